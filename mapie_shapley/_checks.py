@@ -1,0 +1,47 @@
+"""Checks and warnings that every part of the package words alike."""
+
+import copy
+import sys
+import warnings
+from numbers import Integral, Real
+from pathlib import Path
+from types import FrameType
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's line, however deep in the package the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_count(name: str, value: object, minimum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"`{name}` must be an integer of at least {minimum}; got {value!r}.")
+
+
+def check_tolerance(value: object) -> None:
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise ValueError(
+            f"`tolerance` must be a positive number, such as 0.05, or None; got {value!r}."
+        )
+
+
+def as_seed(random_state: object) -> int:
+    """The integer seed that ``random_state`` stands for; a generator is left as it was."""
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**31 - 1))
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(copy.deepcopy(random_state).bytes(4), "little") >> 1
+    if isinstance(random_state, Integral) and 0 <= int(random_state) < 2**31:
+        return int(random_state)
+    raise ValueError(
+        "`random_state` must be an integer from 0 to 2**31 - 1, a NumPy generator or None; "
+        f"got {random_state!r}."
+    )

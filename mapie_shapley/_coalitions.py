@@ -1,0 +1,94 @@
+"""Coalitions as rows of a boolean matrix, and a table of numbers indexed by them."""
+
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bools = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+
+
+def coalition_keys(coalitions: Bools) -> list[bytes]:
+    """One hashable key per coalition."""
+    packed = np.ascontiguousarray(np.packbits(coalitions, axis=1))
+    return packed.view(f"V{packed.shape[1]}").ravel().tolist()
+
+
+def all_coalitions(n_players: int) -> Bools:
+    """Every coalition; row ``i`` holds the players whose bit is set in ``i``."""
+    as_bytes = np.arange(2**n_players, dtype="<u4").view(np.uint8).reshape(-1, 4)
+    return np.unpackbits(as_bytes, axis=1, count=n_players, bitorder="little").view(bool)
+
+
+def empty_and_full(n_players: int) -> Bools:
+    return np.repeat([[False], [True]], n_players, axis=1)
+
+
+def batches(total: int, size: int) -> list[slice]:
+    """Consecutive slices of at most ``size`` items, and at least one, that cover ``total``."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def describe_coalition(coalition: Bools, names: Sequence[Any]) -> str:
+    members = [repr(names[player]) for player in np.flatnonzero(coalition)]
+    if not members:
+        return "the empty coalition"
+    shown = ", ".join(members[:20]) + (f" and {len(members) - 20} more" * (len(members) > 20))
+    return f"the coalition {{{shown}}}"
+
+
+class CoalitionTable:
+    """A growing map from a coalition to an array, read and written in batches.
+
+    Arrays that are handed in or out may be shared with the table: do not write to them.
+    """
+
+    def __init__(self) -> None:
+        self._positions: dict[bytes, int] = {}
+        self._blocks: list[Floats] = []
+        self._starts = [0]
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(block.nbytes for block in self._blocks)
+
+    def missing(self, keys: list[bytes]) -> Ints:
+        """Where each key that the table lacks is first seen in ``keys``, in order."""
+        if not self._positions and len(set(keys)) == len(keys):
+            return np.arange(len(keys))
+        first: dict[bytes, int] = {}
+        for index in np.flatnonzero(self._find(keys) < 0).tolist():
+            first.setdefault(keys[index], index)
+        return np.fromiter(first.values(), np.intp, len(first))
+
+    def add(self, keys: list[bytes], values: Floats) -> None:
+        start = self._starts[-1]
+        self._blocks.append(values)
+        self._starts.append(start + len(keys))
+        self._positions.update(zip(keys, range(start, start + len(keys)), strict=True))
+
+    def get(self, keys: list[bytes]) -> Floats:
+        positions = self._find(keys)
+        if (positions < 0).any():
+            raise KeyError("A coalition was read before it was stored.")
+        owners = np.searchsorted(self._starts, positions, side="right") - 1
+        if owners[0] == owners[-1] and (np.diff(positions) == 1).all():
+            first = positions[0] - self._starts[owners[0]]
+            return self._blocks[owners[0]][first : first + len(keys)]
+        values = np.empty((len(keys), *self._blocks[0].shape[1:]))
+        by_owner = np.argsort(owners, kind="stable")
+        for wanted in np.split(by_owner, np.flatnonzero(np.diff(owners[by_owner])) + 1):
+            owner = owners[wanted[0]]
+            values[wanted] = self._blocks[owner][positions[wanted] - self._starts[owner]]
+        return values
+
+    def _find(self, keys: list[bytes]) -> Ints:
+        return np.fromiter(map(self._positions.get, keys, repeat(-1)), np.intp, len(keys))

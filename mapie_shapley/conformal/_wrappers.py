@@ -1,0 +1,159 @@
+"""Estimators that change which columns another estimator sees."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, clone
+
+from .._coalitions import Bools, Floats
+from ._mapie import FUNCTION_FORM
+from ._models import constant_model, fit_model, walk
+from ._tables import Table, pad, select, varying_columns
+
+COUNT_PARAMETERS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
+
+
+class _Wrapper(BaseEstimator):
+    """Shows the parameters of ``inner`` as its own, so that searches and MAPIE can set them."""
+
+    def __init__(self, inner: Any, context: Any = None) -> None:
+        self.inner = inner
+        self.context = context
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return self.inner.get_params(deep=deep)
+
+    def set_params(self, **params: Any) -> "_Wrapper":
+        self.inner.set_params(**params)
+        return self
+
+    def __sklearn_clone__(self) -> "_Wrapper":
+        return type(self)(clone(self.inner), self.context)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return f"{type(self).__name__}({self.inner!r})"
+
+
+class Padded(RegressorMixin, _Wrapper):
+    """Takes a coalition's columns, and gives ``inner`` all of them, the absent ones constant.
+
+    ``context`` is the mask of the present columns and a row of typical values.
+    """
+
+    def fit(self, X: Table, y: Floats, sample_weight: Any = None, **params: Any) -> "Padded":
+        params["sample_weight"] = sample_weight
+        self.model_ = fit_model(self.inner, pad(X, *self.context), y, params)
+        return self
+
+    def predict(self, X: Table, **params: Any) -> Any:
+        return self.model_.predict(pad(X, *self.context), **params)
+
+
+class _OnVarying(_Wrapper):
+    """Gives ``inner`` only the columns that vary, as if the others had never been there."""
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        flat = len(X.shape) == 1  # a text column on its way to a vectorizer
+        self.keep_: Bools = varying_columns(np.asarray(X)[:, None] if flat else X)
+        params = {name: value for name, value in params.items() if value is not None}
+        if not self.keep_.any():
+            return None
+        X, width = self._narrow(X), int(self.keep_.sum())
+        try:
+            return getattr(self.inner, method)(X, y, **params)
+        except ValueError:
+            # Such as three principal components of two columns: take as many as there are.
+            excess = [
+                name
+                for name, count in self.inner.get_params(deep=False).items()
+                if name in COUNT_PARAMETERS and isinstance(count, Integral) and int(count) > width
+            ]
+            if not excess:
+                raise
+        self.inner.set_params(**dict.fromkeys(excess, width))
+        return getattr(self.inner, method)(X, y, **params)
+
+    def _narrow(self, X: Table) -> Table:
+        return X if self.keep_.all() else select(X, self.keep_)
+
+
+class PredictOnVarying(RegressorMixin, _OnVarying):
+    """``context`` is the constant model that takes over when no column varies."""
+
+    def fit(self, X: Table, y: Any, sample_weight: Any = None, **params: Any) -> "PredictOnVarying":
+        self._fit("fit", X, y, params | {"sample_weight": sample_weight})
+        if not self.keep_.any():
+            self.constant_ = clone(self.context).fit(np.zeros((X.shape[0], 1)), y, sample_weight)
+        return self
+
+    def predict(self, X: Table, **params: Any) -> Any:
+        if self.keep_.any():
+            return self.inner.predict(self._narrow(X), **params)
+        return self.constant_.predict(np.zeros((X.shape[0], 1)))
+
+
+def set_fallback_level(model: Any, level: float) -> None:
+    """Follow a change of the quantile level in the constant models that may take over."""
+    for part in walk(model):
+        if isinstance(part, PredictOnVarying):
+            part.context = constant_model(level)
+
+
+class TransformOnVarying(_OnVarying):
+    """Puts out no column when none varies."""
+
+    def fit(self, X: Table, y: Any = None, **params: Any) -> "TransformOnVarying":
+        self._fit("fit", X, y, params)
+        return self
+
+    def fit_transform(self, X: Table, y: Any = None, **params: Any) -> Table:
+        # Cross-decomposition returns a pair from fit_transform; TargetEncoder needs it called.
+        if hasattr(self.inner, "predict") or not hasattr(self.inner, "fit_transform"):
+            return self.fit(X, y, **params).transform(X)
+        result = self._fit("fit_transform", X, y, params)
+        return self.transform(X) if result is None else result
+
+    def transform(self, X: Table) -> Table:
+        if self.keep_.any():
+            return self.inner.transform(self._narrow(X))
+        nothing = np.empty((X.shape[0], 0))
+        in_pandas = isinstance(X, pd.DataFrame | pd.Series)
+        return pd.DataFrame(nothing, index=X.index) if in_pandas else nothing
+
+    def set_output(self, *, transform: Any = None) -> "TransformOnVarying":
+        self.inner.set_output(transform=transform)
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        if not self.keep_.any():
+            return np.array([], dtype=object)
+        names = None if input_features is None else np.asarray(input_features)[self.keep_]
+        return self.inner.get_feature_names_out(names)
+
+
+class RequireWidth(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+    """Stands before a step that counts on positions, and fails if they have shifted."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+
+    def fit(self, X: Table, y: Any = None) -> "RequireWidth":
+        if X.shape[1] != self.width:
+            raise ValueError(
+                f"A step that refers to columns by position gets {X.shape[1]} of them in place "
+                f"of {self.width}, because an earlier step drops or merges constant columns. "
+                f"To explain this pipeline, {FUNCTION_FORM}."
+            )
+        self.fitted_ = True
+        return self
+
+    def transform(self, X: Table) -> Table:
+        return X
+
+    def set_output(self, *, transform: Any = None) -> "RequireWidth":
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        return input_features

@@ -1,0 +1,36 @@
+"""Cooperative games and their allocations. Knows nothing of MAPIE or SHAP."""
+
+from ._allocate import allocate, allocate_in_parts, choose_method
+from ._dividends import dividends
+from ._exact import Exact
+from ._game import Game
+from ._method import Allocation, Method
+from ._permutation import PermutationSampling
+from ._surrogate import Surrogate
+from ._weights import (
+    OrderedShapley,
+    ProportionalShapley,
+    Shapley,
+    WeightedShapley,
+    WeightSystem,
+    as_weight_system,
+)
+
+__all__ = [
+    "Allocation",
+    "Exact",
+    "Game",
+    "Method",
+    "OrderedShapley",
+    "PermutationSampling",
+    "ProportionalShapley",
+    "Shapley",
+    "Surrogate",
+    "WeightSystem",
+    "WeightedShapley",
+    "allocate",
+    "allocate_in_parts",
+    "as_weight_system",
+    "choose_method",
+    "dividends",
+]

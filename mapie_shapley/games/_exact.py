@@ -1,0 +1,61 @@
+"""Exact allocation from the dividends of all coalitions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._coalitions import Bools, Floats, all_coalitions, batches
+from ._dividends import MAX_EXACT_PLAYERS, moebius_transform
+from ._game import Game
+from ._method import Estimate, Method
+from ._priorities import Priorities
+from ._weights import WeightSystem, checked_shares, is_built_in, priorities_of
+
+_BLOCK_CELLS = 2**22
+
+
+@dataclass(frozen=True)
+class Exact(Method):
+    """Evaluate all ``2**players`` coalitions. Takes any weight system, and up to 20 players."""
+
+    def _is_exact(self, n_players: int) -> bool:
+        return True
+
+    def _check(self, n_players: int, system: WeightSystem) -> None:
+        if n_players > MAX_EXACT_PLAYERS:
+            raise ValueError(
+                f"`method`: an exact run over {n_players} players needs 2**{n_players} "
+                f"coalitions, and the limit is {MAX_EXACT_PLAYERS} players. Estimate with "
+                "Surrogate() or PermutationSampling(), or join columns with `feature_groups`. "
+                "A weight system of your own needs `sample_orders` to be estimated."
+            )
+
+    def _estimate(self, game: Game, system: WeightSystem, seed: int) -> Estimate:
+        coalitions = all_coalitions(game.n_players)
+        table = game._values(coalitions)
+        if is_built_in(system):
+            values = _by_priorities(table, coalitions[1:], priorities_of(system, game))
+        else:
+            values = _by_shares(table, coalitions[1:], system, game)
+        return Estimate(values, np.zeros_like(values), len(coalitions))
+
+
+def _by_priorities(table: Floats, coalitions: Bools, priorities: Priorities) -> Floats:
+    shared = len(priorities) == 1
+    matrix = priorities.shares(coalitions)[0] if shared else coalitions.astype(float)
+    values = []
+    for rows in batches(table.shape[1], _BLOCK_CELLS // len(table)):
+        dividends = moebius_transform(table[:, rows])[1:]
+        values.append(
+            dividends.T @ matrix if shared else priorities[rows].share_out(dividends, matrix)
+        )
+    return np.vstack(values)
+
+
+def _by_shares(table: Floats, coalitions: Bools, system: WeightSystem, game: Game) -> Floats:
+    dividends = moebius_transform(table)[1:]
+    values = np.zeros((game.n_rows, game.n_players))
+    for block in batches(len(coalitions), _BLOCK_CELLS // values.size):
+        shares = checked_shares(system, coalitions[block], game)
+        values += (dividends[block].T[:, None] @ shares)[:, 0]
+    return values

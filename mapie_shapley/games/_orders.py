@@ -1,0 +1,95 @@
+"""Random orders of a weight system, checked, and the weights that turn one law into another."""
+
+import numpy as np
+from scipy.special import logsumexp
+from scipy.stats import binom
+
+from .._coalitions import Floats, Ints
+from ._game import Game
+from ._weights import WeightSystem, checked_shares, implements, is_built_in
+
+_PROBE_ORDERS = 500
+
+
+def draw_orders(system: WeightSystem, n_orders: int, game: Game, rng: np.random.Generator) -> Ints:
+    orders = np.asarray(system.sample_orders(n_orders, game, rng))
+    if (
+        orders.shape != (n_orders, game.n_players)
+        or (np.sort(orders, axis=1) != np.arange(game.n_players)).any()
+    ):
+        raise ValueError(
+            f"{type(system).__name__}.sample_orders must return integers of shape "
+            f"{(n_orders, game.n_players)}, each line a permutation of the players' indices."
+        )
+    return orders.astype(np.intp)
+
+
+def log_probability(system: WeightSystem, orders: Ints, game: Game) -> Floats:
+    """Shape (rows or 1, orders)."""
+    name = type(system).__name__
+    if not implements(system, "order_log_probability"):
+        raise ValueError(
+            f"{name} has no `order_log_probability`, which is needed to reweight orders from a "
+            "`proposal`, or for shares that differ by row. Add that method, or use Exact()."
+        )
+    result = np.atleast_2d(np.asarray(system.order_log_probability(orders.copy(), game), float))
+    if result.shape not in ((1, len(orders)), (game.n_rows, len(orders))) or not (
+        (result <= 1e-9).all()
+    ):
+        raise ValueError(
+            f"{name}.order_log_probability must return log probabilities (at most 0, never NaN) "
+            f"of shape ({len(orders)},) or {(game.n_rows, len(orders))}."
+        )
+    return result
+
+
+def log_ratios(target: WeightSystem, proposal: WeightSystem, orders: Ints, game: Game) -> Floats:
+    """Each row's log importance weights; a proposal that differs by row is their mixture."""
+    drawn = log_probability(proposal, orders, game)
+    mixture = logsumexp(drawn, axis=0) - np.log(len(drawn))
+    if not np.isfinite(mixture).all():
+        raise ValueError(
+            f"`proposal`: {type(proposal).__name__} never draws some of the orders that "
+            f"{type(target).__name__} needs, so reweighting would be biased. Use "
+            "proposal='shapley', which draws them all, or no proposal."
+        )
+    return (drawn if target is proposal else log_probability(target, orders, game)) - mixture
+
+
+def differs_by_row(system: WeightSystem, game: Game) -> bool:
+    """Judged by the law of the orders where it is given, and otherwise by the shares."""
+    if implements(system, "order_log_probability"):
+        return len(log_probability(system, np.arange(game.n_players)[None], game)) > 1
+    return len(checked_shares(system, np.ones((1, game.n_players), dtype=bool), game)) > 1
+
+
+def check_orders(target: WeightSystem, proposal: WeightSystem, game: Game) -> None:
+    """Raise, before the long work, where sampling would converge to another allocation."""
+    rng = np.random.default_rng(0)
+    for system in (target,) if target is proposal else (target, proposal):
+        if not implements(system, "sample_orders"):
+            continue
+        orders = draw_orders(system, _PROBE_ORDERS, game, rng)
+        if target is not proposal:
+            log_ratios(target, proposal, orders, game)
+        if not is_built_in(system):
+            _check_against_shares(system, orders, game, rng)
+
+
+def _check_against_shares(
+    system: WeightSystem, orders: Ints, game: Game, rng: np.random.Generator
+) -> None:
+    coalitions = rng.random((16, game.n_players)) < np.linspace(0.1, 1, 16)[:, None]
+    coalitions = coalitions[coalitions.any(axis=1)]
+    expected = checked_shares(system, coalitions, game).mean(axis=0).clip(0, 1)
+    arrival = np.argsort(orders, axis=1)
+    for coalition, shares in zip(coalitions, expected, strict=True):
+        last = np.where(coalition, arrival, -1).argmax(axis=1)
+        counts = np.bincount(last, minlength=game.n_players)
+        low, high = binom.interval(1 - 1e-12, len(orders), shares.clip(1e-12, 1 - 1e-12))
+        if ((counts < low) | (counts > high)).any():
+            raise ValueError(
+                f"{type(system).__name__}.sample_orders disagrees with its `shares`: a member's "
+                "share must be its chance to arrive last of the coalition. Check that orders "
+                "list the first player first."
+            )
