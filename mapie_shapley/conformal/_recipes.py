@@ -13,10 +13,10 @@ from .._coalitions import Bools, Floats
 from . import _mapie
 from ._data import Data
 from ._intervals import predict_channels
-from ._models import Prefit, fit_model
+from ._lightgbm import needed_columns, training_predictions
+from ._models import Prefit, fit_model, library_of
 from ._reduction import Reducible
 from ._tables import Table, constant_column_like, select, take
-from ._trees import ignores_unused_columns, split_columns
 from ._wrappers import set_fallback_level
 
 # CQR's median is fitted apart, and only if the point prediction is asked for.
@@ -48,12 +48,6 @@ class Recipe(ABC):
     def _predict_params_on(self, columns: Bools) -> dict[str, Any]:
         return self.predict_params if columns.any() else {}
 
-    def _needed(self, fitted: list[Any]) -> Bools | None:
-        plain = set(self.fit_params) <= {"sample_weight"} and not self.predict_params
-        if plain and all(map(ignores_unused_columns, fitted)):
-            return np.any([split_columns(model) for model in fitted], axis=0)
-        return None
-
 
 def view(X: Table, columns: Bools) -> Table:
     """The empty coalition gets one constant column, since estimators refuse to have none."""
@@ -74,14 +68,15 @@ class SplitRecipe(Recipe):
         model = fit_model(self.model.on(columns), X, y, params)
         scale = None if self.scale_model is None else self.scale_model.on(columns)
         if scale is not None and self.score.prefit:
-            fit_model(scale, X, np.abs(y - model.predict(X)), self.scale_fit_params)
+            residuals = np.abs(y - training_predictions(model, X))
+            fit_model(scale, X, residuals, self.scale_fit_params)
         X_held_out = view(self.data.X_conformalize, columns)
         models = [model] if scale is None else [model, scale]
         regressor = self.conformalize(models, X_held_out, self._predict_params_on(columns))
-        if type(self.score).__module__.startswith("mapie."):  # another score may read any column
+        if library_of(self.score) == "mapie":  # another score may read any column
             if scale is not None and not self.score.prefit:
                 models[1] = _mapie.scale_model_of(regressor)
-            return Fit(regressor, self._needed(models))
+            return Fit(regressor, needed_columns(models))
         return Fit(regressor)
 
     def conformalize(self, models: list[Any], X: Table, predict_params: dict[str, Any]) -> Any:
@@ -103,11 +98,11 @@ class QuantileRecipe(Recipe):
     def fit(self, columns: Bools, part: Part) -> Fit:
         if part == "median":
             median = self._fit_one(self.models[2], columns)
-            return Fit(median, self._needed([median]))
+            return Fit(median, needed_columns([median]))
         bounds = [self._fit_one(model, columns) for model in self.models[:2]]
         X_held_out = view(self.data.X_conformalize, columns)
         regressor = self.conformalize([*bounds, None], X_held_out, self._predict_params_on(columns))
-        return Fit(regressor, self._needed(bounds))
+        return Fit(regressor, needed_columns(bounds))
 
     def predict(self, regressor: Any, columns: Bools, X: Table, part: Part) -> Floats:
         if part == "interval":

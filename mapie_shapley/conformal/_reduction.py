@@ -57,7 +57,7 @@ class Reducible:
         if columns.all():
             return clone(self.whole)
         model = clone(self.reduced)
-        return model if self.typical is None else Padded(model, (columns, self.typical))
+        return model if self.typical is None else Padded(model, columns, self.typical)
 
     def fit_params_on(self, columns: Bools, params: Mapping[str, Any]) -> dict[str, Any]:
         if not columns.any():
@@ -92,7 +92,8 @@ def make_reducible(
     )
     reduced = clone(model)
     if tied or counted:
-        reduced = _Rewriter(y, constant, _ties_final_step(model, fit_params)).rewrite(reduced, X)
+        rewriter = _Rewriter(y, constant, _ties_final_step(model, fit_params))
+        reduced = rewriter.rewrite(reduced, X, held=tied, predicts=True)
     return Reducible(model, reduced, constant, typical_row(X) if tied else None)
 
 
@@ -110,58 +111,67 @@ def _check_column_wise(model: Any) -> None:
 
 @dataclass(frozen=True)
 class _Rewriter:
-    """Changes a clone in place. ``X`` is an estimator's training input, where it is known."""
+    """Changes a clone in place.
+
+    ``X`` is an estimator's training input, where it is known. ``held`` says that this input
+    may have columns that are held constant.
+    """
 
     y: Floats
     constant: Any
     regressors_are_tied: bool
 
-    def rewrite(self, model: Any, X: Table, *, predicts: bool = True) -> Any:
-        if not is_estimator(model):  # "passthrough", "drop" or None
+    def rewrite(self, model: Any, X: Table, *, held: bool, predicts: bool) -> Any:
+        if model == "passthrough":
+            model = FunctionTransformer(accept_sparse=True, feature_names_out="one-to-one")
+        if not is_estimator(model):  # "drop" or None
             return model
         if isinstance(model, Pipeline):
-            return self._rewrite_pipeline(model, X, predicts)
-        for kind, name in _PARALLEL_PARTS.items():
-            if isinstance(model, kind):
-                return self._rewrite_parts(model, name, X, predicts)
+            return self._rewrite_pipeline(model, X, held, predicts)
+        if (name := _parts_parameter(model)) is not None:
+            return self._rewrite_parts(model, name, X, held, predicts)
         if isinstance(model, TransformedTargetRegressor):
-            model.regressor = self.rewrite(model.regressor, X)
+            model.regressor = self.rewrite(model.regressor, X, held=held, predicts=True)
         elif (grid := _search_space(model)) is not None:
             # A search that swaps steps or sets columns decides the layout itself.
             if not (is_tied(grid) or any(True for _ in walk(grid))):
-                model.estimator = self.rewrite(model.estimator, X)
+                model.estimator = self.rewrite(model.estimator, X, held=held, predicts=True)
         elif not self._is_tied(model, predicts):
-            return PredictOnVarying(model, self.constant) if predicts else TransformOnVarying(model)
+            if predicts:
+                return PredictOnVarying(model, held, self.constant)
+            return TransformOnVarying(model, held)
         return model
 
     def _is_tied(self, model: Any, predicts: bool) -> bool:
         return is_tied(model) or (predicts and self.regressors_are_tied)
 
-    def _rewrite_parts(self, model: Any, name: str, X: Table, predicts: bool) -> Any:
+    def _rewrite_parts(self, model: Any, name: str, X: Table, held: bool, predicts: bool) -> Any:
         parts = []
         for label, part, *columns in getattr(model, name):
-            part_input = _branch_input(X, columns[0]) if columns and is_tied(part) else X
-            parts.append((label, self.rewrite(part, part_input, predicts=predicts), *columns))
+            seen = _branch_input(X, columns[0]) if columns and is_tied(part) else X
+            parts.append((label, self.rewrite(part, seen, held=held, predicts=predicts), *columns))
         setattr(model, name, parts)
         if isinstance(model, ColumnTransformer):
-            model.remainder = self.rewrite(model.remainder, None, predicts=False)
+            model.remainder = self.rewrite(model.remainder, None, held=held, predicts=False)
         return model
 
-    def _rewrite_pipeline(self, pipeline: Pipeline, X: Table, predicts: bool) -> Pipeline:
-        final = len(pipeline.steps) - 1
-        tied = [self._is_tied(step, predicts and i == final) for i, step in enumerate(pipeline)]
+    def _rewrite_pipeline(self, model: Pipeline, X: Table, held: bool, predicts: bool) -> Pipeline:
+        final = len(model.steps) - 1
+        tied = [self._is_tied(step, predicts and i == final) for i, step in enumerate(model)]
         last_tied = max((i for i, flag in enumerate(tied) if flag), default=0)
         steps = []
-        for i, (name, step) in enumerate(pipeline.steps):
+        for i, (name, step) in enumerate(model.steps):
             if tied[i] and i > 0 and X is not None and len(X.shape) == 2:
                 steps.append((f"width before {name}", RequireWidth(X.shape[1])))
             if i >= last_tied:
-                step = self.rewrite(step, X, predicts=predicts and i == final)
+                step = "passthrough" if step is None else step
+                step = self.rewrite(step, X, held=held, predicts=predicts and i == final)
+                held = held and _passes_constants_on(step)
             elif X is not None and is_estimator(step):
                 X = self._pin_layout(step, X)
             steps.append((name, step))
-        pipeline.steps = steps
-        return pipeline
+        model.steps = steps
+        return model
 
     def _pin_layout(self, step: Any, X: Table) -> Table:
         """Make one-hot encoders keep all their columns for a constant input; return the output."""
@@ -169,6 +179,20 @@ class _Rewriter:
         output = fitted.fit_transform(copy.deepcopy(X), self.y)
         _pin_categories(step, fitted[0])
         return output
+
+
+def _parts_parameter(model: Any) -> str | None:
+    return next((name for kind, name in _PARALLEL_PARTS.items() if isinstance(model, kind)), None)
+
+
+def _passes_constants_on(step: Any) -> bool:
+    """If not, a constant in its output is its own, such as an intercept, and has to stay."""
+    if isinstance(step, Pipeline):
+        return _passes_constants_on(step[-1])
+    if (name := _parts_parameter(step)) is not None:
+        parts = [part[1] for part in getattr(step, name)] + [getattr(step, "remainder", None)]
+        return any(map(_passes_constants_on, parts))
+    return is_estimator(step) and not isinstance(step, TransformOnVarying)
 
 
 def _pin_categories(step: Any, fitted: Any) -> None:

@@ -103,7 +103,7 @@ class Refits:
 
     def _link(self, key: bytes, source: Bools, part: Part) -> None:
         link = entry_name(f"{part}-link", key)
-        if not self._store.has(link) and not self._store.has(entry_name(part, key)):
+        if self._store.get(link) is None and not self._store.has(entry_name(part, key)):
             self._store.put(link, _key(source))
             self.fitted.add(key)
 

@@ -8,8 +8,10 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from scipy import sparse
 
 from ._data import Data
+from ._lightgbm import bins_faster_if_sparse, is_plain_lightgbm
 from ._models import library_of, walk
 from ._reduction import needs_all_columns
 from ._tables import Table, is_frame, to_numbers, to_pandas
@@ -26,15 +28,17 @@ def choose_simplification(
 ) -> Callable[[Table], Table]:
     parts = list(walk(models))
     if (
-        not is_frame(data.X_train)
-        or (score is not None and library_of(score) != "mapie")
+        (score is not None and library_of(score) != "mapie")
         or any(library_of(part) not in _BLIND_TO_NAMES for part in parts)
         or any(needs_all_columns(model, fit_params) for model in models)
     ):
         return unchanged
-    if to_numbers(data.X_train) is not None:
-        return _as_array
-    if any(hasattr(part, "transform") for part in parts):
+    if (numbers := to_numbers(data.X_train)) is not None:
+        lightgbm = all(is_plain_lightgbm(model, fit_params) for model in models)
+        if lightgbm and bins_faster_if_sparse(numbers):
+            return _as_sparse
+        return _as_array if is_frame(data.X_train) else unchanged
+    if not is_frame(data.X_train) or any(hasattr(part, "transform") for part in parts):
         return unchanged
     # With no encoder in the way, text can only be meant as categories.
     categories = {
@@ -53,6 +57,10 @@ def _as_array(X: Table) -> Table:
             "them to the types of the training columns."
         )
     return numbers
+
+
+def _as_sparse(X: Table) -> Table:
+    return sparse.csr_matrix(_as_array(X))
 
 
 def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:

@@ -20,10 +20,11 @@ from ._arguments import (
     with_checked_weights,
 )
 from ._data import Data
+from ._lightgbm import is_plain_lightgbm, lean_copy
 from ._mapie import Settings
 from ._models import can_predict, final_step, fit_model, library_of, refittable_copy, seeded
 from ._recipes import CrossRecipe, FunctionRecipe, QuantileRecipe, Recipe, SplitRecipe
-from ._reduction import make_reducible
+from ._reduction import Reducible, make_reducible
 from ._simplify import choose_simplification, unchanged
 from ._tables import Table, take
 from ._ties import map_tables
@@ -111,17 +112,26 @@ def _fresh_score(score: Any, data: Data, seed: int) -> Any:
     return seeded(score, seed)
 
 
+def _lean(model: Reducible, shared: _Shared, X: Table, on_all_rows: bool = True) -> Reducible:
+    _, fit_params, predict_params, _ = shared
+    if predict_params or not is_plain_lightgbm(model.whole, fit_params):
+        return model
+    return replace(model, reduced=lean_copy(model.whole, X, on_all_rows=on_all_rows))
+
+
 def _split_recipe(
     shared: _Shared, settings: Settings, models: list[Any], raw: Data, seed: int
 ) -> SplitRecipe:
     data, fit_params = shared[:2]
     X, y = data.X_train, data.y_train
-    model = make_reducible(models[0], X, y, fit_params)
+    model = _lean(make_reducible(models[0], X, y, fit_params), shared, X)
     scale, scale_params = None, {}
     if len(models) > 1:
-        scale = make_reducible(models[1], X, y, {})
+        prefit = settings.score.prefit
+        rows = X if prefit else data.X_conformalize
+        scale = _lean(make_reducible(models[1], X, y, {}), shared, rows, on_all_rows=prefit)
         weights = model.fit_params_on(np.zeros(X.shape[1], dtype=bool), fit_params)
-        if weights and settings.score.prefit and _scale_is_weighted(settings, models[1], raw):
+        if weights and prefit and _scale_is_weighted(settings, models[1], raw):
             scale_params = weights
     score = _fresh_score(settings.score, data, seed)
     return SplitRecipe(*shared, model, scale, scale_params, score, settings.levels)
@@ -150,6 +160,8 @@ def _quantile_recipe(shared: _Shared, settings: Settings, models: list[Any]) -> 
         make_reducible(model, data.X_train, data.y_train, fit_params, quantile)
         for model, quantile in zip(models, quantiles, strict=True)
     ]
+    on_all_rows = not from_one or np.all(fit_params.get("sample_weight", 1))
+    reducibles = [_lean(model, shared, data.X_train, bool(on_all_rows)) for model in reducibles]
     return QuantileRecipe(*shared, reducibles, settings.levels[0], from_one)
 
 

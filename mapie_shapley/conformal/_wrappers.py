@@ -1,5 +1,6 @@
 """Estimators that change which columns another estimator sees."""
 
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -15,12 +16,11 @@ from ._tables import Table, pad, select, varying_columns
 COUNT_PARAMETERS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
 
 
+@dataclass(eq=False, repr=False)
 class _Wrapper(BaseEstimator):
     """Shows the parameters of ``inner`` as its own, so that searches and MAPIE can set them."""
 
-    def __init__(self, inner: Any, context: Any = None) -> None:
-        self.inner = inner
-        self.context = context
+    inner: Any
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return self.inner.get_params(deep=deep)
@@ -30,33 +30,41 @@ class _Wrapper(BaseEstimator):
         return self
 
     def __sklearn_clone__(self) -> "_Wrapper":
-        return type(self)(clone(self.inner), self.context)
+        return replace(self, inner=clone(self.inner))
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         return f"{type(self).__name__}({self.inner!r})"
 
 
+@dataclass(eq=False, repr=False)
 class Padded(RegressorMixin, _Wrapper):
-    """Takes a coalition's columns, and gives ``inner`` all of them, the absent ones constant.
+    """Takes a coalition's columns, and gives ``inner`` all of them, the absent ones constant."""
 
-    ``context`` is the mask of the present columns and a row of typical values.
-    """
+    present: Bools
+    typical: Table
 
     def fit(self, X: Table, y: Floats, sample_weight: Any = None, **params: Any) -> "Padded":
         params["sample_weight"] = sample_weight
-        self.model_ = fit_model(self.inner, pad(X, *self.context), y, params)
+        self.model_ = fit_model(self.inner, pad(X, self.present, self.typical), y, params)
         return self
 
     def predict(self, X: Table, **params: Any) -> Any:
-        return self.model_.predict(pad(X, *self.context), **params)
+        return self.model_.predict(pad(X, self.present, self.typical), **params)
 
 
+@dataclass(eq=False, repr=False)
 class _OnVarying(_Wrapper):
-    """Gives ``inner`` only the columns that vary, as if the others had never been there."""
+    """Fits ``inner`` to as many columns as there are, which may be none.
+
+    If ``held``, the input may have columns that are held constant, and those are dropped.
+    """
+
+    held: bool
 
     def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
         flat = len(X.shape) == 1  # a text column on its way to a vectorizer
-        self.keep_: Bools = varying_columns(np.asarray(X)[:, None] if flat else X)
+        table = np.asarray(X)[:, None] if flat else X
+        self.keep_ = varying_columns(table) if self.held else np.ones(table.shape[1], dtype=bool)
         params = {name: value for name, value in params.items() if value is not None}
         if not self.keep_.any():
             return None
@@ -79,13 +87,16 @@ class _OnVarying(_Wrapper):
         return X if self.keep_.all() else select(X, self.keep_)
 
 
+@dataclass(eq=False, repr=False)
 class PredictOnVarying(RegressorMixin, _OnVarying):
-    """``context`` is the constant model that takes over when no column varies."""
+    """The model ``constant`` takes over when no column is left."""
+
+    constant: Any
 
     def fit(self, X: Table, y: Any, sample_weight: Any = None, **params: Any) -> "PredictOnVarying":
         self._fit("fit", X, y, params | {"sample_weight": sample_weight})
         if not self.keep_.any():
-            self.constant_ = clone(self.context).fit(np.zeros((X.shape[0], 1)), y, sample_weight)
+            self.constant_ = clone(self.constant).fit(np.zeros((X.shape[0], 1)), y, sample_weight)
         return self
 
     def predict(self, X: Table, **params: Any) -> Any:
@@ -98,11 +109,11 @@ def set_fallback_level(model: Any, level: float) -> None:
     """Follow a change of the quantile level in the constant models that may take over."""
     for part in walk(model):
         if isinstance(part, PredictOnVarying):
-            part.context = constant_model(level)
+            part.constant = constant_model(level)
 
 
 class TransformOnVarying(_OnVarying):
-    """Puts out no column when none varies."""
+    """Puts out no column when none is left."""
 
     def fit(self, X: Table, y: Any = None, **params: Any) -> "TransformOnVarying":
         self._fit("fit", X, y, params)

@@ -1,0 +1,272 @@
+"""Errors, warnings, and what the explainer must leave alone."""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+import warnings
+
+import numpy as np
+import oracle
+import pytest
+from lightgbm import LGBMRegressor
+from mapie.classification import SplitConformalClassifier
+from mapie.conformity_scores import AbsoluteConformityScore
+from mapie.regression import (
+    ConformalizedQuantileRegressor,
+    CrossConformalRegressor,
+    TimeSeriesRegressor,
+)
+from mapie.regression import SplitConformalRegressor as Split
+from numpy.testing import assert_allclose, assert_array_equal
+from oracle import make_data, plain_loop
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
+from sklearn.tree import DecisionTreeRegressor
+
+from mapie_shapley import ConformalExplainer, Exact, _explainer, allocate
+
+DATA, X_TEST = make_data()
+TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
+
+
+def explainer_of(model=TREE, data=DATA, **options):
+    return ConformalExplainer(Split(model, prefit=False), *data, **options)
+
+
+@pytest.mark.parametrize(
+    ("regressor", "message"),
+    [
+        (Ridge(), "MAPIE regressor.*got Ridge"),
+        (Split, "the class SplitConformalRegressor"),
+        (SplitConformalClassifier(), "SplitConformalClassifier is a classifier"),
+        (TimeSeriesRegressor(), "TimeSeriesRegressor is not supported"),
+        (type("Mine", (Split,), {})(), "Mine is a subclass.*pass a function"),
+    ],
+)
+def test_other_objects_are_refused_by_name(regressor, message):
+    with pytest.raises(TypeError, match=message):
+        ConformalExplainer(regressor, *DATA)
+
+
+@pytest.mark.parametrize(
+    "attribute", ["_alphas", "_mapie_regressor", "_is_conformalized", "_predict_params"]
+)
+def test_a_private_attribute_that_has_moved_is_one_clear_error(attribute):
+    regressor = Split(TREE, prefit=False)
+    delattr(regressor, attribute)
+    with pytest.raises(RuntimeError, match="settings cannot be read.*MAPIE 1"):
+        ConformalExplainer(regressor, *DATA)
+
+
+def test_cross_conformal_takes_no_conformalization_rows():
+    with pytest.raises(ValueError, match="`X_conformalize` has no use"):
+        ConformalExplainer(CrossConformalRegressor(), *DATA)
+
+
+def test_the_default_residual_model_and_missing_values():
+    data, _ = oracle.change_tables(DATA, X_TEST, lambda X: X.where(X > 0.6))
+    with pytest.raises(ValueError, match="default residual model.*NaN"):
+        ConformalExplainer(Split(TREE, conformity_score="residual_normalized"), *data)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"value": "height"}, "`value` must be one of 'width'"),
+        ({"value": "dispersion"}, "scale model"),
+        ({"value": lambda i: i.upper.mean()}, "elementwise"),
+        ({"value": lambda i: np.log(i.lower - i.upper)}, "`value` is not finite"),
+        ({"allocation": "equal"}, "`allocation`"),
+        ({"method": Exact}, "`method`"),
+        ({"normalize": "yes"}, "`normalize`"),
+        ({"confidence_level": 0.5}, r"`confidence_level`.*\[0.9\]"),
+    ],
+)
+def test_bad_calls_fail_before_the_long_work(options, message):
+    explainer = explainer_of()
+    with pytest.raises(ValueError, match=message):
+        explainer(X_TEST, **options)
+    assert explainer.n_fits <= 2
+
+
+def test_an_exact_run_too_large_states_the_limit():
+    data, X_test = make_data(25)
+    explainer = explainer_of(data=data)
+    with pytest.raises(ValueError, match="limit is 20"):
+        explainer(X_test, method="exact")
+    assert explainer.n_fits == 0
+
+
+def test_infinite_bounds_are_refused_before_the_long_work():
+    regressor = Split(Ridge(), 0.99, AbsoluteConformityScore(sym=False), prefit=False)
+    data = (*DATA[:2], DATA[2][:20], DATA[3][:20])
+    if np.isfinite(
+        oracle.split(Ridge(), lambda: AbsoluteConformityScore(sym=False), 0.99)(
+            *data, False
+        ).predict_interval(X_TEST, allow_infinite_bounds=True)[1]
+    ).all():
+        pytest.skip("this MAPIE clips the level instead")
+    explainer = ConformalExplainer(
+        regressor, *data, interval_params={"allow_infinite_bounds": True}
+    )
+    with pytest.raises(ValueError, match="Infinite bounds.*too few rows"):
+        explainer(X_TEST)
+    assert explainer.n_fits == 2
+
+
+class Fragile(Ridge):
+    broken = True
+
+    def fit(self, X, y):
+        if Fragile.broken and list(X.columns) == ["b"]:
+            raise ZeroDivisionError("out of luck")
+        return super().fit(X, y)
+
+
+def test_a_failed_fit_names_its_coalition_and_loses_nothing(monkeypatch):
+    explainer = explainer_of(Fragile())
+    with pytest.raises(ValueError, match=r"\{'b'\} with ZeroDivisionError: out of luck") as caught:
+        explainer(X_TEST)
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+    assert explainer.n_fits == 6
+    monkeypatch.setattr(Fragile, "broken", False)
+    assert_allclose(explainer(X_TEST).values, explainer_of(Ridge())(X_TEST).values)
+    assert explainer.n_fits == 8
+
+
+@pytest.mark.parametrize("model", [LinearRegression(), Ridge(solver="lsqr", alpha=1e-6)])
+def test_the_gamma_score_names_the_coalition_that_predicts_below_zero(model):
+    X = np.random.default_rng(0).uniform(1, 2, (200, 2))
+    X[:, 1] += 10 * X[:, 0]
+    y = 0.1 + X[:, 1] - 10 * X[:, 0]
+    regressor = Split(model, conformity_score="gamma", prefit=False)
+    explainer = ConformalExplainer(regressor, X[:100], y[:100], X[100:], y[100:])
+    with pytest.raises(ValueError, match=r"(?s)coalition \{'x[01]'\}.*cannot predict zero"):
+        explainer([[-1000.0, -9998.0], [1000.0, 10002.0]])
+
+
+def crossing_regressor():
+    models = [QuantileRegressor(quantile=q, alpha=0).fit(*DATA[:2]) for q in (0.05, 0.95, 0.5)]
+    return ConformalizedQuantileRegressor(models, prefit=True), models
+
+
+def test_crossed_bounds_are_kept_and_counted_once():
+    regressor, models = crossing_regressor()
+    rows = X_TEST.assign(a=[-30, 1, -30, 1, 1, 1])
+    widths = plain_loop(oracle.cqr(models), DATA, rows)["width"]
+    with pytest.warns(
+        UserWarning, match=f"in {(widths < 0).sum()} of the 48 .* 2 of them"
+    ) as caught:
+        result = ConformalExplainer(regressor, *DATA)(rows)
+    assert len(caught) == 1
+    assert_allclose(result.base_values + result.values.sum(axis=1), widths[-1])
+
+
+def test_conformalizing_on_training_rows_warns_once():
+    with pytest.warns(UserWarning, match="are training rows") as caught:
+        explainer_of(data=(*DATA[:2], DATA[0][100:20:-1], DATA[1][100:20:-1]))(X_TEST)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_coarse_data_that_repeats_by_chance_does_not_warn():
+    data = tuple(part.round() for part in DATA)
+    assert explainer_of(data=data)(X_TEST).shape == (6, 3)
+
+
+class Chatty(Ridge):
+    def fit(self, X, y):
+        warnings.warn(f"fitting {X.shape[1]} columns", FutureWarning, stacklevel=1)
+        logging.getLogger("chatty").warning("fitting")
+        print("fitting")
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_the_models_own_warnings_come_once_and_its_chatter_never(n_jobs, capfd, caplog):
+    with pytest.warns(FutureWarning, match="fitting") as caught:
+        explainer_of(Chatty(), n_jobs=n_jobs)(X_TEST)
+        explainer_of(LGBMRegressor(n_estimators=2), n_jobs=n_jobs)(X_TEST)
+    assert len(caught) == 1
+    assert capfd.readouterr().out == "" and not caplog.records
+
+
+@pytest.mark.filterwarnings("ignore:Bounds are crossed")
+@pytest.mark.parametrize("backend", ["sequential", "threading"])
+def test_global_state_is_left_as_it_was(backend, monkeypatch):
+    import joblib
+    import shap  # noqa: F401 - its import adds warning filters of its own
+
+    def state():
+        random = np.random.get_state()  # noqa: NPY002
+        root = logging.root
+        logs = (list(root.handlers), root.level, root.manager.disable)
+        return (
+            logs,
+            list(warnings.filters),
+            random[1].tolist(),
+            random[2],
+            sys.stdout,
+            dict(os.environ),
+        )
+
+    regressor = crossing_regressor()[0]
+    monkeypatch.setattr(logging.root, "handlers", [])
+    before = state()
+    with joblib.parallel_config(backend, n_jobs=2):
+        ConformalExplainer(regressor, *DATA)(X_TEST.assign(a=-30))
+        explainer_of(RandomForestRegressor(2))(X_TEST)
+    assert state() == before
+
+
+def test_unset_seeds_come_from_random_state():
+    def explain(seed, random_state):
+        model = RandomForestRegressor(2, random_state=seed)
+        return explainer_of(model, random_state=random_state)(X_TEST).values
+
+    assert_array_equal(explain(None, 3), explain(3, 0))
+    assert not np.allclose(explain(None, 3), explain(None, 4))
+
+
+def test_rows_taken_in_parts_give_the_same(monkeypatch):
+    options = {"value": "upper", "allocation": "proportional", "normalize": True}
+    whole = explainer_of()(X_TEST, **options)
+    monkeypatch.setattr(_explainer, "_PART_CELLS", 8 * 4)
+    assert_allclose(explainer_of()(X_TEST, **options).values, whole.values)
+    assert_allclose(whole.values.sum(axis=1), 1)
+    assert not whole.base_values.any()
+
+
+def test_the_game_is_what_a_call_allocates():
+    explainer = explainer_of()
+    game = explainer.game(X_TEST, value="lower")
+    assert game.player_names == ["a", "b", "c"]
+    assert_array_equal(allocate(game).values, explainer(X_TEST, value="lower").values)
+
+
+def test_a_result_that_cannot_be_pickled_still_serves_one_process():
+    class Locked:
+        def __init__(self, X, y, *_):
+            self.lock, self.model = threading.Lock(), Ridge().fit(X, y)
+
+        def predict_interval(self, X):
+            prediction = self.model.predict(X)
+            return prediction, np.column_stack([prediction - 1, prediction + 1])
+
+    explainer = ConformalExplainer(lambda *data: Locked(*data), *DATA)
+    explainer(X_TEST[:2])
+    expected = explainer_of(Ridge())(X_TEST, value="prediction")
+    assert_allclose(explainer(X_TEST, value="upper").values, expected.values)
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(True, True), ("auto", False), (False, False)])
+def test_progress_bar(progress, shown, capsys):
+    explainer_of(progress=progress)(X_TEST)
+    assert ("6/6" in capsys.readouterr().err) == shown
+
+
+def test_importing_the_package_does_not_import_shap():
+    code = "import sys, mapie_shapley; sys.exit('shap' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

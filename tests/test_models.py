@@ -1,0 +1,331 @@
+"""Models that are tied to their columns, against the reduced model written by hand."""
+
+import lightgbm
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from lightgbm import LGBMRegressor
+from mapie.regression import ConformalizedQuantileRegressor
+from mapie.regression import SplitConformalRegressor as Split
+from oracle import assert_same_game, change_tables, make_data, plain_loop
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor, make_column_selector
+from sklearn.decomposition import PCA
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, VotingRegressor
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    KBinsDiscretizer,
+    OneHotEncoder,
+    PolynomialFeatures,
+    PowerTransformer,
+    StandardScaler,
+)
+from xgboost import XGBRegressor
+
+from mapie_shapley import ConformalExplainer
+
+pytestmark = pytest.mark.filterwarnings("ignore:Bounds are crossed")
+
+NUMBERS = make_data()
+# Here "b" is text, and "c" has gaps.
+MIXED = change_tables(
+    *NUMBERS,
+    lambda X: X.assign(
+        b=np.array(["red", "green", "blue"])[(X.a * 2).astype(int) % 3], c=X.c.where(X.b > 0.7)
+    ),
+)
+NATIVE = change_tables(
+    *MIXED, lambda X: X.astype({"b": pd.CategoricalDtype(["red", "green", "blue"])})
+)
+
+
+def forest():
+    """It draws among its columns, so one constant column too many changes it."""
+    return RandomForestRegressor(3, max_features=0.6, min_samples_leaf=5, random_state=0)
+
+
+def among(X, names):
+    return [name for name in names if name in X]
+
+
+def preprocess(numeric, text):
+    numbers = make_pipeline(SimpleImputer(), PowerTransformer(), PolynomialFeatures())
+    return ColumnTransformer([("numbers", numbers, numeric), ("text", OneHotEncoder(), text)])
+
+
+def by_name(X, last=None):
+    last = forest() if last is None else last
+    return Pipeline([("prepare", preprocess(among(X, "ac"), among(X, "b"))), ("model", last)])
+
+
+def by_position(X):
+    places = [[X.columns.get_loc(name) for name in among(X, names)] for names in ("ca", "b")]
+    return make_pipeline(preprocess(*places), forest())
+
+
+def by_dtype(X):
+    selectors = (
+        make_column_selector(dtype_include="number"),
+        make_column_selector(dtype_exclude="number"),
+    )
+    return make_pipeline(preprocess(*selectors), KNeighborsRegressor())
+
+
+def nested(X):
+    inner = preprocess(among(X, "c"), among(X, "b"))
+    outer = ColumnTransformer([("inner", inner, among(X, "cb"))], remainder="passthrough")
+    return make_pipeline(make_pipeline(outer), make_pipeline(StandardScaler(), forest()))
+
+
+def pandas_output(X):
+    parts = [("text", OneHotEncoder(sparse_output=False), among(X, "b"))]
+    prepare = ColumnTransformer(parts, remainder=SimpleImputer())
+    return make_pipeline(prepare, StandardScaler(), forest()).set_output(transform="pandas")
+
+
+def vectorized(X):
+    words = [("words", CountVectorizer(), "b")] if "b" in X else []
+    return make_pipeline(
+        ColumnTransformer([*words, ("rest", SimpleImputer(), among(X, "ac"))]), forest()
+    )
+
+
+def dropping(X):
+    if not among(X, "ac"):
+        return DummyRegressor()
+    return make_pipeline(ColumnTransformer([("keep", SimpleImputer(), among(X, "ac"))]), forest())
+
+
+def searched(X):
+    grid = {"model__alpha": [0.1, 30], "prepare__numbers__polynomialfeatures__degree": [1, 2]}
+    return GridSearchCV(by_name(X, Ridge()), grid, cv=2)
+
+
+def add_log_of_a(X):
+    return X.assign(log_a=np.log(X["a"]))
+
+
+class Squares(TransformerMixin, BaseEstimator):
+    def __init__(self, position):
+        self.position = position
+
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return np.column_stack([X, np.asarray(X)[:, self.position] ** 2])
+
+
+def when(present, step):
+    return step if present else "passthrough"
+
+
+def signs(X):
+    return [{"a": -1, "b": 0, "c": 1}[name] for name in X]
+
+
+def allowed(X):
+    groups = [[X.columns.get_loc(name) for name in among(X, names)] for names in ("a", "bc")]
+    return [group for group in groups if group]
+
+
+def boosted(**params):
+    return LGBMRegressor(n_estimators=6, min_child_samples=5, verbose=-1, n_jobs=1, **params)
+
+
+def xgboost(**params):
+    return XGBRegressor(n_estimators=6, n_jobs=1, enable_categorical=True, **params)
+
+
+def histogram(**params):
+    return HistGradientBoostingRegressor(max_iter=5, min_samples_leaf=5, **params)
+
+
+def encoded_then_constrained(X):
+    parts = [("text", OneHotEncoder(sparse_output=False), among(X, "b"))]
+    constraints = [0] * 3 * ("b" in X) + signs(X[among(X, "ac")])
+    return make_pipeline(
+        ColumnTransformer(parts, remainder="passthrough"), histogram(monotonic_cst=constraints)
+    )
+
+
+CASES = {
+    "by name": (MIXED, by_name),
+    "by position": (MIXED, by_position),
+    "by dtype": (MIXED, by_dtype),
+    "nested": (MIXED, nested),
+    "pandas output": (MIXED, pandas_output),
+    "vectorizer": (MIXED, vectorized),
+    "a column that is dropped": (MIXED, dropping),
+    "search": (MIXED, searched),
+    "target transformer": (
+        MIXED,
+        lambda X: TransformedTargetRegressor(by_name(X), func=np.log, inverse_func=np.exp),
+    ),
+    "voting": (MIXED, lambda X: VotingRegressor([("one", by_name(X)), ("two", by_dtype(X))])),
+    "encoder before constraints": (MIXED, encoded_then_constrained),
+    "function of a column": (
+        NUMBERS,
+        lambda X: make_pipeline(when("a" in X, FunctionTransformer(add_log_of_a)), forest()),
+    ),
+    "own transformer": (
+        NUMBERS,
+        lambda X: make_pipeline(when("b" in X, Squares(int("a" in X))), forest()),
+    ),
+    "PCA": (NUMBERS, lambda X: make_pipeline(PCA(min(2, X.shape[1]), whiten=True), forest())),
+    "SelectKBest": (
+        NUMBERS,
+        lambda X: make_pipeline(SelectKBest(f_regression, k=min(2, X.shape[1])), forest()),
+    ),
+    "forest": (NUMBERS, lambda X: forest()),
+    "LightGBM": (NATIVE, lambda X: boosted()),
+    "LightGBM, column sampling": (NATIVE, lambda X: boosted(colsample_bytree=0.6)),
+    "LightGBM, monotone": (NATIVE, lambda X: boosted(monotone_constraints=signs(X))),
+    "LightGBM, interactions": (NATIVE, lambda X: boosted(interaction_constraints=allowed(X))),
+    "XGBoost": (NATIVE, lambda X: xgboost(colsample_bytree=0.7)),
+    "XGBoost, monotone": (NATIVE, lambda X: xgboost(monotone_constraints=tuple(signs(X)))),
+    "XGBoost, interactions": (NATIVE, lambda X: xgboost(interaction_constraints=str(allowed(X)))),
+    "histogram": (NATIVE, lambda X: histogram()),
+    "histogram, by name": (
+        NATIVE,
+        lambda X: histogram(
+            categorical_features=among(X, "b") or None,
+            monotonic_cst=dict(zip(X, signs(X), strict=True)),
+        ),
+    ),
+    "histogram, interactions": (NUMBERS, lambda X: histogram(interaction_cst=allowed(X))),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_equals_the_model_written_by_hand(name):
+    (data, X_test), write = CASES[name]
+    explainer = ConformalExplainer(Split(write(data[0]), prefit=False), *data)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(write), data, X_test))
+
+
+def test_positions_in_an_array():
+    (data, X_test), write = MIXED, by_position
+    arrays, rows = change_tables(data, X_test, pd.DataFrame.to_numpy)
+    explainer = ConformalExplainer(Split(write(data[0]), prefit=False), *arrays)
+    assert_same_game(explainer, rows, plain_loop(oracle.split(write), data, X_test))
+
+
+def test_a_pipeline_for_quantiles():
+    def write(X):
+        return by_name(X, boosted(objective="quantile", alpha=0.5))
+
+    data, X_test = MIXED
+    explainer = ConformalExplainer(ConformalizedQuantileRegressor(write(data[0])), *data)
+    expected = plain_loop(oracle.cqr(write), data, X_test)
+    assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"))
+
+
+def test_weights_reach_the_last_step_of_a_pipeline():
+    data, X_test = MIXED
+    weights = np.linspace(0.1, 3, len(data[1]))
+    params = {"model__sample_weight": weights}
+    expected = plain_loop(
+        oracle.split(by_name, weights=weights, params=lambda X: params), data, X_test
+    )
+    for given in (params, {"sample_weight": weights}):
+        explainer = ConformalExplainer(
+            Split(by_name(data[0]), prefit=False), *data, fit_params=given
+        )
+        assert_same_game(explainer, X_test, expected)
+
+
+VALID = make_data(seed=1)[0][:2]
+
+
+def stopping(X, prefix="", scale=False):
+    X_valid = VALID[0][X.columns]
+    X_valid = StandardScaler().fit(X).transform(X_valid) if scale else X_valid
+    callbacks = [lightgbm.early_stopping(1, verbose=False)]
+    return {f"{prefix}eval_set": [(X_valid, VALID[1])], f"{prefix}callbacks": callbacks}
+
+
+@pytest.mark.filterwarnings("ignore:.*(eval_set|feature names)")
+@pytest.mark.parametrize(
+    ("write", "params"),
+    [
+        (lambda X: boosted(learning_rate=0.7), stopping),
+        (lambda X: boosted(learning_rate=0.7, monotone_constraints=signs(X)), stopping),
+        (
+            lambda X: Pipeline([("scale", StandardScaler()), ("m", boosted(learning_rate=0.7))]),
+            lambda X: stopping(X, "m__", scale=True),
+        ),
+        (
+            lambda X: xgboost(learning_rate=0.7, early_stopping_rounds=1, colsample_bytree=0.7),
+            lambda X: {"eval_set": stopping(X)["eval_set"], "verbose": False},
+        ),
+    ],
+)
+def test_early_stopping(write, params):
+    data, X_test = NUMBERS
+    regressor = Split(write(data[0]), prefit=False)
+    explainer = ConformalExplainer(regressor, *data, fit_params=params(data[0]))
+    assert_same_game(
+        explainer, X_test, plain_loop(oracle.split(write, params=params), data, X_test)
+    )
+
+
+def test_categories_named_in_fit_params():
+    def params(X):
+        return {"categorical_feature": among(X, "b")}
+
+    data, X_test = change_tables(*NATIVE, lambda X: X.assign(b=X.b.cat.codes))
+    explainer = ConformalExplainer(
+        Split(boosted(), prefit=False), *data, fit_params=params(data[0])
+    )
+    assert_same_game(
+        explainer, X_test, plain_loop(oracle.split(boosted(), params=params), data, X_test)
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_positions_that_shift_are_an_error_and_not_a_wrong_number():
+    model = make_pipeline(
+        KBinsDiscretizer(2, encode="onehot-dense"), histogram(interaction_cst=[[0, 1]])
+    )
+    with pytest.raises(ValueError, match="by position.*pass a function"):
+        ConformalExplainer(Split(model, prefit=False), *NUMBERS[0])(NUMBERS[1])
+
+
+def test_validation_data_behind_a_step_that_mixes_columns_is_refused():
+    regressor = Split(Pipeline([("pca", PCA()), ("m", boosted())]), prefit=False)
+    with pytest.raises(ValueError, match="`fit_params`.*PCA.*pass a function"):
+        ConformalExplainer(regressor, *NUMBERS[0], fit_params=stopping(NUMBERS[0][0], "m__"))
+
+
+class Network:
+    def fit(self, X, y):
+        return self
+
+    def predict(self, X):
+        return np.asarray(X).sum(axis=1)
+
+
+class WrappedNetwork(Network, RegressorMixin, BaseEstimator):
+    pass
+
+
+FROZEN = FrozenEstimator(Ridge().fit(NUMBERS[0][0].to_numpy(), NUMBERS[0][1]))
+
+
+@pytest.mark.parametrize(
+    "model", [Network(), WrappedNetwork(), FROZEN, make_pipeline(StandardScaler(), FROZEN)]
+)
+def test_a_model_that_cannot_be_refitted_is_refused(model):
+    with pytest.raises(TypeError, match="cannot be refitted.*pass a function"):
+        ConformalExplainer(Split(model), *NUMBERS[0])
