@@ -76,7 +76,7 @@ def test_shap_draws_it(name, kind, explained):
     PLOTS[name](explained[kind])
     plt.gcf().canvas.draw()
     text = " ".join(t.get_text() for t in plt.gcf().findobj(plt.Text))
-    assert "text" in text
+    assert ("text" if name == "scatter" else "number") in text
     if name in ("waterfall", "scatter"):
         assert explained[kind].display_data[0, 1] in text
 

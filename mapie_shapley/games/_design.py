@@ -8,9 +8,6 @@ import numpy as np
 
 from .._coalitions import Bools, empty_and_full
 
-POWER = 0.5
-PAIRED = True
-
 
 def design(n_players: int, n_coalitions: int, seed: int) -> Bools:
     """Distinct coalitions: the two ends, every player alone, all but one, then random pairs.
@@ -25,9 +22,9 @@ def design(n_players: int, n_coalitions: int, seed: int) -> Bools:
 
 
 def _pairs(n_players: int, rng: np.random.Generator) -> Iterator[Bools]:
-    """Coalitions with their complements, each size in its turn."""
+    """Coalitions with their complements, every size equally often."""
     sizes = np.arange(2, n_players // 2 + 1)
-    spacing = (sizes * (n_players - sizes)) ** POWER * np.where(2 * sizes == n_players, 2.0, 1.0)
+    spacing = np.where(2 * sizes == n_players, 2.0, 1.0)  # the middle size is its own complement
     due = spacing * rng.random(len(sizes))
     sources = [_of_size(n_players, int(size), rng) for size in sizes]
     while np.isfinite(due).any():

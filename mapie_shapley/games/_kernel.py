@@ -10,17 +10,23 @@ infinite roughness are noise. Products are what can be allocated in closed form.
 """
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 from scipy import linalg
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from .._coalitions import Floats
 
 _LEVEL_VARIANCE = 10.0  # of the constant that every coalition shares, in standardized units
 _JITTER = 1e-7
-CFG = dict(smooth=[(0.0, 0.5, 0.0), (-2.0, 4.0, 1.0), (-1.0, 6.0, 5.0)], noise=[(-5.0, 0.0), (-3.0, 4.0)],
-           reff=1.0, sd=1.0, iters=40, own=0.0, sdd=0.0)
+# Where the search starts: a nearly additive term, one of interactions, one for small
+# coalitions, then noise everywhere and noise in small coalitions. Totals over all players.
+_START_OFFSET = np.array([0.0, -2.0, -1.0, -5.0, -3.0])
+_START_DECAY = np.array([0.0, 1.0, 5.0, 0.0, 4.0])
+_START_ROUGHNESS = np.array([0.5, 4.0, 6.0])
+_MAX_EVALUATIONS = 40
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Term:
 
 
 def covariance(terms: list[Term], members: Floats, keep: list[Floats] | None = None) -> Floats:
+    """``keep`` collects each term's part: a matrix, or the diagonal for noise."""
     total = np.full((len(members), len(members)), _LEVEL_VARIANCE)
     diagonal = np.einsum("ii->i", total)
     for term in terms:
@@ -66,55 +73,87 @@ def covariance(terms: list[Term], members: Floats, keep: list[Floats] | None = N
 
 
 def learn_kernel(members: Floats, values: Floats) -> list[Term]:
-    d = members.shape[1]
-    ns, nn = len(CFG["smooth"]), len(CFG["noise"])
-    M = ns + nn
-    start = np.concatenate([
-        [s[0] for s in CFG["smooth"]] + [s[0] for s in CFG["noise"]],
-        [np.arcsinh(s[2]) for s in CFG["smooth"]] + [np.arcsinh(s[1]) for s in CFG["noise"]],
-        [np.log(s[1]) for s in CFG["smooth"]], np.zeros(d), np.zeros(d), np.zeros(ns * d)])
-    scale = np.concatenate([np.full(M, 3.0), np.full(M, 1.0), np.full(ns, 1.5), np.full(d, CFG["sd"]), np.full(d, CFG["sdd"]), np.full(ns * d, CFG["own"])])
+    """The most probable kernel for ``values`` (coalitions, rows), each row with its own scale."""
+    search = _Search(members, values)
+    result = minimize(
+        search.loss_and_gradient,
+        np.zeros(len(search.start)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(-4, 4)] * len(search.start),
+        options={"maxfun": _MAX_EVALUATIONS},
+    )
+    return search.unpack(result.x)[0]
 
-    def unpack(z):
-        x = start + z * scale
-        off, dec, ro, rel, rel2, own = np.split(x, np.cumsum([M, M, ns, d, d]))
-        own = own.reshape(ns, d)
-        share = np.exp(rel); share /= share.sum()
-        share2 = np.exp(rel + rel2); share2 /= share2.sum()
-        terms = []
-        for m in range(M):
-            decay = np.sinh(dec[m]) * share2
-            terms.append(Term(off[m] + 2 * min(np.sinh(dec[m]), 0), decay, np.exp(ro[m] + own[m]) * share if m < ns else None))
-        return terms, dec, share, share2
 
-    def loss(z):
-        terms, dec, share, share2 = unpack(z)
-        parts = []
-        K = covariance(terms, members, parts)
-        L, info = linalg.lapack.dpotrf(K.T, lower=1, overwrite_a=1)
-        if info: return 1e10, z
-        logdet = 2 * np.log(np.diag(L)).sum()
-        alpha = linalg.cho_solve((L, True), values, check_finite=False)
-        s2 = (alpha * values).mean(axis=0)
-        inv = linalg.lapack.dpotri(L, lower=1, overwrite_c=1)[0]
-        inv = inv + inv.T; inv[np.diag_indices_from(inv)] /= 2
-        a = alpha / np.sqrt(s2 * len(s2))
-        W = inv - a @ a.T
-        f = 0.5 * (len(K) * np.log(s2).mean() + logdet)
-        goff = np.zeros(M); gdec = np.zeros(M); gro = np.zeros(ns); grel = np.zeros(d); grel2 = np.zeros(d); gown = np.zeros((ns, d))
-        for m, (t, P) in enumerate(zip(terms, parts)):
-            if t.roughness is None: rs = np.diag(W) * P
-            else:
-                P *= W; rs = P.sum(1)
-                g = (-(rs @ members) + ((P @ members) * members).sum(0)) * t.roughness
-                gro[m] = g.sum(); grel += g - share * g.sum(); gown[m] = g
-            goff[m] = 0.5 * rs.sum()
-            gd = -(rs @ members)
-            gdec[m] = np.cosh(dec[m]) * (gd @ share2 + 2 * goff[m] * (dec[m] < 0))
-            g = gd * t.decay; grel2 += g - share2 * g.sum()
-        grad = np.concatenate([goff, gdec, gro, grel + grel2, grel2, gown.ravel()]) * scale
-        r = CFG["reff"]
-        return (r * f + 0.5 * z @ z) / 10, (r * grad + z) / 10
+class _Search:
+    """A point is each parameter's distance from its start, in prior standard deviations.
 
-    res = minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=[(-4, 4)] * len(start), options={"maxfun": CFG["iters"], "maxiter": CFG["iters"]})
-    return unpack(res.x)[0]
+    The parameters are each term's offset, total decay (as arcsinh) and total roughness (as a
+    logarithm), and each player's relevance, whose softmax divides those totals.
+    """
+
+    def __init__(self, members: Floats, values: Floats) -> None:
+        self._members, self._values = members, values
+        blocks = [_START_OFFSET, np.arcsinh(_START_DECAY), np.log(_START_ROUGHNESS)]
+        lengths = [*map(len, blocks), members.shape[1]]
+        self.start = np.concatenate([*blocks, np.zeros(members.shape[1])])
+        self._prior_deviation = np.repeat([3.0, 1.0, 1.5, 1.0], lengths)
+        self._edges = np.cumsum(lengths)[:-1]
+
+    def unpack(self, point: Floats) -> tuple[list[Term], Floats, Floats]:
+        """The terms, their total decays, and each player's share."""
+        offsets, decays, roughness, relevance = np.split(
+            self.start + point * self._prior_deviation, self._edges
+        )
+        decays, share = np.sinh(decays), softmax(relevance)
+        # A term that grows with the coalition has its offset at the full one, and cannot overflow.
+        offsets = offsets + 2 * np.minimum(decays, 0)
+        terms = [
+            Term(offset, decay * share, None if rough is None else np.exp(rough) * share)
+            for offset, decay, rough in zip_longest(offsets, decays, roughness)
+        ]
+        return terms, decays, share
+
+    def loss_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        terms, decays, share = self.unpack(point)
+        parts: list[Floats] = []
+        try:
+            loss, slope = _negative_log_likelihood(
+                covariance(terms, self._members, parts), self._values
+            )
+        except linalg.LinAlgError:  # sends the line search back
+            return 1e10, point
+        by_offset, by_decay, by_roughness = [], [], []
+        by_log_share = np.zeros(len(share))
+        for term, part, decay in zip(terms, parts, decays, strict=True):
+            part *= np.diag(slope) if term.roughness is None else slope
+            totals = part if term.roughness is None else part.sum(axis=1)
+            by_fading = -2 * totals @ self._members
+            by_offset.append(totals.sum())
+            by_total = by_fading @ share + 2 * totals.sum() * (decay < 0)
+            by_decay.append(by_total * np.hypot(1, decay))
+            by_log_share += by_fading * term.decay
+            if term.roughness is not None:
+                together = ((part @ self._members) * self._members).sum(axis=0)
+                by_log_roughness = (by_fading + 2 * together) * term.roughness
+                by_roughness.append(by_log_roughness.sum())
+                by_log_share += by_log_roughness
+        by_relevance = by_log_share - share * by_log_share.sum()
+        gradient = np.concatenate([by_offset, by_decay, by_roughness, by_relevance])
+        # The factor keeps the optimizer's first step short.
+        return 0.1 * (loss + point @ point / 2), 0.1 * (gradient * self._prior_deviation + point)
+
+
+def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Floats]:
+    """Its mean over the rows, and its derivative by each entry of the covariance ``matrix``."""
+    factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    coefficients = linalg.cho_solve((factor, True), values, check_finite=False)
+    variances = (coefficients * values).mean(axis=0)
+    loss = len(values) * np.log(variances).mean() / 2 + np.log(np.diag(factor)).sum()
+    half = linalg.lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+    slope = half + half.T
+    np.fill_diagonal(slope, np.diag(half))
+    coefficients /= np.sqrt(variances * len(variances))
+    slope -= coefficients @ coefficients.T
+    return loss, slope / 2

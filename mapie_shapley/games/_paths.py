@@ -81,8 +81,12 @@ def allocate_sums(terms: list[Term], members: Floats, path: Path, coefficients: 
     for term in terms:
         sections, outside, inside = _sections(term, members, path)
         sections = sections * coefficients.T[:, None]
-        within = (sections.reshape(-1, len(members)) @ members).reshape(len(result), -1, result.shape[1])
-        result += (within * inside + (sections.sum(axis=2, keepdims=True) - within) * outside).sum(1)
+        within = (sections.reshape(-1, len(members)) @ members).reshape(
+            len(result), -1, result.shape[1]
+        )
+        result += (within * inside + (sections.sum(axis=2, keepdims=True) - within) * outside).sum(
+            1
+        )
     return result
 
 

@@ -20,7 +20,7 @@ from ._weights import WeightSystem, is_built_in, priorities_of
 _MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
 _LEARNING_COALITIONS = 1_000
 _LEARNING_ROWS = 64
-_VARIANCE_ROWS = 8
+_VARIANCE_OPERATIONS = 2 * 10**11
 _BLOCK_CELLS = 2**22
 
 
@@ -154,8 +154,13 @@ def _allocate(
 def _unit_errors(
     terms: list[Term], members: Floats, priorities: Priorities, factor: Floats
 ) -> Floats:
-    """Posterior standard deviations for a row of unit scale."""
-    chosen = _spread(len(priorities), _VARIANCE_ROWS)
+    """Posterior standard deviations for a row of unit scale.
+
+    Each set of weights costs a pass over ``factor``. With too many, a player takes its error
+    from the computed row in which its share of the weight is most alike.
+    """
+    affordable = _VARIANCE_OPERATIONS // (factor.size * members.shape[1])
+    chosen = _spread(len(priorities), min(max(affordable, 8), 128))
     errors = []
     for row in chosen:
         path = arrival_path(priorities[row : row + 1])
@@ -163,6 +168,9 @@ def _unit_errors(
         explained = linalg.solve_triangular(factor, sections, lower=True, check_finite=False)
         variance = prior_variance(terms, path) - (explained**2).sum(axis=0)
         errors.append(np.sqrt(np.maximum(variance, 0)))
-    logs = np.log(np.maximum(priorities.weights * priorities.levels, 1e-6))
-    distance = ((logs[:, None] - logs[chosen]) ** 2).sum(axis=2)
-    return np.array(errors)[distance.argmin(axis=1)]
+    if len(chosen) == len(priorities):
+        return np.array(errors)
+    weights = np.maximum(priorities.weights * priorities.levels, 1e-9)
+    logs = np.log(weights / weights.sum(axis=1, keepdims=True))
+    nearest = np.array([np.abs(row - logs[chosen]).argmin(axis=0) for row in logs])
+    return np.take_along_axis(np.array(errors), nearest, axis=0)
