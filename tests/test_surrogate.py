@@ -136,7 +136,9 @@ def test_the_integrals_equal_an_enumeration_of_orders(weights):
     path = _paths.arrival_path(Priorities.from_weights(np.array(weights, float)))
     expected = by_orders(matrix, weights)
     assert_allclose(_paths.allocate_sections(terms, members, path), expected, atol=1e-4, rtol=1e-5)
-    assert_allclose(_paths.allocate_sums(terms, members, path, np.eye(16)), expected, atol=1e-4, rtol=1e-5)
+    assert_allclose(
+        _paths.allocate_sums(terms, members, path, np.eye(16)), expected, atol=1e-4, rtol=1e-5
+    )
     twice = np.diag(by_orders(expected, weights))
     assert_allclose(_paths.prior_variance(terms, path), twice, atol=1e-4, rtol=1e-5)
 

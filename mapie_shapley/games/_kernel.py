@@ -89,60 +89,73 @@ def learn_kernel(members: Floats, values: Floats) -> list[Term]:
 class _Search:
     """A point is each parameter's distance from its start, in prior standard deviations.
 
-    The parameters are each term's offset, total decay (as arcsinh) and total roughness (as a
-    logarithm), and each player's relevance, whose softmax divides those totals.
+    Each term has an offset, a total decay (as arcsinh) and a total roughness (as a logarithm).
+    The softmax of the players' relevance divides those totals. On top of that, each player may
+    depart a little from its share of each term's decay and roughness.
     """
 
     def __init__(self, members: Floats, values: Floats) -> None:
         self._members, self._values = members, values
-        blocks = [_START_OFFSET, np.arcsinh(_START_DECAY), np.log(_START_ROUGHNESS)]
-        lengths = [*map(len, blocks), members.shape[1]]
-        self.start = np.concatenate([*blocks, np.zeros(members.shape[1])])
-        self._prior_deviation = np.repeat([3.0, 1.0, 1.5, 1.0], lengths)
-        self._edges = np.cumsum(lengths)[:-1]
+        n_players = members.shape[1]
+        blocks = [  # (start, prior standard deviation)
+            (_START_OFFSET, 3.0),
+            (np.arcsinh(_START_DECAY), 1.0),
+            (np.log(_START_ROUGHNESS), 1.5),
+            (np.zeros(n_players), 1.0),
+            (np.zeros(len(_START_DECAY) * n_players), 3.6 / n_players),
+            (np.zeros(len(_START_ROUGHNESS) * n_players), 1.0),
+        ]
+        self.start = np.concatenate([start for start, _ in blocks])
+        self._prior_deviation = np.concatenate([np.full(len(start), sd) for start, sd in blocks])
+        self._edges = np.cumsum([len(start) for start, _ in blocks])[:-1]
 
     def unpack(self, point: Floats) -> tuple[list[Term], Floats, Floats]:
         """The terms, their total decays, and each player's share."""
-        offsets, decays, roughness, relevance = np.split(
+        offsets, totals, roughness, relevance, own_decay, own_roughness = np.split(
             self.start + point * self._prior_deviation, self._edges
         )
-        decays, share = np.sinh(decays), softmax(relevance)
-        # A term that grows with the coalition has its offset at the full one, and cannot overflow.
-        offsets = offsets + 2 * np.minimum(decays, 0)
-        terms = [
-            Term(offset, decay * share, None if rough is None else np.exp(rough) * share)
-            for offset, decay, rough in zip_longest(offsets, decays, roughness)
-        ]
-        return terms, decays, share
+        totals, share = np.sinh(totals), softmax(relevance)
+        own_decay = own_decay.reshape(-1, len(share))
+        decays = np.outer(totals, share) + own_decay
+        roughness = np.exp(roughness[:, None] + own_roughness.reshape(-1, len(share))) * share
+        # Decay tilts a term around its largest end, and a player's own around the middle.
+        offsets = offsets + 2 * np.minimum(totals, 0) + own_decay.sum(axis=1)
+        return [Term(*fields) for fields in zip_longest(offsets, decays, roughness)], totals, share
 
     def loss_and_gradient(self, point: Floats) -> tuple[float, Floats]:
-        terms, decays, share = self.unpack(point)
+        terms, totals, share = self.unpack(point)
         parts: list[Floats] = []
         try:
-            loss, slope = _negative_log_likelihood(
-                covariance(terms, self._members, parts), self._values
-            )
+            matrix = covariance(terms, self._members, parts)
+            loss, slope = _negative_log_likelihood(matrix, self._values)
         except linalg.LinAlgError:  # sends the line search back
             return 1e10, point
-        by_offset, by_decay, by_roughness = [], [], []
-        by_log_share = np.zeros(len(share))
-        for term, part, decay in zip(terms, parts, decays, strict=True):
-            part *= np.diag(slope) if term.roughness is None else slope
-            totals = part if term.roughness is None else part.sum(axis=1)
-            by_fading = -2 * totals @ self._members
-            by_offset.append(totals.sum())
-            by_total = by_fading @ share + 2 * totals.sum() * (decay < 0)
-            by_decay.append(by_total * np.hypot(1, decay))
-            by_log_share += by_fading * term.decay
-            if term.roughness is not None:
-                together = ((part @ self._members) * self._members).sum(axis=0)
-                by_log_roughness = (by_fading + 2 * together) * term.roughness
-                by_roughness.append(by_log_roughness.sum())
-                by_log_share += by_log_roughness
-        by_relevance = by_log_share - share * by_log_share.sum()
-        gradient = np.concatenate([by_offset, by_decay, by_roughness, by_relevance])
+        by_term = [self._slopes(term, part, slope) for term, part in zip(terms, parts, strict=True)]
+        by_offset, by_decay, by_log_roughness = map(np.array, zip(*by_term, strict=True))
+        by_log_roughness = by_log_roughness[: len(_START_ROUGHNESS)]
+        by_log_share = totals @ by_decay * share + by_log_roughness.sum(axis=0)
+        gradient = np.concatenate(
+            [
+                by_offset,
+                (by_decay @ share + 2 * by_offset * (totals < 0)) * np.hypot(1, totals),
+                by_log_roughness.sum(axis=1),
+                by_log_share - share * by_log_share.sum(),
+                (by_decay + by_offset[:, None]).ravel(),
+                by_log_roughness.ravel(),
+            ]
+        )
         # The factor keeps the optimizer's first step short.
         return 0.1 * (loss + point @ point / 2), 0.1 * (gradient * self._prior_deviation + point)
+
+    def _slopes(self, term: Term, part: Floats, slope: Floats) -> tuple[float, Floats, Floats]:
+        """The loss's derivatives by a term's offset, decays and logarithms of roughness."""
+        part *= np.diag(slope) if term.roughness is None else slope
+        sums = part if term.roughness is None else part.sum(axis=1)
+        by_decay = -2 * sums @ self._members
+        if term.roughness is None:
+            return sums.sum(), by_decay, np.zeros_like(by_decay)
+        together = ((part @ self._members) * self._members).sum(axis=0)
+        return sums.sum(), by_decay, (by_decay + 2 * together) * term.roughness
 
 
 def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Floats]:
