@@ -70,3 +70,18 @@ def lacp(model: object, scale_model: object, level: float = 0.9) -> SplitConform
 def cqr(models: object, level: float = 0.9) -> ConformalizedQuantileRegressor:
     """From one quantile model, or from the list [lower, upper, median]."""
     return ConformalizedQuantileRegressor(models, level, prefit=isinstance(models, list))
+
+
+def sobol_levitan(n_rows: int = 1_000, n_test: int = 50, n_features: int = 16) -> Split:
+    """The paper omits the coefficients. These are the first 16 of Moon's."""
+    minor = [0.4228, 0.3077, 0.2169, 0.1471, 0.0951, 0.0577, 0.0323, 0.0161]
+    beta = np.r_[np.linspace(2, 1.65, 8), minor][:n_features]
+    rng = np.random.default_rng(0)
+    X = rng.random((n_rows, n_features))
+    y = np.exp(X @ beta) + np.prod(np.expm1(beta) / beta) + rng.normal(size=n_rows)
+    names = [f"X{index + 1}" for index in range(n_features)]
+    X, X_test = (
+        pd.DataFrame(rows, columns=names) for rows in (X, rng.random((n_test, n_features)))
+    )
+    cut = n_rows * 4 // 5
+    return Split(X[:cut], y[:cut], X[cut:], y[cut:], X_test)

@@ -35,7 +35,7 @@ def batches(total: int, size: int) -> list[slice]:
 
 
 def describe_coalition(coalition: Bools, names: Sequence[Any]) -> str:
-    members = [repr(names[player]) for player in np.flatnonzero(coalition)]
+    members = [repr(names[player]) for player in np.flatnonzero(coalition).tolist()]
     if not members:
         return "the empty coalition"
     shown = ", ".join(members[:20]) + (f" and {len(members) - 20} more" * (len(members) > 20))

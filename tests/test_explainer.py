@@ -56,7 +56,7 @@ def test_other_objects_are_refused_by_name(regressor, message):
 def test_a_private_attribute_that_has_moved_is_one_clear_error(attribute):
     regressor = Split(TREE, prefit=False)
     delattr(regressor, attribute)
-    with pytest.raises(RuntimeError, match="settings cannot be read.*MAPIE 1"):
+    with pytest.raises(RuntimeError, match=r"settings cannot be read.*MAPIE 1"):
         ConformalExplainer(regressor, *DATA)
 
 
@@ -67,7 +67,7 @@ def test_cross_conformal_takes_no_conformalization_rows():
 
 def test_the_default_residual_model_and_missing_values():
     data, _ = oracle.change_tables(DATA, X_TEST, lambda X: X.where(X > 0.6))
-    with pytest.raises(ValueError, match="default residual model.*NaN"):
+    with pytest.raises(ValueError, match=r"default residual model.*NaN"):
         ConformalExplainer(Split(TREE, conformity_score="residual_normalized"), *data)
 
 
@@ -111,7 +111,7 @@ def test_infinite_bounds_are_refused_before_the_long_work():
     explainer = ConformalExplainer(
         regressor, *data, interval_params={"allow_infinite_bounds": True}
     )
-    with pytest.raises(ValueError, match="Infinite bounds.*too few rows"):
+    with pytest.raises(ValueError, match=r"Infinite bounds.*too few rows"):
         explainer(X_TEST)
     assert explainer.n_fits == 2
 

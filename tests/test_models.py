@@ -298,13 +298,13 @@ def test_positions_that_shift_are_an_error_and_not_a_wrong_number():
     model = make_pipeline(
         KBinsDiscretizer(2, encode="onehot-dense"), histogram(interaction_cst=[[0, 1]])
     )
-    with pytest.raises(ValueError, match="by position.*pass a function"):
+    with pytest.raises(ValueError, match=r"by position.*pass a function"):
         ConformalExplainer(Split(model, prefit=False), *NUMBERS[0])(NUMBERS[1])
 
 
 def test_validation_data_behind_a_step_that_mixes_columns_is_refused():
     regressor = Split(Pipeline([("pca", PCA()), ("m", boosted())]), prefit=False)
-    with pytest.raises(ValueError, match="`fit_params`.*PCA.*pass a function"):
+    with pytest.raises(ValueError, match=r"`fit_params`.*PCA.*pass a function"):
         ConformalExplainer(regressor, *NUMBERS[0], fit_params=stopping(NUMBERS[0][0], "m__"))
 
 
@@ -327,5 +327,5 @@ FROZEN = FrozenEstimator(Ridge().fit(NUMBERS[0][0].to_numpy(), NUMBERS[0][1]))
     "model", [Network(), WrappedNetwork(), FROZEN, make_pipeline(StandardScaler(), FROZEN)]
 )
 def test_a_model_that_cannot_be_refitted_is_refused(model):
-    with pytest.raises(TypeError, match="cannot be refitted.*pass a function"):
+    with pytest.raises(TypeError, match=r"cannot be refitted.*pass a function"):
         ConformalExplainer(Split(model), *NUMBERS[0])

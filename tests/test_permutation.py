@@ -99,7 +99,7 @@ def test_tolerance_stops_early_or_warns_once():
     result = allocate(game, method=PermutationSampling(5000, tolerance=0.15))
     assert result.converged and result.n_coalitions < 1500
     assert np.linalg.norm(result.standard_errors) <= 0.15 * np.linalg.norm(result.values)
-    with pytest.warns(UserWarning, match="did not reach.*Raise `n_permutations`") as caught:
+    with pytest.warns(UserWarning, match=r"did not reach.*Raise `n_permutations`") as caught:
         assert not allocate(game, method=PermutationSampling(30, tolerance=1e-4)).converged
     assert len(caught) == 1
 

@@ -130,7 +130,7 @@ def test_rows_add_up_to_the_users_interval_even_if_a_refit_differs(conformalized
     model = RandomForestRegressor(3, random_state=5).fit(DATA[0][:50], DATA[1][:50])
     own = Split(model).conformalize(*DATA[2:])
     explainer = ConformalExplainer(own if conformalized else Split(model), *DATA)
-    with pytest.warns(UserWarning, match="does not reproduce.*`fit_params`") as caught:
+    with pytest.warns(UserWarning, match=r"does not reproduce.*`fit_params`") as caught:
         upper = explainer(X_TEST, value="upper")
     assert len(caught) == 1
     expected = own.predict_interval(X_TEST)[1][:, 1, 0]

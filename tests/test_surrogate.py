@@ -106,7 +106,7 @@ def test_tolerance_and_noise():
     game, seen = counting()
     assert allocate(game, method=Surrogate(1500, tolerance=0.05)).converged
     assert len(seen) < 500
-    with pytest.warns(UserWarning, match="did not reach.*max_coalitions") as caught:
+    with pytest.warns(UserWarning, match=r"did not reach.*max_coalitions") as caught:
         assert not allocate(game, method=Surrogate(100, tolerance=1e-6)).converged
     assert len(caught) == 1
     noise = np.random.default_rng(0).normal(size=(2**12, 8))

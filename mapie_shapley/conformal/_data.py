@@ -198,7 +198,7 @@ def _form_players(names: list[str], groups: Mapping[Any, Any] | None) -> tuple[l
                     f"in {players[player_of_column[position]]!r}. List each column once."
                 )
             player_of_column[position] = player
-    for position in np.flatnonzero(player_of_column < 0):
+    for position in np.flatnonzero(player_of_column < 0).tolist():
         player_of_column[position] = len(players)
         players.append(names[position])
     return _distinct_names(players, "feature_groups"), player_of_column

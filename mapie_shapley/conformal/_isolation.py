@@ -65,7 +65,14 @@ def _borrow(stack: contextlib.ExitStack) -> None:
     stack.enter_context(_environment("LOKY_MAX_CPU_COUNT", "1"))
 
 
-def _record(message: Any, category: type[Warning], filename: str, lineno: int, *_: Any) -> None:
+def _record(
+    message: Any,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    file: Any = None,
+    line: Any = None,
+) -> None:
     for thread, heard in tuple(_listeners):
         if thread == threading.get_ident():
             heard.setdefault((category, filename, lineno), str(message))

@@ -130,7 +130,7 @@ class LeanLightGBM(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Table) -> Floats:
-        return self.booster_.predict(_as_numbers(X, self.n_categories_), num_threads=1)
+        return np.asarray(self.booster_.predict(_as_numbers(X, self.n_categories_), num_threads=1))
 
 
 def _as_numbers(X: Table, n_categories: Mapping[int, int]) -> Table:

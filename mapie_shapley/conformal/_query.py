@@ -85,7 +85,7 @@ class Query:
 
     def _evaluate(self, coalitions: Bools, read: _Reader, block: slice = slice(None)) -> Floats:
         lower, upper = (read(block, channel) for channel in bound_channels(self._level))
-        crossed = np.count_nonzero(lower > upper)
+        crossed = int(np.count_nonzero(lower > upper))
         self._session.count_crossed(crossed, lower.size, own=bool(coalitions[0].all()))
         with np.errstate(all="ignore"):  # a value that is not finite is an error below
             values = np.asarray(self._value(LazyIntervals(lower, upper, partial(read, block))))

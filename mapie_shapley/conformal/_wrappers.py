@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, clone
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from .._coalitions import Bools, Floats
 from ._mapie import FUNCTION_FORM
@@ -144,7 +144,7 @@ class TransformOnVarying(_OnVarying):
         return self.inner.get_feature_names_out(names)
 
 
-class RequireWidth(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class RequireWidth(BaseEstimator):
     """Stands before a step that counts on positions, and fails if they have shifted."""
 
     def __init__(self, width: int) -> None:

@@ -169,4 +169,4 @@ def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Flo
     np.fill_diagonal(slope, np.diag(half))
     coefficients /= np.sqrt(variances * len(variances))
     slope -= coefficients @ coefficients.T
-    return loss, slope / 2
+    return float(loss), slope / 2
