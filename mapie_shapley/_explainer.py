@@ -9,7 +9,17 @@ from numpy.typing import ArrayLike
 
 from ._checks import as_seed
 from ._coalitions import Bools, Floats, batches
-from .conformal import Engine, Intervals, Query, Session, Table, prepare_data, take, to_pandas
+from .conformal import (
+    Engine,
+    Intervals,
+    Query,
+    Session,
+    Table,
+    infer_numbers,
+    prepare_data,
+    take,
+    to_pandas,
+)
 from .games import Game, Method, WeightSystem, allocate_in_parts, as_weight_system, choose_method
 from .results import build_explanation
 
@@ -167,7 +177,7 @@ class ConformalExplainer:
                 for part in batches(n_rows, _PART_CELLS >> n_players if exact else n_rows)
             )
             result = allocate_in_parts(parts, system, chosen, normalize, engine.seed)
-        frame = to_pandas(rows).set_axis(data.column_names, axis=1)
+        frame = infer_numbers(to_pandas(rows)).set_axis(data.column_names, axis=1)
         return build_explanation(
             result, frame, data.player_names, data.player_of_column, exact=exact
         )

@@ -69,6 +69,17 @@ def test_an_edited_function_gets_its_own_fits(tmp_path):
     assert [run(tmp_path, define(*version))[1] for version in versions] == [16, 0, 16, 16]
 
 
+def test_code_that_reads_its_surroundings_gets_its_own_fits(tmp_path, monkeypatch):
+    def function(X, y, *held_out):
+        import os
+
+        return Split(Ridge(float(os.environ["PENALTY"])).fit(X, y)).conformalize(*held_out)
+
+    for penalty, n_fits in [("1", 16), ("1", 0), ("50", 16)]:
+        monkeypatch.setenv("PENALTY", penalty)
+        assert run(tmp_path, function)[1] == n_fits
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_damaged_entries_are_refitted(model, tmp_path):
     expected = run(tmp_path, model)[0]

@@ -1,5 +1,7 @@
 """Messy data gives what its clean form gives, or an error that names the cause."""
 
+from decimal import Decimal
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -38,6 +40,7 @@ FORMS = {
     "coo": lambda X: sparse.coo_array(X.to_numpy()),
     "float32": lambda X: X.astype("float32"),
     "nullable": lambda X: X.astype({"a": "Int64", "b": "Float64"}),
+    "object columns": lambda X: X.astype({"a": object}).assign(b=X.b.map(Decimal)),
     "integer names": lambda X: X.set_axis([2, 0, 1], axis=1),
     "odd names": lambda X: X.set_axis(["a b", '$x_{"1"}$', "ü:[0]"], axis=1),
     "repeated index": lambda X: X.set_axis(np.arange(len(X))[::-1] % 3),
@@ -128,6 +131,19 @@ def test_text_goes_to_a_bare_model_as_categories(form):
     assert_allclose(
         explain(BOOSTED, *change_tables(data, X_test, form)).values, expected, atol=1e-8
     )
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda X: sparse.csr_matrix(X.to_numpy(int)),
+        lambda X: X.astype(int).astype("category"),
+        lambda X: X.astype(object),
+    ],
+)
+def test_values_that_training_never_saw_are_kept(form):
+    data, rows = change_tables(DATA, X_TEST, form)[0], X_TEST + 0.7
+    assert_allclose(explain(TREE, data, rows).values, explain(TREE, X=rows).values)
 
 
 def test_later_changes_to_the_users_data_do_not_reach_the_explainer():

@@ -221,6 +221,18 @@ def test_global_state_is_left_as_it_was(backend, monkeypatch):
     assert state() == before
 
 
+def test_a_class_from_a_notebook_keeps_its_methods():
+    class Mine(Ridge):
+        def predict(self, X):
+            return super().predict(X)
+
+    method = Mine.predict
+    explainer = explainer_of(Mine())
+    explainer(X_TEST[:1])
+    assert_allclose(explainer(X_TEST).values, explainer_of(Ridge())(X_TEST).values)
+    assert Mine.predict is method
+
+
 def test_unset_seeds_come_from_random_state():
     def explain(seed, random_state):
         model = RandomForestRegressor(2, random_state=seed)

@@ -5,17 +5,23 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+import sklearn
 from lightgbm import LGBMRegressor
-from mapie.regression import ConformalizedQuantileRegressor
+from mapie.regression import ConformalizedQuantileRegressor, CrossConformalRegressor
 from mapie.regression import SplitConformalRegressor as Split
 from oracle import assert_same_game, change_tables, make_data, plain_loop
-from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, clone
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor, make_column_selector
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, VotingRegressor
+from sklearn.ensemble import (
+    BaggingRegressor,
+    HistGradientBoostingRegressor,
+    RandomForestRegressor,
+    VotingRegressor,
+)
 from sklearn.feature_extraction.text import CountVectorizer
-from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.feature_selection import RFE, SelectKBest, SequentialFeatureSelector, f_regression
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
@@ -25,6 +31,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
     KBinsDiscretizer,
+    Normalizer,
     OneHotEncoder,
     PolynomialFeatures,
     PowerTransformer,
@@ -159,7 +166,37 @@ def encoded_then_constrained(X):
     )
 
 
+def sparse_blocks(X):
+    parts = [("text", OneHotEncoder(), among(X, "b")), ("rest", "passthrough", among(X, "a"))]
+    parts.append(("filled", SimpleImputer(), among(X, "c")))
+    return make_pipeline(ColumnTransformer(parts, sparse_threshold=1), forest())
+
+
+def made_dense(X):
+    dense = FunctionTransformer(lambda X: X.toarray() if hasattr(X, "toarray") else X)
+    return make_pipeline(preprocess(among(X, "ac"), among(X, "b")), dense, forest())
+
+
+def selecting(selector, count):
+    return lambda X: make_pipeline(when(X.shape[1] > count, clone(selector)), forest())
+
+
 CASES = {
+    "sparse blocks": (MIXED, sparse_blocks),
+    "made dense": (MIXED, made_dense),
+    "function after mixing": (
+        NUMBERS,
+        lambda X: make_pipeline(Normalizer(), FunctionTransformer(lambda X: X**2), Ridge()),
+    ),
+    "RFE": (NUMBERS, selecting(RFE(Ridge()), 1)),
+    "sequential selection": (
+        NUMBERS,
+        selecting(SequentialFeatureSelector(Ridge(), n_features_to_select=2, cv=2), 2),
+    ),
+    "bagging": (
+        NUMBERS,
+        lambda X: BaggingRegressor(Ridge(), 3, max_features=min(2, X.shape[1]), random_state=0),
+    ),
     "by name": (MIXED, by_name),
     "by position": (MIXED, by_position),
     "by dtype": (MIXED, by_dtype),
@@ -306,6 +343,60 @@ def test_validation_data_behind_a_step_that_mixes_columns_is_refused():
     regressor = Split(Pipeline([("pca", PCA()), ("m", boosted())]), prefit=False)
     with pytest.raises(ValueError, match=r"`fit_params`.*PCA.*pass a function"):
         ConformalExplainer(regressor, *NUMBERS[0], fit_params=stopping(NUMBERS[0][0], "m__"))
+
+
+def test_positions_behind_a_step_that_chooses_columns_are_refused():
+    model = make_pipeline(SelectKBest(f_regression, k=2), histogram(monotonic_cst=[1, 0]))
+    with pytest.raises(ValueError, match=r"SelectKBest before it.*pass a function"):
+        ConformalExplainer(Split(model, prefit=False), *NUMBERS[0])
+
+
+def test_a_column_that_is_never_read_gets_nothing_under_a_target_transform():
+    data, X_test = MIXED
+    model = TransformedTargetRegressor(dropping(data[0]), func=np.log, inverse_func=np.exp)
+    width = ConformalExplainer(Split(model, prefit=False), *data)(X_test)
+    np.testing.assert_allclose(width.values[:, 1], 0, atol=1e-12)
+
+
+def test_folds_treat_a_pipelines_weights_as_mapie_does():
+    (X, y, *_), X_test = MIXED
+    params = {"sample_weight": np.arange(len(y)) % 5 * 1.0}
+
+    def build(X, y, _, __, empty):
+        model = make_pipeline(DummyRegressor()) if empty else by_name(X, Ridge())
+        return CrossConformalRegressor(model, cv=2, random_state=0).fit_conformalize(
+            X, y, fit_params=params
+        )
+
+    explainer = ConformalExplainer(build(X, y, None, None, False), X, y, fit_params=params)
+    assert_same_game(explainer, X_test, plain_loop(build, (X, y, None, None), X_test))
+
+
+def test_weights_under_metadata_routing():
+    data, X_test = MIXED
+    weights = np.linspace(0.1, 3, len(data[1]))
+    build = oracle.split(
+        dropping,
+        weights=weights,
+        params=lambda X: {
+            ("randomforestregressor__" if among(X, "ac") else "") + "sample_weight": weights
+        },
+    )
+    expected = plain_loop(build, data, X_test)
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = dropping(data[0])
+        model[-1].set_fit_request(sample_weight=True)
+        explainer = ConformalExplainer(
+            Split(model, prefit=False), *data, fit_params={"sample_weight": weights}
+        )
+        assert_same_game(explainer, X_test, expected)
+
+
+def test_a_fitted_step_that_writes_to_its_input():
+    data, X_test = change_tables(*NUMBERS, lambda X: X.to_numpy().copy())
+    model = make_pipeline(StandardScaler(copy=False), forest()).fit(data[0].copy(), data[1])
+    expected = plain_loop(oracle.split(make_pipeline(StandardScaler(), forest())), data, X_test)
+    assert_same_game(ConformalExplainer(Split(model), *data), X_test, expected)
 
 
 class Network:

@@ -5,6 +5,16 @@ from ._engine import Engine
 from ._intervals import Intervals
 from ._query import Query
 from ._session import Session
-from ._tables import Table, take, to_pandas
+from ._tables import Table, infer_numbers, take, to_pandas
 
-__all__ = ["Engine", "Intervals", "Query", "Session", "Table", "prepare_data", "take", "to_pandas"]
+__all__ = [
+    "Engine",
+    "Intervals",
+    "Query",
+    "Session",
+    "Table",
+    "infer_numbers",
+    "prepare_data",
+    "take",
+    "to_pandas",
+]

@@ -27,6 +27,7 @@ class Data:
     named: bool  # False if the names are made up, so that only positions count
     player_names: list[str]
     player_of_column: Ints
+    targets_as_given: tuple[Any, Any] = (None, None)  # a pandas Series stays one
 
     def columns_of(self, coalitions: Bools) -> Bools:
         return coalitions[..., self.player_of_column]
@@ -94,12 +95,21 @@ def prepare_data(
     y = _as_target(y_train, X, "train")
     data = Data(X, y, None, None, names, feature_names is not None, players, player_of_column)
     if X_conformalize is None and y_conformalize is None:
-        return data
+        return replace(data, targets_as_given=(_like(y, y_train), None))
     if X_conformalize is None or y_conformalize is None:
         raise ValueError("`X_conformalize` and `y_conformalize` go together. Pass both.")
     X_held_out = data.align(X_conformalize, "X_conformalize")
     y_held_out = _as_target(y_conformalize, X_held_out, "conformalize")
-    return replace(data, X_conformalize=X_held_out, y_conformalize=y_held_out)
+    given = (_like(y, y_train), _like(y_held_out, y_conformalize))
+    return replace(
+        data, X_conformalize=X_held_out, y_conformalize=y_held_out, targets_as_given=given
+    )
+
+
+def _like(target: Floats, given: Any) -> Any:
+    return (
+        pd.Series(target, given.index, name=given.name) if isinstance(given, pd.Series) else target
+    )
 
 
 def _as_array(values: Any) -> np.ndarray:

@@ -1,6 +1,5 @@
 """All that an explainer remembers between calls: its fits, and its latest predictions."""
 
-import pickle
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -15,6 +14,7 @@ from ._isolation import isolated
 from ._linear import linear_short_cut
 from ._linear_fits import LinearFits
 from ._mapie import levels_of
+from ._pickling import unimportable_classes
 from ._progress import check_progress
 from ._refits import Refits, Rows
 from ._store import Store, usable_folder
@@ -49,7 +49,7 @@ class Engine:
             self.workflow = read_workflow(regressor, data, seed=seed, **params)
             recipe = self.workflow.recipe
             short_cut = linear_short_cut(recipe)
-        job = Job(recipe, seed, get_config())
+        job = Job(recipe, seed, get_config(), unimportable_classes(vars(recipe) | {"data": None}))
         store = Store(None if cache_dir is None else usable_folder(cache_dir) / fingerprint(job))
         self.refits = Refits(job, store, n_jobs, progress)
         self.linear = None
@@ -73,7 +73,7 @@ class Engine:
         if self.workflow.levels is not None:
             return self.workflow.levels
         fit = self.refits.stored(np.ones(len(self.data.player_names), dtype=bool), "interval")
-        return levels_of((pickle.loads(fit) if isinstance(fit, bytes) else fit).regressor)
+        return levels_of(self.refits.job.unpack(fit).regressor)
 
     def rows(self, X: Table) -> Rows:
         """The memory of these aligned rows. The least recent others make room for it."""

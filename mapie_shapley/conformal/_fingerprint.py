@@ -9,9 +9,13 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import joblib
+import numpy as np
 from joblib.hashing import NumpyHasher
 
-from ._tables import is_polars, to_pandas
+from ._shipping import Parcel
+from ._tables import is_polars, take, to_pandas
+from ._tasks import Job, run_task
 
 _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
@@ -19,17 +23,28 @@ _INSTALLED = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get
 _LIBRARIES = ("mapie", "numpy", "pandas", "scipy", "sklearn", "catboost", "lightgbm", "xgboost")
 
 
-def fingerprint(job: Any) -> str:
+def fingerprint(job: Job) -> str:
     """A digest of the data, settings, seeds, the user's code and the library versions."""
     own_code = [path.read_bytes() for path in sorted(_PACKAGE.glob("conformal/*.py"))]
     versions = [_installed_version(name) for name in _LIBRARIES]
+    hasher = _CodeHasher(hash_name="sha256")
     try:
-        return _CodeHasher(hash_name="sha256").hash((job, own_code, versions, sys.version))[:32]
+        key = hasher.hash((job, own_code, versions, sys.version))
     except Exception as error:
         raise ValueError(
             f"`cache_dir` needs a regressor that can be pickled, to tell its fits from others "
             f"({error}). Remove the object at fault, or leave `cache_dir` out."
         ) from error
+    return joblib.hash((key, _behaviour(job) if hasher.users_code else None))
+
+
+def _behaviour(job: Job) -> Any:
+    """The user's code may read files, globals or the environment: one fit shows what it does."""
+    data = job.recipe.data
+    rows = Parcel(take(data.X_train, slice(100)))
+    everything = np.ones(len(data.column_names), dtype=bool).tobytes()
+    channels = run_task(Parcel(job), rows, "interval", 0, everything, None).channels
+    return None if channels is None else channels.astype(np.float32).tobytes()
 
 
 def _installed_version(name: str) -> str | None:
@@ -44,7 +59,7 @@ class _CodeHasher(NumpyHasher):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._described: dict[int, Any] = {}
+        self.users_code: dict[int, Any] = {}
 
     def save(self, obj: Any) -> None:
         if isinstance(obj, FunctionType | type | ModuleType):
@@ -67,11 +82,15 @@ class _CodeHasher(NumpyHasher):
         name = getattr(obj, "__qualname__", obj.__name__)
         file = getattr(module, "__file__", None) or ""
         library = getattr(module, "__name__", "").partition(".")[0]
-        if library in sys.builtin_module_names or file.startswith((*_INSTALLED, str(_PACKAGE))):
+        installed = library in sys.builtin_module_names or file.startswith(
+            (*_INSTALLED, str(_PACKAGE))
+        )
+        # A script may run under an installed launcher, and a closure holds more than its name.
+        if installed and library != "__main__" and "<" not in name:
             return [library, name, str(getattr(sys.modules[library], "__version__", None))]
-        if id(obj) in self._described:
+        if id(obj) in self.users_code:
             return name
-        self._described[id(obj)] = obj
+        self.users_code[id(obj)] = obj
         if isinstance(obj, FunctionType):
             cells = [cell.cell_contents for cell in obj.__closure__ or ()]
             used = {

@@ -50,6 +50,8 @@ def _borrow(stack: contextlib.ExitStack) -> None:
     stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
     stack.enter_context(warnings.catch_warnings())
     warnings.simplefilter("always")
+    # Columns have been aligned by name already; some models say this of any plain array.
+    warnings.filterwarnings("ignore", "X does not have valid feature names")
     warnings.showwarning = _record
     stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
 

@@ -14,8 +14,11 @@ import mapie
 import numpy as np
 from mapie import regression
 from mapie.conformity_scores import BaseRegressionScore, ResidualNormalisedScore
+from sklearn import config_context
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
 
 from .._coalitions import Floats
 from ._tables import Table
@@ -171,6 +174,17 @@ def dispersion_of(fitted: Any, X: Table) -> Floats | None:
         return None
     scale = np.asarray(model.predict(X), dtype=float)
     return scale if _score_of(fitted).prefit else np.exp(scale)
+
+
+def ignores_weights(model: Any) -> bool:
+    """Older MAPIE drops the rows of weight zero, and then the weights, if it fits a pipeline."""
+    if has_fit_parameter(model, "sample_weight"):
+        return False
+    probe = Cross(Pipeline([("mean", DummyRegressor())]), method="base", cv=2, random_state=0)
+    X, y = np.zeros((4, 1)), np.array([1.0, 1.0, -1.0, -1.0])
+    with config_context(enable_metadata_routing=False):
+        probe.fit_conformalize(X, y, fit_params={"sample_weight": 2 + y})
+    return bool(probe.predict(X, None)[0] == 0)
 
 
 def level_parameter(model: Any) -> str:

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import Pipeline
@@ -94,11 +95,18 @@ def final_step(model: Any) -> tuple[str, Any]:
     return f"{model.steps[-1][0]}__{prefix}", last
 
 
+def weights_in(params: Mapping[str, Any]) -> dict[str, Any]:
+    """The sample weights, whichever step they are meant for, as a plain parameter."""
+    weights = [value for name, value in params.items() if name.split("__")[-1] == "sample_weight"]
+    return {"sample_weight": weights[-1]} if weights else {}
+
+
 def fit_model(model: Any, X: Table, y: Floats, params: Mapping[str, Any]) -> Any:
     """Fit as MAPIE does, which hands a plain ``sample_weight`` to a pipeline's last step."""
     params = dict(params)
     if (weights := params.pop("sample_weight", None)) is not None:
-        params[f"{final_step(model)[0]}sample_weight"] = weights
+        prefix = "" if get_config()["enable_metadata_routing"] else final_step(model)[0]
+        params[f"{prefix}sample_weight"] = weights
     model.fit(X, y, **params)
     return model
 

@@ -1,5 +1,6 @@
 """The value function of one game: one property of the intervals of some rows."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from numbers import Real
@@ -166,7 +167,8 @@ class Query:
             return None
         try:
             with isolated(self._engine.seed):
-                return predict_channels(workflow.own, self._X, workflow.recipe.interval_params)
+                X = copy.deepcopy(self._X)  # a step with copy=False writes to its input
+                return predict_channels(workflow.own, X, workflow.recipe.interval_params)
         except Exception as error:
             raise coalition_error(self._ends[1], self._names, error) from error
 

@@ -177,10 +177,10 @@ class FunctionRecipe(Recipe):
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         data = self.data
-        held_out = [None, None]
-        if data.X_conformalize is not None:
-            held_out = [view(data.X_conformalize, columns), data.y_conformalize.copy()]
-        regressor = self.function(view(data.X_train, columns), data.y_train.copy(), *held_out)
+        tables = (data.X_train, data.X_conformalize)
+        X_train, X_held_out = (None if X is None else view(X, columns) for X in tables)
+        y_train, y_held_out = copy.deepcopy(data.targets_as_given)
+        regressor = self.function(X_train, y_train, X_held_out, y_held_out)
         if not hasattr(regressor, "predict_interval"):
             raise TypeError(
                 f"`regressor` returned a {type(regressor).__name__}. The function must return a "

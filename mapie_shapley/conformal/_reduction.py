@@ -11,25 +11,31 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from sklearn.base import OneToOneFeatureMixin, clone
+from sklearn.base import clone
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.ensemble import StackingRegressor, VotingRegressor
-from sklearn.impute import SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline
-from sklearn.preprocessing import FunctionTransformer, Normalizer, OneHotEncoder
+from sklearn.preprocessing import FunctionTransformer
 
 from .._coalitions import Bools, Floats
-from ._mapie import FUNCTION_FORM
-from ._models import constant_model, is_estimator, quantile_level, walk
+from ._layout import (
+    branch_input,
+    check_column_wise,
+    fit_step,
+    parts_of,
+    pin_categories,
+    treats_columns_alike,
+)
+from ._models import constant_model, is_estimator, quantile_level, walk, weights_in
 from ._tables import Table, select, typical_row
 from ._ties import holds_tables, is_tied, map_tables, sets_columns
 from ._wrappers import (
-    COUNT_PARAMETERS,
+    ColumnTransformerOfRest,
     Padded,
     PredictOnVarying,
     RequireWidth,
     TransformOnVarying,
+    column_counts,
 )
 
 # The parameter in which each kind of estimator keeps parts that all see its own input.
@@ -39,7 +45,6 @@ _PARALLEL_PARTS = {
     StackingRegressor: "estimators",
     VotingRegressor: "estimators",
 }
-_COLUMN_WISE = (OneToOneFeatureMixin, OneHotEncoder, SimpleImputer, ColumnTransformer, Pipeline)
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,13 @@ class Reducible:
         if columns.all():
             return clone(self.whole)
         model = clone(self.reduced)
-        return model if self.typical is None else Padded(model, columns, self.typical)
+        return (
+            model if self.typical is None else Padded(model, columns, self.typical, self.constant)
+        )
 
     def fit_params_on(self, columns: Bools, params: Mapping[str, Any]) -> dict[str, Any]:
         if not columns.any():
-            # Of all that the model's fit takes, only the weights mean anything to a constant.
-            weights = [w for name, w in params.items() if name.split("__")[-1] == "sample_weight"]
-            return {"sample_weight": weights[-1]} if weights else {}
+            return weights_in(params)  # nothing else means anything to a constant
         if self.typical is None:
             params = map_tables(params, lambda table: select(table, columns))
         return copy.deepcopy(dict(params))  # callbacks hold state
@@ -84,29 +89,11 @@ def make_reducible(
     """``level`` is the quantile that the model predicts, unless its parameters say otherwise."""
     constant = constant_model(None if level is None else quantile_level(model, level))
     tied = needs_all_columns(model, fit_params)
-    steps = [part for part in walk(model) if hasattr(part, "transform")]
-    if holds_tables(fit_params):
-        _check_column_wise(model)
-    counted = any(
-        name in step.get_params(deep=False) for step in steps for name in COUNT_PARAMETERS
-    )
     reduced = clone(model)
-    if tied or counted:
+    if tied or any(map(column_counts, walk(model))):
         rewriter = _Rewriter(y, constant, _ties_final_step(model, fit_params))
         reduced = rewriter.rewrite(reduced, X, held=tied, predicts=True)
     return Reducible(model, reduced, constant, typical_row(X) if tied else None)
-
-
-def _check_column_wise(model: Any) -> None:
-    """An eval_set behind a transformer cannot follow the columns, so they must not be mixed."""
-    for pipeline in walk(model):
-        for step in walk(pipeline.steps[:-1]) if isinstance(pipeline, Pipeline) else ():
-            if not isinstance(step, _COLUMN_WISE) or isinstance(step, Normalizer):
-                raise ValueError(
-                    "`fit_params` holds validation data that has been through a "
-                    f"{type(step).__name__}, whose output may differ for each coalition. To "
-                    f"explain this pipeline, {FUNCTION_FORM}."
-                )
 
 
 @dataclass(frozen=True)
@@ -148,37 +135,58 @@ class _Rewriter:
     def _rewrite_parts(self, model: Any, name: str, X: Table, held: bool, predicts: bool) -> Any:
         parts = []
         for label, part, *columns in getattr(model, name):
-            seen = _branch_input(X, columns[0]) if columns and is_tied(part) else X
+            seen = branch_input(X, columns[0]) if columns and is_tied(part) else X
             parts.append((label, self.rewrite(part, seen, held=held, predicts=predicts), *columns))
         setattr(model, name, parts)
         if isinstance(model, ColumnTransformer):
             model.remainder = self.rewrite(model.remainder, None, held=held, predicts=False)
+        if type(model) is ColumnTransformer:
+            model.__class__ = ColumnTransformerOfRest
         return model
 
     def _rewrite_pipeline(self, model: Pipeline, X: Table, held: bool, predicts: bool) -> Pipeline:
-        final = len(model.steps) - 1
-        tied = [self._is_tied(step, predicts and i == final) for i, step in enumerate(model)]
-        last_tied = max((i for i, flag in enumerate(tied) if flag), default=0)
+        last = len(model.steps) - 1
+        tied = [self._is_tied(step, predicts and i == last) for i, step in enumerate(model)]
+        inputs, fitted = [X], []
+        for step in list(model)[: _last(tied)]:
+            known = inputs[-1] is not None
+            twin, output = (
+                fit_step(step, inputs[-1], self.y)
+                if known and is_estimator(step)
+                else (None, inputs[-1])
+            )
+            fitted.append(twin)
+            inputs.append(output)
+        # A function or a transformer of the user's is tied only for want of knowing better.
+        alike = [
+            tied[i] and i > 0 and seen is not None and treats_columns_alike(model[i], seen, self.y)
+            for i, seen in enumerate(inputs)
+        ]
+        last_tied = _last([flag and not free for flag, free in zip(tied, alike, strict=False)])
+
         steps = []
         for i, (name, step) in enumerate(model.steps):
-            if tied[i] and i > 0 and X is not None and len(X.shape) == 2:
-                steps.append((f"width before {name}", RequireWidth(X.shape[1])))
-            if i >= last_tied:
+            seen = inputs[i] if i < len(inputs) else None
+            if 0 < i <= last_tied and tied[i] and seen is not None and len(seen.shape) == 2:
+                steps.append((f"width before {name}", RequireWidth(seen.shape[1])))
+            if i < last_tied:
+                check_column_wise(
+                    step, f"the step {model.steps[last_tied][0]!r} (or its `fit_params`)"
+                )
+                pin_categories(step, fitted[i])
+            elif i > last_tied and tied[i]:
+                step, held = TransformOnVarying(step, held), False
+            else:
                 step = "passthrough" if step is None else step
-                step = self.rewrite(step, X, held=held, predicts=predicts and i == final)
+                step = self.rewrite(step, seen, held=held, predicts=predicts and i == last)
                 held = held and _passes_constants_on(step)
-            elif X is not None and is_estimator(step):
-                X = self._pin_layout(step, X)
             steps.append((name, step))
         model.steps = steps
         return model
 
-    def _pin_layout(self, step: Any, X: Table) -> Table:
-        """Make one-hot encoders keep all their columns for a constant input; return the output."""
-        fitted = Pipeline([("step", clone(step))])
-        output = fitted.fit_transform(copy.deepcopy(X), self.y)
-        _pin_categories(step, fitted[0])
-        return output
+
+def _last(flags: list[bool]) -> int:
+    return max((i for i, flag in enumerate(flags) if flag), default=0)
 
 
 def _parts_parameter(model: Any) -> str | None:
@@ -189,37 +197,9 @@ def _passes_constants_on(step: Any) -> bool:
     """If not, a constant in its output is its own, such as an intercept, and has to stay."""
     if isinstance(step, Pipeline):
         return _passes_constants_on(step[-1])
-    if (name := _parts_parameter(step)) is not None:
-        parts = [part[1] for part in getattr(step, name)] + [getattr(step, "remainder", None)]
+    if (parts := parts_of(step)) is not None:
         return any(map(_passes_constants_on, parts))
     return is_estimator(step) and not isinstance(step, TransformOnVarying)
-
-
-def _pin_categories(step: Any, fitted: Any) -> None:
-    if isinstance(step, OneHotEncoder) and hasattr(fitted, "categories_"):
-        step.categories = fitted.categories_
-    elif isinstance(step, ColumnTransformer):
-        parts = [(name, part) for name, part, _ in step.transformers]
-        for name, part in [*parts, ("remainder", step.remainder)]:
-            _pin_categories(part, fitted.named_transformers_.get(name))
-    elif isinstance(step, Pipeline | FeatureUnion) and fitted is not None:
-        name = "steps" if isinstance(step, Pipeline) else "transformer_list"
-        for (_, part), (_, twin) in zip(getattr(step, name), getattr(fitted, name), strict=True):
-            _pin_categories(part, twin)
-
-
-def _branch_input(X: Table, columns: Any) -> Table:
-    """What a branch of a ColumnTransformer is given; None for a single, flat column."""
-    if X is None or isinstance(columns, str | int):
-        return None
-    seen: list[Table] = []
-
-    def record(table: Table) -> Floats:
-        seen.append(table)
-        return np.zeros((table.shape[0], 1))
-
-    ColumnTransformer([("branch", FunctionTransformer(record), columns)]).fit(X)
-    return seen[0] if seen else None
 
 
 def _search_space(model: Any) -> Any:

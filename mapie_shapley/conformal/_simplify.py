@@ -14,7 +14,7 @@ from ._data import Data
 from ._lightgbm import bins_faster_if_sparse, is_plain_lightgbm
 from ._models import library_of, walk
 from ._reduction import needs_all_columns
-from ._tables import Table, is_frame, to_numbers, to_pandas
+from ._tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
 
 _BLIND_TO_NAMES = {"lightgbm", "quantile_forest", "sklearn", "xgboost"}
 
@@ -38,15 +38,20 @@ def choose_simplification(
         if lightgbm and bins_faster_if_sparse(numbers):
             return _as_sparse
         return _as_array if is_frame(data.X_train) else unchanged
-    if not is_frame(data.X_train) or any(hasattr(part, "transform") for part in parts):
+    if not is_frame(data.X_train) or not all(map(_takes_categories, models)):
         return unchanged
     # With no encoder in the way, text can only be meant as categories.
     categories = {
         position: column.astype("category").dtype
-        for position, (_, column) in enumerate(to_pandas(data.X_train).items())
-        if column.dtype.kind == "O"
+        for position, (_, column) in enumerate(infer_numbers(to_pandas(data.X_train)).items())
+        if column.dtype.kind == "O" and column.dtype != "category"
     }
     return partial(_as_categories, categories)
+
+
+def _takes_categories(model: Any) -> bool:
+    from_dtype = getattr(model, "categorical_features", None) == "from_dtype"
+    return from_dtype or library_of(model) in ("lightgbm", "xgboost")
 
 
 def _as_array(X: Table) -> Table:
@@ -64,7 +69,9 @@ def _as_sparse(X: Table) -> Table:
 
 
 def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:
-    frame = to_pandas(X).set_axis([f"x{position}" for position in range(X.shape[1])], axis=1)
+    frame = infer_numbers(to_pandas(X)).set_axis(
+        [f"x{position}" for position in range(X.shape[1])], axis=1
+    )
     for position, dtype in categories.items():
         labels = frame.iloc[:, position].astype(object)
         frame.isetitem(position, labels.where(labels.isin(dtype.categories)).astype(dtype))

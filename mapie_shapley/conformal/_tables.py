@@ -11,6 +11,7 @@ from scipy import sparse
 from .._coalitions import Bools
 
 Table = Any
+_NUMBER_KINDS = ("decimal", "floating", "integer", "mixed-integer-float")
 
 
 def is_polars(X: object) -> bool:
@@ -50,13 +51,23 @@ def to_pandas(X: Table) -> pd.DataFrame:
     return pd.DataFrame(X.toarray() if sparse.issparse(X) else X).infer_objects()
 
 
+def infer_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Columns of Python numbers or decimals become floats."""
+    frame = frame.copy(deep=False)
+    for position in np.flatnonzero(frame.dtypes == np.dtype(object)).tolist():
+        column = frame.iloc[:, position]
+        if pd.api.types.infer_dtype(column) in _NUMBER_KINDS:
+            frame.isetitem(position, column.where(column.notna(), np.nan).astype(float))
+    return frame
+
+
 def to_numbers(X: Table) -> np.ndarray | None:
     """A float array, if ``X`` is dense and all of its columns are numbers or booleans."""
     if not is_frame(X):
         if sparse.issparse(X) or X.dtype.kind not in "biuf":
             return None
         return X if X.dtype.kind == "f" else X.astype(float)
-    frame = to_pandas(X)
+    frame = infer_numbers(to_pandas(X))
     if not all(
         dtype.kind in "biuf" and not isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes
     ):
@@ -68,7 +79,7 @@ def to_numbers(X: Table) -> np.ndarray | None:
 def convert_like(X: Table, model: Table) -> Table:
     """``X``, whose columns match by position, in the container and types of ``model``."""
     if sparse.issparse(model):
-        return type(model)(X if sparse.issparse(X) else to_pandas(X).to_numpy(model.dtype))
+        return type(model)(X if sparse.issparse(X) else to_pandas(X).to_numpy(float))
     if isinstance(model, np.ndarray):
         if isinstance(X, np.ndarray) and X.dtype != object:
             return X

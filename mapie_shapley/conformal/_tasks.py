@@ -11,6 +11,7 @@ import numpy as np
 from sklearn import config_context
 
 from .._coalitions import Bools, Floats, describe_coalition
+from . import _pickling
 from ._isolation import Heard, isolated
 from ._mapie import FUNCTION_FORM
 from ._recipes import Fit, Part, Recipe
@@ -49,6 +50,16 @@ class Job:
     recipe: Recipe
     seed: int
     sklearn_config: dict[str, Any]
+    classes: list[type]  # the user's own, which fits refer to
+
+    def pack(self, fit: Fit) -> bytes | Fit:
+        try:
+            return _pickling.dumps(fit, self.classes)
+        except Exception:  # such a fit can still serve the process that made it
+            return fit
+
+    def unpack(self, stored: bytes | Fit) -> Fit:
+        return _pickling.loads(stored, self.classes) if isinstance(stored, bytes) else stored
 
 
 @dataclass
@@ -78,9 +89,9 @@ def run_task(
         try:
             if stored is None:
                 fit = job.recipe.fit(columns, part)
-                outcome.fit = _pickled(fit)
+                outcome.fit = job.pack(fit)
             else:
-                fit = pickle.loads(stored) if isinstance(stored, bytes) else stored
+                fit = job.unpack(stored)
             if fit.needed is not None:
                 outcome.needed = columns.copy()
                 outcome.needed[columns] = fit.needed
@@ -88,13 +99,6 @@ def run_task(
         except Exception as error:
             outcome.error = _portable(error)
     return outcome
-
-
-def _pickled(fit: Fit) -> bytes | Fit:
-    try:
-        return cloudpickle.dumps(fit)
-    except Exception:  # such a fit can still serve the process that made it
-        return fit
 
 
 def _portable(error: Exception) -> Exception:

@@ -3,6 +3,8 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -67,6 +69,9 @@ def read_workflow(
     sample = take(data.X_train, slice(2))
     originals = [*settings.models, *_scale_models(settings.score, data)]
     models = [refittable_copy(model, sample, seed) for model in originals]
+    fitted_by_mapie = settings.kind is not _mapie.Split and len(settings.models) < 3
+    if "sample_weight" in fit_params and fitted_by_mapie and _mapie.ignores_weights(models[0]):
+        fit_params["sample_weight"] = (fit_params["sample_weight"] != 0).astype(float)
     simplify = choose_simplification(models, settings.score, data, fit_params)
     if simplify is not unchanged:
         fit_params = map_tables(fit_params, lambda X: simplify(data.align(X, "fit_params")))
@@ -100,8 +105,9 @@ def _scale_models(score: Any, data: Data) -> list[Any]:
 def _fresh_score(score: Any, data: Data, seed: int) -> Any:
     """An unfitted, seeded copy. Its scale model, if any, is supplied for each coalition."""
     score = copy.copy(score)
-    for name in [name for name in vars(score) if name.endswith("_")]:
-        delattr(score, name)
+    for name in set(vars(score)) - set(signature(type(score)).parameters):
+        if name.endswith("_"):
+            delattr(score, name)
     if isinstance(score, ResidualNormalisedScore):
         score.residual_estimator = None
     # MAPIE's consistency check has an absolute tolerance, which rounding breaks on large targets.
@@ -144,8 +150,10 @@ def _scale_is_weighted(settings: Settings, scale_model: Any, data: Data) -> bool
     X, own = data.X_train, [*settings.fitted_models, settings.score.residual_estimator]
     if len(own) < 2 or not all(can_predict(model, take(X, slice(2))) for model in own):
         return True
-    unweighted = fit_model(clone(scale_model), X, np.abs(data.y_train - own[0].predict(X)), {})
-    return not np.allclose(unweighted.predict(X), own[1].predict(X), rtol=1e-5, atol=0)
+    fresh = partial(copy.deepcopy, X)  # a step with copy=False writes to its input
+    residuals = np.abs(data.y_train - own[0].predict(fresh()))
+    unweighted = fit_model(clone(scale_model), fresh(), residuals, {})
+    return not np.allclose(unweighted.predict(fresh()), own[1].predict(fresh()), rtol=1e-5, atol=0)
 
 
 def _quantile_recipe(shared: _Shared, settings: Settings, models: list[Any]) -> QuantileRecipe:
@@ -206,4 +214,4 @@ def _own_regressor(regressor: Any, settings: Settings, recipe: Recipe, data: Dat
     if not all(can_predict(model, take(data.X_train, slice(2))) for model in fitted):
         return None
     models = copy.deepcopy(fitted + unfitted)
-    return recipe.conformalize(models, data.X_conformalize, recipe.predict_params)
+    return recipe.conformalize(models, copy.deepcopy(data.X_conformalize), recipe.predict_params)

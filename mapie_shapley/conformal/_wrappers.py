@@ -7,13 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.compose import ColumnTransformer
+from sklearn.feature_selection import SelectorMixin
+from sklearn.preprocessing import FunctionTransformer
 
 from .._coalitions import Bools, Floats
 from ._mapie import FUNCTION_FORM
-from ._models import constant_model, fit_model, walk
+from ._models import constant_model, final_step, fit_model, walk, weights_in
 from ._tables import Table, pad, select, varying_columns
 
-COUNT_PARAMETERS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
+_COUNTS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
+
+
+def column_counts(estimator: Any) -> dict[str, int]:
+    """The settings that may ask for more columns than a small coalition has."""
+    params = estimator.get_params(deep=False)
+    counts = {name: int(params[name]) for name in _COUNTS if isinstance(params.get(name), Integral)}
+    return counts or ({"": 1} if isinstance(estimator, SelectorMixin) else {})
 
 
 @dataclass(eq=False, repr=False)
@@ -29,6 +39,9 @@ class _Wrapper(BaseEstimator):
         self.inner.set_params(**params)
         return self
 
+    def get_metadata_routing(self) -> Any:
+        return self.inner.get_metadata_routing()
+
     def __sklearn_clone__(self) -> "_Wrapper":
         return replace(self, inner=clone(self.inner))
 
@@ -42,14 +55,30 @@ class Padded(RegressorMixin, _Wrapper):
 
     present: Bools
     typical: Table
+    constant: Any
 
     def fit(self, X: Table, y: Floats, sample_weight: Any = None, **params: Any) -> "Padded":
-        params["sample_weight"] = sample_weight
+        if sample_weight is not None:
+            params["sample_weight"] = sample_weight
         self.model_ = fit_model(self.inner, pad(X, self.present, self.typical), y, params)
+        # Features that the model never reads must count as none, also under a target transform.
+        self.blind_ = _is_blind(self.model_)
+        if self.blind_:
+            self.model_ = fit_model(clone(self.constant), X, y, weights_in(params))
         return self
 
     def predict(self, X: Table, **params: Any) -> Any:
+        if self.blind_:
+            return self.model_.predict(X)
         return self.model_.predict(pad(X, self.present, self.typical), **params)
+
+
+def _is_blind(fitted: Any) -> bool:
+    fitted = final_step(fitted)[1]
+    for name in ("regressor_", "best_estimator_"):
+        if hasattr(fitted, name):
+            return _is_blind(getattr(fitted, name))
+    return isinstance(fitted, PredictOnVarying) and not fitted.keep_.any()
 
 
 @dataclass(eq=False, repr=False)
@@ -73,14 +102,13 @@ class _OnVarying(_Wrapper):
             return getattr(self.inner, method)(X, y, **params)
         except ValueError:
             # Such as three principal components of two columns: take as many as there are.
-            excess = [
-                name
-                for name, count in self.inner.get_params(deep=False).items()
-                if name in COUNT_PARAMETERS and isinstance(count, Integral) and int(count) > width
-            ]
+            excess = [name for name, count in column_counts(self.inner).items() if count >= width]
             if not excess:
                 raise
-        self.inner.set_params(**dict.fromkeys(excess, width))
+        if isinstance(self.inner, SelectorMixin):
+            self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
+        else:
+            self.inner.set_params(**dict.fromkeys(excess, width))
         return getattr(self.inner, method)(X, y, **params)
 
     def _narrow(self, X: Table) -> Table:
@@ -108,7 +136,7 @@ class PredictOnVarying(RegressorMixin, _OnVarying):
 def set_fallback_level(model: Any, level: float) -> None:
     """Follow a change of the quantile level in the constant models that may take over."""
     for part in walk(model):
-        if isinstance(part, PredictOnVarying):
+        if isinstance(part, Padded | PredictOnVarying):
             part.constant = constant_model(level)
 
 
@@ -142,6 +170,14 @@ class TransformOnVarying(_OnVarying):
             return np.array([], dtype=object)
         names = None if input_features is None else np.asarray(input_features)[self.keep_]
         return self.inner.get_feature_names_out(names)
+
+
+class ColumnTransformerOfRest(ColumnTransformer):
+    """Lets branches put out no column, which ColumnTransformer refuses when it stacks sparsely."""
+
+    def _hstack(self, Xs: list[Table], **options: Any) -> Table:
+        blocks = [block for block in Xs if block.shape[1]] if self.sparse_output_ else Xs
+        return super()._hstack(blocks, **options)
 
 
 class RequireWidth(BaseEstimator):

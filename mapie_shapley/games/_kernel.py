@@ -145,7 +145,8 @@ class _Search:
             ]
         )
         # The factor keeps the optimizer's first step short.
-        return 0.1 * (loss + point @ point / 2), 0.1 * (gradient * self._prior_deviation + point)
+        loss += float(point @ point) / 2
+        return 0.1 * loss, 0.1 * (gradient * self._prior_deviation + point)
 
     def _slopes(self, term: Term, part: Floats, slope: Floats) -> tuple[float, Floats, Floats]:
         """The loss's derivatives by a term's offset, decays and logarithms of roughness."""
