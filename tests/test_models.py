@@ -188,6 +188,14 @@ CASES = {
         NUMBERS,
         lambda X: make_pipeline(Normalizer(), FunctionTransformer(lambda X: X**2), Ridge()),
     ),
+    "search over components": (
+        NUMBERS,
+        lambda X: GridSearchCV(
+            make_pipeline(PCA(), Ridge()),
+            {"pca__n_components": [min(2, X.shape[1]), X.shape[1]]},
+            cv=2,
+        ),
+    ),
     "RFE": (NUMBERS, selecting(RFE(Ridge()), 1)),
     "sequential selection": (
         NUMBERS,

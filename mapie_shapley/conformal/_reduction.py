@@ -35,7 +35,7 @@ from ._wrappers import (
     PredictOnVarying,
     RequireWidth,
     TransformOnVarying,
-    column_counts,
+    counts_columns,
 )
 
 # The parameter in which each kind of estimator keeps parts that all see its own input.
@@ -90,7 +90,7 @@ def make_reducible(
     constant = constant_model(None if level is None else quantile_level(model, level))
     tied = needs_all_columns(model, fit_params)
     reduced = clone(model)
-    if tied or any(map(column_counts, walk(model))):
+    if tied or any(map(counts_columns, walk(model))):
         rewriter = _Rewriter(y, constant, _ties_final_step(model, fit_params))
         reduced = rewriter.rewrite(reduced, X, held=tied, predicts=True)
     return Reducible(model, reduced, constant, typical_row(X) if tied else None)

@@ -19,11 +19,12 @@ from ._tables import Table, pad, select, varying_columns
 _COUNTS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
 
 
-def column_counts(estimator: Any) -> dict[str, int]:
-    """The settings that may ask for more columns than a small coalition has."""
+def counts_columns(estimator: Any) -> bool:
+    """Whether it may ask, itself or through a search, for more columns than a coalition has."""
     params = estimator.get_params(deep=False)
-    counts = {name: int(params[name]) for name in _COUNTS if isinstance(params.get(name), Integral)}
-    return counts or ({"": 1} if isinstance(estimator, SelectorMixin) else {})
+    if hasattr(estimator, "transform"):
+        return isinstance(estimator, SelectorMixin) or any(name in params for name in _COUNTS)
+    return any(isinstance(params.get(name), Integral) for name in _COUNTS)
 
 
 @dataclass(eq=False, repr=False)
@@ -102,8 +103,12 @@ class _OnVarying(_Wrapper):
             return getattr(self.inner, method)(X, y, **params)
         except ValueError:
             # Such as three principal components of two columns: take as many as there are.
-            excess = [name for name, count in column_counts(self.inner).items() if count >= width]
-            if not excess:
+            settings = self.inner.get_params(deep=False)
+            counts = {
+                name: settings[name] for name in _COUNTS if isinstance(settings.get(name), Integral)
+            }
+            excess = [name for name, count in counts.items() if count >= width]
+            if not excess and not (width == 1 and isinstance(self.inner, SelectorMixin)):
                 raise
         if isinstance(self.inner, SelectorMixin):
             self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
