@@ -44,7 +44,7 @@ def readers_workflow():
     return locals() | {"shap": shap, "ConformalExplainer": ConformalExplainer}
 
 
-@pytest.mark.parametrize("page", filter(python_blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
 def test_the_code_runs(page):
     names = readers_workflow() | {"__name__": "__main__"}
     for block in python_blocks(page):

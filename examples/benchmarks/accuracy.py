@@ -164,6 +164,9 @@ def main() -> None:
                 tables.append(pd.read_csv(path))
     scores = pd.concat(tables)
     print(summarize(scores).round(3).to_string())
+    ours = scores[scores.method.isin(["Surrogate", "permutations"])]
+    pooled = ours.groupby(["game", "allocation", "method"], sort=False).coverage.mean()
+    print(f"\nCoverage over all runs of a game:\n{pooled.unstack([1, 2]).round(3).to_string()}")
     draw(scores, args.output / "accuracy.png")
 
 

@@ -22,6 +22,9 @@ _LEARNING_COALITIONS = 1_000
 _LEARNING_ROWS = 64
 _VARIANCE_OPERATIONS = 2 * 10**11
 _BLOCK_CELLS = 2**22
+# The posterior takes the kernel as known and as right for every row. Without this margin, 95%
+# limits covered about 93% on refit games.
+_ERROR_MARGIN = 1.1
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ def _model_and_allocate(
 
     factor = linalg.cholesky(covariance(terms, members).T, lower=True, overwrite_a=True)
     coefficients = linalg.cho_solve((factor, True), standard)
-    deviation = np.sqrt((coefficients * standard).mean(axis=0)) * spread
+    deviation = _ERROR_MARGIN * np.sqrt((coefficients * standard).mean(axis=0)) * spread
     values = _allocate(terms, members, priorities, coefficients) * spread[:, None]
     errors = _unit_errors(terms, members, priorities, factor) * deviation[:, None]
     # The model passes through both ends, so only the error of the quadrature is left to share.
