@@ -135,8 +135,8 @@ def draw(scores: pd.DataFrame, path: Path) -> None:
         ax = axes[list(ALLOCATIONS).index(allocation), games.index(game)]
         for name, runs in panel.groupby("method", sort=False):
             medians = runs.groupby("per_feature")[["fits", "error"]].median()
-            ax.semilogy(medians.fits, medians.error, "o-", color=colors[name], label=name)
-        ax.set(visible=True, xlabel="fits")
+            ax.plot(medians.fits, medians.error, "o-", color=colors[name], label=name)
+        ax.set(visible=True, xlabel="fits", ylim=0)
         ax.set_title(f"{game}\n{allocation}", fontsize=10)
     figure.supylabel("relative error of the width's attributions")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

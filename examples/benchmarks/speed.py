@@ -9,6 +9,7 @@ explainer, and scaled up. It is not charged for the allocation.
 
 import argparse
 import json
+import logging
 import subprocess
 import sys
 import time
@@ -54,16 +55,20 @@ CASES = {
         for data in ("concrete", "bike")
         for method in ("SMR", "LACP", "CQR")
     },
-    "blog-LightGBM-SMR": Case("blog", "SMR", paper_data.lightgbm(25), 2),
+    "blog-LightGBM-SMR": Case("blog", "SMR", paper_data.lightgbm(25), 1),
     "blog-LightGBM-unbundled-SMR": Case(
-        "blog", "SMR", paper_data.lightgbm(25, enable_bundle=False), 4
+        "blog", "SMR", paper_data.lightgbm(25, enable_bundle=False), 2
     ),
 }
 
 
+def keep(X: pd.DataFrame | np.ndarray, columns: np.ndarray) -> pd.DataFrame | np.ndarray:
+    return X.loc[:, columns] if isinstance(X, pd.DataFrame) else X[:, columns]
+
+
 def plain_fit(case: Case, split: paper_data.Split, columns: np.ndarray) -> object:
     """What a user would write for one coalition."""
-    X, y = split.X_train.loc[:, columns], split.y_train
+    X, y = keep(split.X_train, columns), split.y_train
     if case.method == "CQR":
         regressor = ConformalizedQuantileRegressor(clone(case.model)).fit(X, y)
     elif case.method == "SMR":
@@ -73,7 +78,7 @@ def plain_fit(case: Case, split: paper_data.Split, columns: np.ndarray) -> objec
         scale = clone(case.model).fit(X, np.abs(y - model.predict(X)))
         score = ResidualNormalisedScore(scale, prefit=True)
         regressor = SplitConformalRegressor(model, conformity_score=score)
-    return regressor.conformalize(split.X_conformalize.loc[:, columns], split.y_conformalize)
+    return regressor.conformalize(keep(split.X_conformalize, columns), split.y_conformalize)
 
 
 def width_of(regressor: object, X: pd.DataFrame) -> np.ndarray:
@@ -86,7 +91,7 @@ def plain_loop(
     """As many of the coalitions as fit in the time: those, their widths, and the time taken."""
     widths, start = [], time.perf_counter()
     for columns in coalitions:
-        rows = split.X_test[:N_ROWS].loc[:, columns]
+        rows = keep(split.X_test[:N_ROWS], columns)
         widths.append(width_of(plain_fit(case, split, columns), rows))
         if time.perf_counter() - start > seconds:
             break
@@ -141,6 +146,8 @@ def measure(case: Case, data_dir: Path, loop_seconds: float) -> dict[str, float]
         split = paper_data.sobol_levitan()
     else:
         split = paper_data.split(*paper_data.read(data_dir, case.data))
+    if split.X_train.select_dtypes("category").empty:  # the loop is faster on arrays
+        split = paper_data.Split(*(np.asarray(part, float) for part in vars(split).values()))
     rows = split.X_test[:N_ROWS]
     method = Exact() if case.n_orders is None else PermutationSampling(case.n_orders)
     coalitions = coalitions_of(method, rows.shape[1])
@@ -168,7 +175,7 @@ def measure(case: Case, data_dir: Path, loop_seconds: float) -> dict[str, float]
     }
     if not isinstance(case.model, LinearRegression):
         result["training share"] = training_share(case, split, sample[:20])
-    if case.data == "concrete" and case.method != "SMR":  # SMR's width is one number
+    if case.data == "concrete" and case.method == "CQR":
         result["fixed-model SHAP s"] = shap_on_the_fixed_model(case, split)
     return result
 
@@ -182,6 +189,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.child:
         warnings.simplefilter("ignore")
+        logging.disable(logging.INFO)  # MAPIE logs a line for each coalition of the loop
         print(json.dumps(measure(CASES[args.child], args.data_dir, args.loop_seconds)))
         return
     results = {}

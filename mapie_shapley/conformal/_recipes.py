@@ -13,10 +13,10 @@ from .._coalitions import Bools, Floats
 from . import _mapie
 from ._data import Data
 from ._intervals import predict_channels
-from ._lightgbm import needed_columns, training_predictions
+from ._lightgbm import LeanLightGBM, needed_columns, training_predictions
 from ._models import Prefit, fit_model, library_of
 from ._reduction import Reducible
-from ._tables import Table, constant_column_like, select, take
+from ._tables import Table, constant_column_like, is_frame, select, take
 from ._wrappers import set_fallback_level
 
 # CQR's median is fitted apart, and only if the point prediction is asked for.
@@ -45,6 +45,15 @@ class Recipe(ABC):
     def predict(self, regressor: Any, columns: Bools, X: Table, part: Part) -> Floats:
         return predict_channels(regressor, view(X, columns), self.interval_params)
 
+    def reducibles(self) -> list[Reducible]:
+        return []
+
+    @property
+    def releases_the_gil(self) -> bool:
+        """Whether nearly all of a fit passes in compiled code."""
+        lean = [isinstance(model.reduced, LeanLightGBM) for model in self.reducibles()]
+        return bool(lean) and all(lean) and not is_frame(self.data.X_train)
+
     def _predict_params_on(self, columns: Bools) -> dict[str, Any]:
         return self.predict_params if columns.any() else {}
 
@@ -61,6 +70,9 @@ class SplitRecipe(Recipe):
     scale_fit_params: dict[str, Any]
     score: Any
     levels: list[float]
+
+    def reducibles(self) -> list[Reducible]:
+        return [self.model] if self.scale_model is None else [self.model, self.scale_model]
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         X, y = view(self.data.X_train, columns), self.data.y_train
@@ -94,6 +106,9 @@ class QuantileRecipe(Recipe):
     level: float
     drops_weightless_rows: bool  # as MAPIE does when it fits the three itself
     prediction_part: ClassVar[Part] = "median"
+
+    def reducibles(self) -> list[Reducible]:
+        return self.models
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         if part == "median":

@@ -18,6 +18,8 @@ from ._store import Store, entry_name
 from ._tables import Table
 from ._tasks import Job, Outcome, coalition_error, run_task
 
+_MOST_THREADS = 4
+
 
 class Rows:
     """Rows to explain, and what each coalition has predicted for them so far."""
@@ -111,7 +113,10 @@ class Refits:
         if n_tasks <= 2:  # not worth starting workers for
             return (function(*args) for function, args, _ in tasks)
         if getattr(get_active_backend()[0], "supports_return_generator", False):
-            return Parallel(self._n_jobs, return_as="generator_unordered")(tasks)
+            # Threads start at once, where processes take seconds; many would queue for the GIL.
+            few = effective_n_jobs(self._n_jobs) <= _MOST_THREADS
+            prefer = "threads" if few and self.job.recipe.releases_the_gil else None
+            return Parallel(self._n_jobs, prefer=prefer, return_as="generator_unordered")(tasks)
         return self._run_in_waves(tasks)
 
     def _run_in_waves(self, tasks: Iterator[Any]) -> Iterator[Outcome]:
