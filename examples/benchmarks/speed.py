@@ -55,7 +55,7 @@ CASES = {
         for data in ("concrete", "bike")
         for method in ("SMR", "LACP", "CQR")
     },
-    "blog-LightGBM-SMR": Case("blog", "SMR", paper_data.lightgbm(25), 1),
+    "blog-LightGBM-SMR": Case("blog", "SMR", paper_data.lightgbm(25), 2),
     "blog-LightGBM-unbundled-SMR": Case(
         "blog", "SMR", paper_data.lightgbm(25, enable_bundle=False), 2
     ),
@@ -197,7 +197,7 @@ def main() -> None:
         command = [sys.executable, *sys.argv, "--child", name]
         output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
         results[name] = json.loads(output.splitlines()[-1])
-        print(f"{name}: {results[name]['speed-up']:.1f}x", file=sys.stderr)
+        print(name, output.strip(), file=sys.stderr)
     table = pd.DataFrame(results).T
     print(table.to_string(float_format="{:.5g}".format, na_rep=""))
     print("\ngap: the largest relative difference between the loop's widths and ours.")
