@@ -26,7 +26,7 @@ from .results import build_explanation
 if TYPE_CHECKING:
     import shap
 
-# An exact run takes its rows in parts of at most this many values (coalitions x rows).
+# Where rows are independent, they are taken in parts of this many values (coalitions x rows).
 _PART_CELLS = 2**24
 
 
@@ -168,18 +168,22 @@ class ConformalExplainer:
         n_players = len(data.player_names)
         system = as_weight_system(allocation)
         chosen = choose_method(method, n_players, system, cheap=engine.fits_are_cheap)
-        exact = chosen._is_exact(n_players)
+        per_row = chosen._coalitions_per_row(n_players, system)
         rows = data.align(X)
         n_rows = rows.shape[0]
         with Session() as session:
             parts = (
                 self._game(Query(engine, take(rows, part), value, confidence_level, session))
-                for part in batches(n_rows, _PART_CELLS >> n_players if exact else n_rows)
+                for part in batches(n_rows, _PART_CELLS // per_row if per_row else n_rows)
             )
             result = allocate_in_parts(parts, system, chosen, normalize, engine.seed)
         frame = infer_numbers(to_pandas(rows)).set_axis(data.column_names, axis=1)
         return build_explanation(
-            result, frame, data.player_names, data.player_of_column, exact=exact
+            result,
+            frame,
+            data.player_names,
+            data.player_of_column,
+            exact=chosen._is_exact(n_players),
         )
 
     def game(

@@ -25,7 +25,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
 from sklearn.tree import DecisionTreeRegressor
 
-from mapie_shapley import ConformalExplainer, Exact, _explainer, allocate
+from mapie_shapley import ConformalExplainer, Exact, PermutationSampling, _explainer, allocate
 
 DATA, X_TEST = make_data()
 TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
@@ -242,8 +242,11 @@ def test_unset_seeds_come_from_random_state():
     assert not np.allclose(explain(None, 3), explain(None, 4))
 
 
-def test_rows_taken_in_parts_give_the_same(monkeypatch):
-    options = {"value": "upper", "allocation": "proportional", "normalize": True}
+@pytest.mark.filterwarnings("ignore:The estimate is mostly noise")
+@pytest.mark.parametrize("allocation", ["shapley", "proportional"])
+@pytest.mark.parametrize("method", [Exact(), PermutationSampling(4)])
+def test_rows_taken_in_parts_give_the_same(allocation, method, monkeypatch):
+    options = {"value": "upper", "allocation": allocation, "method": method, "normalize": True}
     whole = explainer_of()(X_TEST, **options)
     monkeypatch.setattr(_explainer, "_PART_CELLS", 8 * 4)
     assert_allclose(explainer_of()(X_TEST, **options).values, whole.values)

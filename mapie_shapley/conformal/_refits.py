@@ -114,9 +114,10 @@ class Refits:
             return (function(*args) for function, args, _ in tasks)
         if getattr(get_active_backend()[0], "supports_return_generator", False):
             # Threads start at once, where processes take seconds; many would queue for the GIL.
-            few = effective_n_jobs(self._n_jobs) <= _MOST_THREADS
-            prefer = "threads" if few and self.job.recipe.releases_the_gil else None
-            return Parallel(self._n_jobs, prefer=prefer, return_as="generator_unordered")(tasks)
+            n_jobs = effective_n_jobs(self._n_jobs)
+            threads = n_jobs <= _MOST_THREADS and self.job.recipe.releases_the_gil
+            prefer = "threads" if threads else None
+            return Parallel(n_jobs, prefer=prefer, return_as="generator_unordered")(tasks)
         return self._run_in_waves(tasks)
 
     def _run_in_waves(self, tasks: Iterator[Any]) -> Iterator[Outcome]:

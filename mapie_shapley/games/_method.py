@@ -59,6 +59,10 @@ class Method(ABC):
     def _is_exact(self, n_players: int) -> bool:
         return False
 
+    def _coalitions_per_row(self, n_players: int, system: WeightSystem) -> int | None:
+        """At most how many are read, if a row's result does not depend on the other rows."""
+        return 2**n_players if self._is_exact(n_players) else None
+
 
 def relative_error(values: Floats, standard_errors: Floats) -> float:
     """The root-mean-square standard error over the root-mean-square attribution."""

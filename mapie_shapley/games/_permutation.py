@@ -9,7 +9,7 @@ from .._coalitions import Bools, Floats, Ints, batches, coalition_keys, empty_an
 from ._game import Game
 from ._method import Estimate, Method, doubt_about, relative_error
 from ._orders import check_orders, differs_by_row, draw_orders, log_ratios
-from ._weights import ProportionalShapley, WeightSystem, as_weight_system, implements
+from ._weights import ProportionalShapley, WeightSystem, as_weight_system, implements, is_built_in
 
 # Orders are drawn in fixed lots, so that a larger run begins with the orders of a smaller one.
 _LOT = 64
@@ -66,6 +66,14 @@ class PermutationSampling(Method):
                 f"`method`: {type(source).__name__} does not describe its random orders, so they "
                 "cannot be sampled. Give it a `sample_orders` method, or use Exact()."
             )
+
+    def _coalitions_per_row(self, n_players: int, system: WeightSystem) -> int | None:
+        same_for_all_rows = all(
+            is_built_in(rule) and not isinstance(rule, ProportionalShapley)
+            for rule in (system, self._source(system))
+        )
+        independent = same_for_all_rows and self.tolerance is None
+        return self.n_permutations * n_players if independent else None
 
     def _estimate(self, game: Game, system: WeightSystem, seed: int) -> Estimate:
         source = self._source(system)
