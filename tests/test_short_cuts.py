@@ -191,7 +191,9 @@ def test_no_model_is_shared_where_lightgbm_bundles_columns_with_loss():
 
 
 def test_mostly_zero_columns():
-    data, X_test = change_tables(*make_data(100, n_train=10_000), lambda X: X.where(X > 1.8, 0))
+    data, X_test = change_tables(
+        *make_data(100, n_train=10_000), lambda X: X.where(X > 1.8, 0).assign(a=(X.a > 0.8) * 1.0)
+    )
     masks = subsets(2)[1:, np.arange(100) % 2]
     explainer = ConformalExplainer(Split(stumps(), prefit=False), *data)
     assert_same_game(

@@ -57,7 +57,7 @@ CASES = {
     },
     "blog-LightGBM-SMR": Case("blog", "SMR", paper_data.lightgbm(25), 2),
     "blog-LightGBM-unbundled-SMR": Case(
-        "blog", "SMR", paper_data.lightgbm(25, enable_bundle=False), 2
+        "blog", "SMR", paper_data.lightgbm(25, enable_bundle=False), 8
     ),
 }
 

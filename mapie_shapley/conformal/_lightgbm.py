@@ -97,11 +97,18 @@ def _collisions_rule_out_bundles(X: Table, max_bin: int) -> bool:
 
 
 def bins_faster_if_sparse(X: Floats) -> bool:
-    """Mostly zeros, and zero is every column's background: the bins are then the same."""
-    if X.size < 10**6 or np.count_nonzero(X) > 0.4 * X.size:
-        return False
-    _, medians, shares = _backgrounds(X)
-    return not ((medians != 0) & (shares > 0.6) & (shares < 1)).any()
+    return bool(X.size >= 10**6 and np.count_nonzero(X) <= 0.4 * X.size)
+
+
+def to_sparse(X: Floats) -> Table:
+    """Zeros stay written out where they may not be a column's background.
+
+    LightGBM would otherwise fill them in last, and settle collisions in a bundle differently.
+    """
+    written = X != 0
+    written[:, written.mean(axis=0) > 0.5] = True
+    starts = np.concatenate([[0], written.sum(axis=1).cumsum()])
+    return sparse.csr_matrix((X[written], np.nonzero(written)[1], starts), shape=X.shape)
 
 
 class LeanLightGBM(RegressorMixin, BaseEstimator):

@@ -8,10 +8,9 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from scipy import sparse
 
 from ._data import Data
-from ._lightgbm import bins_faster_if_sparse, is_plain_lightgbm
+from ._lightgbm import bins_faster_if_sparse, is_plain_lightgbm, to_sparse
 from ._models import library_of, walk
 from ._reduction import needs_all_columns
 from ._tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
@@ -65,7 +64,7 @@ def _as_array(X: Table) -> Table:
 
 
 def _as_sparse(X: Table) -> Table:
-    return sparse.csr_matrix(_as_array(X))
+    return to_sparse(_as_array(X))
 
 
 def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:
