@@ -72,6 +72,8 @@ def refittable_copy(model: Any, sample: Table, seed: int) -> Any:
         libraries = {kind.__module__.partition(".")[0] for kind in type(part).__mro__}
         if params.get("random_state", 0) is None and not libraries & _SEEDED_BY_DEFAULT:
             changes["random_state"] = seed
+        if "lightgbm" in libraries:  # in a new thread it writes past sys.stdout
+            changes["verbosity" if "verbosity" in params else "verbose"] = -1
         if hasattr(params.get("cv"), "split"):
             changes["cv"] = seeded(params["cv"], seed)
         if changes:

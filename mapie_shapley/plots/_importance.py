@@ -78,5 +78,6 @@ def importance(
 
     label_lines(ax, labels)
     label = "Mean attribution, and range of 90% of rows"
+    ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
     ax.set_xlabel(note_left_out(label, attributions.n_left_out), fontsize=FONT_SIZE)
     return finish(ax, show)

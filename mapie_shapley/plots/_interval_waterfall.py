@@ -82,6 +82,7 @@ def interval_waterfall(
     for end in (0, -1):
         ax.get_yticklabels()[end].set_fontweight("bold")
     crossed = (bounds[0] > bounds[1]).any()
+    ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
     ax.set_xlabel(
         "Prediction interval" + (" (hatched: bounds cross)" if crossed else ""), fontsize=FONT_SIZE
     )
