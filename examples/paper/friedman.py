@@ -2,11 +2,13 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from mapie.regression import SplitConformalRegressor
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -32,6 +34,11 @@ class ConditionalVariance(RegressorMixin, BaseEstimator):
 
     def predict(self, X: pd.DataFrame) -> np.ndarray:
         return self.variance_.predict(X)
+
+
+def variance_regressor(model: object, X: pd.DataFrame, y: np.ndarray, *held_out: object) -> object:
+    """As a function, so that the empty coalition predicts the variance of y and not its mean."""
+    return SplitConformalRegressor(ConditionalVariance(model).fit(X, y)).conformalize(*held_out)
 
 
 def simulate(n_rows: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
@@ -70,7 +77,7 @@ def main() -> None:
         "CQR width": explainer(
             paper_data.cqr(quantiles, LEVEL), interval_params={"symmetric_correction": True}
         )(X_test, method=method),
-        "conditional variance": explainer(paper_data.smr(ConditionalVariance(model)))(
+        "conditional variance": explainer(partial(variance_regressor, model))(
             X_test, value="prediction", method=method
         ),
     }
