@@ -90,9 +90,10 @@ def main() -> None:
     )
     print("Share of the mean absolute Shapley value:")
     print(shares.round(3).to_string())
-    mean, *widths, variance = shares["X1-X5 (variance)"]
-    between = all(min(mean, variance) < width < max(mean, variance) for width in widths)
-    print(f"The widths' shares for X1-X5 lie between the mean's and the variance's: {between}")
+    share = shares["X1-X5 (variance)"]
+    low, high = sorted(share[["conditional mean", "conditional variance"]])
+    for name in ("LACP width", "CQR width"):
+        print(f"{name}: X1-X5 lie between the mean and the variance: {low < share[name] < high}")
 
     figure, axes = plt.subplots(1, 4, figsize=(16, 4.5), layout="constrained")
     for ax, (name, result) in zip(axes, results.items(), strict=True):

@@ -33,7 +33,7 @@ def draw(runs: pd.DataFrame, exact: pd.Series, seconds: pd.Series, path: Path) -
         band = (mean[name] - spread[name], mean[name] + spread[name])
         values.fill_between(m, *band, color=line.get_color(), alpha=0.2, linewidth=0)
         values.axhline(exact[name], color=line.get_color(), linestyle=":")
-    values.set(title="A. Estimates, ± 1 standard deviation (dotted: exact)", ylabel="Shapley value")
+    values.set(title="A. Estimates ± 1 s.d. (dotted: exact)", ylabel="Shapley value")
     models.plot(m, mean.models, label="trained")
     models.plot(m, m * len(exact), "--", label="m \N{MULTIPLICATION SIGN} d")
     models.axhline(2 ** len(exact), color="grey", linestyle=":", label="exact")
