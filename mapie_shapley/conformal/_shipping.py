@@ -73,6 +73,8 @@ class Parcel:
             client.unregister_worker_plugin(token)
 
 
+# The plugin travels by value, and would write to copies of the two tables. These two functions
+# travel by name, and so reach the worker's own.
 def _receive(token: str, packed: bytes) -> None:
     _delivered[token] = packed
 

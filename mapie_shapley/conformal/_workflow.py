@@ -24,7 +24,15 @@ from ._arguments import (
 from ._data import Data
 from ._lightgbm import is_plain_lightgbm, lean_copy
 from ._mapie import Settings
-from ._models import can_predict, final_step, fit_model, library_of, refittable_copy, seeded
+from ._models import (
+    can_predict,
+    final_step,
+    fit_model,
+    library_of,
+    refittable_copy,
+    seeded,
+    weights_in,
+)
 from ._recipes import CrossRecipe, FunctionRecipe, QuantileRecipe, Recipe, SplitRecipe
 from ._reduction import Reducible, make_reducible
 from ._simplify import choose_simplification, unchanged
@@ -136,7 +144,7 @@ def _split_recipe(
         prefit = settings.score.prefit
         rows = X if prefit else data.X_conformalize
         scale = _lean(make_reducible(models[1], X, y, {}), shared, rows, on_all_rows=prefit)
-        weights = model.fit_params_on(np.zeros(X.shape[1], dtype=bool), fit_params)
+        weights = weights_in(fit_params)
         if weights and prefit and _scale_is_weighted(settings, models[1], raw):
             scale_params = weights
     score = _fresh_score(settings.score, data, seed)
