@@ -9,6 +9,10 @@ from types import FrameType
 
 import numpy as np
 
+FUNCTION_FORM = (
+    "pass a function (X_train, y_train, X_conformalize, y_conformalize) -> conformalized "
+    "regressor in its place, which builds the model for the columns that it is given"
+)
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 
 

@@ -1,0 +1,201 @@
+"""Each short cut is taken where it is valid, and equals the plain loop."""
+
+import lightgbm
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from lightgbm import LGBMRegressor
+from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
+from mapie.regression import ConformalizedQuantileRegressor
+from mapie.regression import SplitConformalRegressor as Split
+from oracle import assert_same_game, change_tables, make_data, plain_loop, subsets
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from mapie_shapley import ConformalExplainer
+from mapie_shapley.conformal.adapters._recipes import SplitRecipe
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|negative values|ll-conditioned)")
+
+
+@pytest.fixture
+def count(monkeypatch):
+    def count_calls(owner, name):
+        calls, original = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(1) or original(*a, **k))
+        return calls
+
+    return count_calls
+
+
+def scaled(model, **options):
+    return Pipeline([("scale", StandardScaler(**options)), ("model", model)])
+
+
+LINEAR = {
+    "least squares": LinearRegression(),
+    "no intercept": LinearRegression(fit_intercept=False),
+    "ridge": Ridge(3.0),
+    "scaled": scaled(LinearRegression()),
+    "scaled ridge": scaled(Ridge(10.0)),
+    "not centred": scaled(Ridge(fit_intercept=False), with_mean=False),
+}
+SHAPES = {
+    "plain": lambda X: X,
+    "collinear": lambda X: X.assign(c=X.a - 2 * X.b, d=4.0),
+    "badly scaled": lambda X: X * [1e5, 1, 1e-3, 10],
+    "nearly collinear": lambda X: X.assign(c=X.a + 1e-4 * X.c),
+}
+
+
+def assert_short_cut(regressor, build, data, X_test, count, masks=None, **options):
+    expected = plain_loop(build, data, X_test, masks)
+    refits = count(SplitRecipe, "fit")
+    explainer = ConformalExplainer(regressor, *data, **options)
+    assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"), masks)
+    assert len(refits) == 3  # a check of the arguments, and the two ends
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("name", LINEAR)
+def test_linear_models(name, shape, count):
+    data, X_test = change_tables(*make_data(4), SHAPES[shape])
+    model = LINEAR[name]
+    assert_short_cut(Split(model, prefit=False), oracle.split(model), data, X_test, count)
+
+
+def asymmetric():
+    return AbsoluteConformityScore(sym=False)
+
+
+SCORES = {
+    "asymmetric": (asymmetric(), oracle.split(Ridge(), asymmetric)),
+    "gamma": ("gamma", oracle.split(Ridge(), lambda: "gamma")),
+    "log residuals": ("residual_normalized", oracle.log_lacp(Ridge())),
+    "log residuals, scaled": (
+        ResidualNormalisedScore(scaled(Ridge()), split_size=0.5, sym=False),
+        oracle.log_lacp(Ridge(), scaled(Ridge()), split_size=0.5, sym=False),
+    ),
+    "LACP": (
+        ResidualNormalisedScore(LinearRegression(), prefit=True),
+        oracle.lacp(Ridge(), LinearRegression()),
+    ),
+}
+
+
+@pytest.mark.parametrize("shape", ["plain", "collinear"])
+@pytest.mark.parametrize("name", SCORES)
+def test_linear_scores(name, shape, count):
+    score, build = SCORES[name]
+    data, X_test = change_tables(*make_data(4), SHAPES[shape])
+    regressor = Split(Ridge(), conformity_score=score, prefit=False)
+    assert_short_cut(regressor, build, data, X_test, count)
+
+
+@pytest.mark.parametrize("steps", [["model"], ["scale", "model"]])
+def test_linear_with_weights(steps, count):
+    data, X_test = make_data(4)
+    weights = np.random.default_rng(0).integers(0, 5, len(data[1])).astype(float)
+    params = {f"{step}__sample_weight": weights for step in steps}
+    build = oracle.split(scaled(Ridge(20)), weights=weights, params=lambda X: params)
+    regressor = Split(scaled(Ridge(20)), prefit=False)
+    assert_short_cut(regressor, build, data, X_test, count, fit_params=params)
+
+
+@pytest.mark.parametrize("n_train", [200, 12])
+def test_linear_along_orders_also_with_more_columns_than_rows(n_train, count):
+    data, X_test = make_data(18, n_train=n_train)
+    rng = np.random.default_rng(0)
+    masks = np.vstack([rng.permutation(18) < np.arange(19)[:, None] for _ in range(2)])
+    score = ResidualNormalisedScore(Ridge(), prefit=True)
+    regressor, build = (
+        Split(LinearRegression(), 0.9, score, prefit=False),
+        oracle.lacp(LinearRegression(), Ridge()),
+    )
+    if n_train < 18:  # a perfect fit leaves no residuals to learn a scale from
+        regressor, build = Split(LinearRegression(), prefit=False), oracle.split(LinearRegression())
+    assert_short_cut(regressor, build, data, X_test, count, masks)
+
+
+@pytest.mark.parametrize("model", [LinearRegression(positive=True), Ridge(solver="lsqr", tol=0.1)])
+def test_other_linear_models_fall_back(model):
+    data, X_test = make_data()
+    explainer = ConformalExplainer(Split(model, prefit=False), *data)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(model), data, X_test))
+
+
+def stumps(**params):
+    return LGBMRegressor(n_estimators=2, num_leaves=3, verbose=-1, n_jobs=1, **params)
+
+
+QUANTILES = stumps(objective="quantile", alpha=0.5)
+BAGGED = stumps(subsample=0.6, subsample_freq=1)
+TREES = {
+    "SMR": (Split(BAGGED, prefit=False), oracle.split(BAGGED), 1),
+    "LACP": (
+        Split(BAGGED, 0.9, ResidualNormalisedScore(stumps(), prefit=True), prefit=False),
+        oracle.lacp(BAGGED, stumps()),
+        2,
+    ),
+    "log LACP": (
+        Split(stumps(), 0.9, ResidualNormalisedScore(stumps()), prefit=False),
+        oracle.log_lacp(stumps(), stumps()),
+        2,
+    ),
+    "CQR": (ConformalizedQuantileRegressor(QUANTILES), oracle.cqr(QUANTILES), 2),
+}
+
+
+@pytest.mark.parametrize("name", TREES)
+def test_one_tree_model_serves_the_coalitions_that_it_cannot_tell_apart(name, count):
+    regressor, build, models_per_fit = TREES[name]
+    data, X_test = make_data(6)
+    expected = plain_loop(build, data, X_test)
+    trained = count(lightgbm, "train")
+    explainer = ConformalExplainer(regressor, *data)
+    explainer(X_test[:2])
+    assert_same_game(explainer, X_test, expected)
+    assert 0 < len(trained) < 0.8 * 62 * models_per_fit  # and so no median either
+    assert_same_game(explainer, X_test, expected, ["prediction"])
+    assert explainer.n_fits == 64
+
+
+def test_categories_ordered_unseen_and_missing():
+    def labels(X):
+        codes = (X.a * 4).astype(int)
+        return X.assign(
+            a=codes.where(X.b > 0.6).astype("category"),
+            b=pd.Categorical(codes % 3, [2, 0, 1], ordered=True),
+        )
+
+    data, X_test = change_tables(*make_data(n_train=600), labels)
+    X_test = X_test.assign(a=pd.Categorical([2.0, 99.0, np.nan, 7.0, 3.0, 5.0]))
+    regressor, build, _ = TREES["LACP"]
+    if isinstance(np.array(data[2])[0, 0], float):  # older MAPIE hands the scale model an array
+        regressor, build, _ = TREES["CQR"]
+    assert_same_game(ConformalExplainer(regressor, *data), X_test, plain_loop(build, data, X_test))
+
+
+def test_no_model_is_shared_where_lightgbm_bundles_columns_with_loss():
+    rng = np.random.default_rng(0)
+    X = np.zeros((10_400, 3))
+    X[:5_000, 0], X[4_999:5_100, 1], X[:, 2] = 1, 1, rng.random(len(X))  # one row collides
+    y = 10 * X[:, 0] + X[:, 2] + 0.01 * rng.normal(size=len(X))
+    data, X_test = (X[:10_200], y[:10_200], X[10_200:], y[10_200:]), X[[0, -1]]
+    expected = plain_loop(oracle.split(stumps(max_depth=1)), data, X_test)
+    assert np.abs(expected["upper"][0b110] - expected["upper"][0b100]).max() > 1e-5
+    explainer = ConformalExplainer(Split(stumps(max_depth=1), prefit=False), *data)
+    assert_same_game(explainer, X_test, expected)
+
+
+def test_mostly_zero_columns():
+    data, X_test = change_tables(
+        *make_data(100, n_train=10_000), lambda X: X.where(X > 1.8, 0).assign(a=(X.a > 0.8) * 1.0)
+    )
+    masks = subsets(2)[1:, np.arange(100) % 2]
+    explainer = ConformalExplainer(Split(stumps(), prefit=False), *data)
+    assert_same_game(
+        explainer, X_test, plain_loop(oracle.split(stumps()), data, X_test, masks), masks=masks
+    )
