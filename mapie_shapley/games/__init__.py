@@ -4,8 +4,10 @@ from ._allocate import allocate, allocate_in_parts, choose_method
 from ._dividends import dividends
 from ._exact import Exact
 from ._game import Game
+from ._games import Attributions, Games
 from ._method import Allocation, Method
 from ._permutation import PermutationSampling
+from ._strategy import Strategy, choose_strategy
 from ._surrogate import Surrogate
 from ._weights import (
     OrderedShapley,
@@ -18,13 +20,16 @@ from ._weights import (
 
 __all__ = [
     "Allocation",
+    "Attributions",
     "Exact",
     "Game",
+    "Games",
     "Method",
     "OrderedShapley",
     "PermutationSampling",
     "ProportionalShapley",
     "Shapley",
+    "Strategy",
     "Surrogate",
     "WeightSystem",
     "WeightedShapley",
@@ -32,5 +37,6 @@ __all__ = [
     "allocate_in_parts",
     "as_weight_system",
     "choose_method",
+    "choose_strategy",
     "dividends",
 ]
