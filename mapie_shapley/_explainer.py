@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from ._checks import as_seed
 from ._coalitions import Bools, Floats, batches
@@ -15,10 +16,8 @@ from .conformal import (
     Query,
     Session,
     Table,
-    infer_numbers,
     prepare_data,
     take,
-    to_pandas,
 )
 from .games import Game, Method, WeightSystem, allocate_in_parts, as_weight_system, choose_method
 from .results import build_explanation
@@ -177,13 +176,17 @@ class ConformalExplainer:
                 for part in batches(n_rows, _PART_CELLS // per_row if per_row else n_rows)
             )
             result = allocate_in_parts(parts, system, chosen, normalize, engine.seed)
-        frame = infer_numbers(to_pandas(rows)).set_axis(data.column_names, axis=1)
+        numbers, labels = data.display(rows)
+        errors = result.standard_errors
         return build_explanation(
-            result,
-            frame,
-            data.player_names,
-            data.player_of_column,
-            exact=chosen._is_exact(n_players),
+            result.values,
+            result.base_values,
+            errors,
+            None if chosen._is_exact(n_players) else ndtri(0.975) * errors,
+            data=numbers,
+            display_data=labels,
+            feature_names=data.player_names,
+            output_name=value if isinstance(value, str) else "value",
         )
 
     def game(

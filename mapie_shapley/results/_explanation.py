@@ -1,76 +1,60 @@
 """A ``shap.Explanation`` in the layout that all of SHAP's plots can draw."""
 
+import importlib
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from scipy.special import ndtri
 
-from .._coalitions import Floats, Ints
-from ..games import Allocation
+from .._coalitions import Floats
 
 if TYPE_CHECKING:
     import shap
 
-_MISSING = "missing"
-_MOST_SHOWN_OF_GROUP = 3
-
 
 def build_explanation(
-    allocation: Allocation,
-    rows: pd.DataFrame,
-    player_names: list[str],
-    player_of_column: Ints,
+    values: Floats,
+    base_values: Floats,
+    errors: Floats,
+    margins: Floats | None,
     *,
-    exact: bool,
+    data: Floats,
+    display_data: np.ndarray,
+    feature_names: Sequence[str],
+    output_name: str,
 ) -> "shap.Explanation":
-    import shap  # takes seconds, so worker processes must not meet it at import
-
-    # SHAP's plots need numbers in `data`, and take labels from `display_data`.
-    data = np.empty(allocation.values.shape)
-    display = np.empty(data.shape, dtype=object)
-    for player in range(len(player_names)):
-        columns = rows.iloc[:, np.flatnonzero(player_of_column == player)]
-        column = columns.iloc[:, 0] if columns.shape[1] == 1 else _describe_group(columns)
-        data[:, player], display[:, player] = _numbers_and_labels(column)
-    margin = ndtri(0.975) * allocation.standard_errors
-    return shap.Explanation(
-        allocation.values,
-        base_values=allocation.base_values,
+    """``margins`` is the half-width of the 95% limits, or None for a result without limits."""
+    return import_shap().Explanation(
+        values,
+        base_values=base_values,
         data=data,
-        display_data=display,
-        feature_names=list(player_names),
-        error_std=allocation.standard_errors,
-        lower_bounds=None if exact else allocation.values - margin,
-        upper_bounds=None if exact else allocation.values + margin,
+        display_data=display_data,
+        feature_names=list(feature_names),
+        output_names=str(output_name),
+        error_std=errors,
+        lower_bounds=None if margins is None else values - margins,
+        upper_bounds=None if margins is None else values + margins,
     )
 
 
-def _numbers_and_labels(column: pd.Series) -> tuple[Floats, list[float] | list[str]]:
-    column = column.infer_objects()
-    if column.dtype.kind in "iuf":
-        numbers = column.to_numpy(float, na_value=np.nan)
-        return numbers, numbers.tolist()
-    try:
-        codes, values = pd.factorize(column, sort=True)
-    except TypeError:  # values that cannot be sorted or hashed
-        codes, values = pd.factorize(column.map(str, na_action="ignore"), sort=True)
-    labels = [*pd.Index(values).astype(str), _MISSING]
-    codes = np.where(codes < 0, len(values), codes)
-    return codes.astype(float), [labels[code] for code in codes]
+def import_shap() -> ModuleType:
+    """SHAP takes seconds to import, so it waits until a result is built.
+
+    It keeps the errors of its optional imports for good, and with them every frame on the stack.
+    A thread of its own has none of the caller's frames.
+    """
+    if "shap" not in sys.modules:
+        thread = threading.Thread(target=_try_import)
+        with suppress(RuntimeError):  # no thread can be started here
+            thread.start()
+            thread.join()
+    return importlib.import_module("shap")
 
 
-def _describe_group(columns: pd.DataFrame) -> pd.Series:
-    """A one-hot block shows the name of its active column; another group, its first values."""
-    cells = np.array([_numbers_and_labels(column)[1] for _, column in columns.items()], object).T
-    active = (cells == 1.0) | (cells == "True")
-    if (active | (cells == 0.0) | (cells == "False")).all() and (active.sum(axis=1) <= 1).all():
-        names = np.array([*columns.columns, "none"], dtype=object)
-        return pd.Series(names[np.where(active.any(axis=1), active.argmax(axis=1), -1)])
-    more = ", ..." * (columns.shape[1] > _MOST_SHOWN_OF_GROUP)
-    return pd.Series(
-        [
-            ", ".join(cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row) + more
-            for row in cells[:, :_MOST_SHOWN_OF_GROUP]
-        ]
-    )
+def _try_import() -> None:
+    with suppress(Exception):  # the caller's own import raises it again
+        importlib.import_module("shap")

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mapie_shapley._atomic import write_atomically
+from .._atomic import write_atomically
+from ._explanation import import_shap
 
 if TYPE_CHECKING:
     import shap
@@ -69,9 +70,7 @@ def save(explanation: shap.Explanation, path: str | os.PathLike[str]) -> None:
     ...     load(pathlib.Path(folder, "width.zip")).feature_names
     ['age', 'water']
     """
-    import shap
-
-    if not isinstance(explanation, shap.Explanation):
+    if not isinstance(explanation, import_shap().Explanation):
         raise TypeError(
             f"`explanation` must be a shap.Explanation, not {type(explanation).__name__}. "
             "Call save(explainer(X), path)."
@@ -202,6 +201,7 @@ def _decode(entry: Any, archive: zipfile.ZipFile) -> Any:
 
 def _build(fields: dict[str, Any], history: list[dict[str, Any]]) -> shap.Explanation:
     """Make the Explanation whose attributes are ``fields``."""
+    import_shap()
     import shap
     from shap._explanation import OpHistoryItem
 

@@ -1,6 +1,7 @@
 """Check, align and cut the user's tables."""
 
 from ._data import Data, prepare_data
+from ._digest import nbytes_of, rows_key
 from ._operations import (
     Table,
     constant_column_like,
@@ -16,17 +17,21 @@ from ._operations import (
     typical_row,
     varying_columns,
 )
+from ._splits import choose_splits
 
 __all__ = [
     "Data",
     "Table",
+    "choose_splits",
     "constant_column_like",
     "infer_numbers",
     "is_frame",
     "is_polars",
     "is_table",
+    "nbytes_of",
     "pad",
     "prepare_data",
+    "rows_key",
     "select",
     "take",
     "to_numbers",

@@ -1,10 +1,8 @@
 """The user's tables, checked and copied, and the players that their columns form."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,15 +10,20 @@ import pandas as pd
 from scipy import sparse
 
 from ..._coalitions import Bools, Floats, Ints
-from ._operations import Table, convert_like, is_frame, is_polars, select, to_pandas
+from ._columns import Columns
+from ._display import Display
+from ._operations import Table, convert_like, is_frame, one_above_other, select, take, to_pandas
+from ._players import column_labels, distinct_names, form_players
+from ._reading import as_rows, as_table
+from ._targets import as_target, check_same_index, class_positions, like_given
 
 
 @dataclass(frozen=True)
 class Data:
-    """The conformalization arrays are None for regressors that conformalize on folds."""
+    """The conformalization arrays are None for predictors that conformalize on folds."""
 
     X_train: Table
-    y_train: Floats
+    y_train: np.ndarray  # floats, or the labels of classes
     X_conformalize: Table
     y_conformalize: Any
     column_names: list[str]
@@ -28,39 +31,30 @@ class Data:
     player_names: list[str]
     player_of_column: Ints
     targets_as_given: tuple[Any, Any] = (None, None)  # a pandas Series stays one
+    classes: np.ndarray | None = None  # sorted; None for regression
 
     def columns_of(self, coalitions: Bools) -> Bools:
         return coalitions[..., self.player_of_column]
 
     def align(self, X: Any, argument: str = "X") -> Table:
         """A copy of ``X`` with the columns, order and types of the training table."""
-        table = _as_table(self._as_rows(X), argument)
+        table = as_rows(X, self.column_names, argument)
         # A frame's default labels 0, 1, 2... are no names, unless the training table has them.
         unlabelled = isinstance(table, pd.DataFrame) and isinstance(table.columns, pd.RangeIndex)
         if is_frame(table) and (self.named or is_frame(self.X_train)):
-            names = _distinct_names(table.columns, argument)
-            if set(names) == set(self.column_names):
+            names = distinct_names(table.columns, argument)
+            if set(names) != set(self.column_names):
+                if not unlabelled:
+                    self._refuse_columns(names, argument)
+            elif names != self.column_names:
                 place = {name: position for position, name in enumerate(names)}
                 table = select(table, [place[name] for name in self.column_names])
-            elif not unlabelled:
-                self._refuse_columns(names, argument)
         if table.shape[1] != len(self.column_names):
             raise ValueError(
                 f"`{argument}` has {table.shape[1]} columns, but `X_train` has "
                 f"{len(self.column_names)}. Pass the same columns, in the same order."
             )
         return convert_like(table, self.X_train)
-
-    def _as_rows(self, X: Any) -> Any:
-        """Something one-dimensional is one row, unless there is only one column."""
-        if isinstance(X, pd.Series) and (
-            len(self.column_names) > 1 or list(map(str, X.index)) == self.column_names
-        ):
-            return pd.DataFrame([X.tolist()], columns=X.index)
-        if is_frame(X) or (sparse.issparse(X) and X.ndim == 2):
-            return X
-        array = _as_array(X.toarray() if sparse.issparse(X) else X)
-        return array[None] if array.ndim == 1 and len(self.column_names) > 1 else array
 
     def _refuse_columns(self, names: list[str], argument: str) -> None:
         missing = [name for name in self.column_names if name not in names]
@@ -69,9 +63,79 @@ class Data:
         faults += [f"has the unknown columns {extra}"] * bool(extra)
         raise ValueError(f"`{argument}` {' and '.join(faults)}. Pass the columns of `X_train`.")
 
+    def outcomes(self, y: Any, X: Any) -> np.ndarray:
+        """The ``y`` of a call, checked against the rows ``X`` as the user gave them."""
+        n_rows = as_rows(X, self.column_names, "X").shape[0]
+        target = as_target(y, n_rows, "", labels=self.classes is not None)
+        check_same_index(y, X)
+        return self._in_training_type(target, "y")
+
+    def _in_training_type(self, target: np.ndarray, argument: str) -> np.ndarray:
+        if self.classes is None:
+            return target
+        return self.classes[class_positions(target, self.classes, argument)]
+
+    def find_class(self, label: Any) -> int:
+        """The position of ``label`` in ``classes``."""
+        assert self.classes is not None
+        if np.ndim(label):
+            raise ValueError(
+                f"`label` must be one class; got {label!r}. Choose from {self.classes.tolist()}, "
+                "and make one call for each."
+            )
+        return int(class_positions(np.array([label], dtype=object), self.classes, "label")[0])
+
+    def display(self, X: Table) -> tuple[Floats, np.ndarray]:
+        """Aligned rows as numbers and as labels, both of shape (rows, players)."""
+        return self._display(X)
+
+    @cached_property
+    def _columns(self) -> Columns:
+        return Columns(self.X_train, self.column_names)
+
+    @cached_property
+    def _display(self) -> Display:
+        return Display(self._columns, self.player_of_column)
+
+    @property
+    def n_pooled(self) -> int:
+        return len(self.y_train) + (0 if self.X_conformalize is None else len(self.y_conformalize))
+
+    @cached_property
+    def pooled(self) -> tuple[Table, np.ndarray]:
+        """The training rows, then the conformalization rows, and their target."""
+        if self.X_conformalize is None:
+            return self.X_train, self.y_train
+        X = one_above_other(self.X_train, self.X_conformalize)
+        return X, np.concatenate([self.y_train, self.y_conformalize])
+
+    def resplit(self, train: Ints, conformalize: Ints | None) -> "Data":
+        """The same columns and players, with the pooled rows at these positions in each part."""
+        if np.array_equal(train, np.arange(len(self.y_train))):
+            rest = None if self.X_conformalize is None else np.arange(len(train), self.n_pooled)
+            if np.array_equal(np.asarray(conformalize), np.asarray(rest)):
+                return self
+        X_train, y_train, given_train = self._part(train, self.targets_as_given[0])
+        form = self.targets_as_given[0 if self.X_conformalize is None else 1]
+        held_out = (None, None, None) if conformalize is None else self._part(conformalize, form)
+        return replace(
+            self,
+            X_train=X_train,
+            y_train=y_train,
+            X_conformalize=held_out[0],
+            y_conformalize=held_out[1],
+            targets_as_given=(given_train, held_out[2]),
+        )
+
+    def _part(self, rows: Ints, given: Any) -> tuple[Table, np.ndarray, Any]:
+        X, y = take(self.pooled[0], rows), self.pooled[1][rows]
+        return X, y, like_given(y, given, X.index if isinstance(X, pd.DataFrame) else rows)
+
     @cached_property
     def conformalizes_on_training_rows(self) -> bool:
-        if self.X_conformalize is None or np.isin(self.y_conformalize, self.y_train).mean() < 0.5:
+        if self.X_conformalize is None:
+            return False
+        if pd.Series(self.y_conformalize).isin(self.y_train).mean() < 0.5:
             return False
         train = _row_hashes(self.X_train, self.y_train)
         held_out = _row_hashes(self.X_conformalize, self.y_conformalize)
@@ -87,144 +151,44 @@ def prepare_data(
     y_conformalize: Any,
     feature_names: Sequence[Any] | None,
     feature_groups: Mapping[Any, Any] | None,
+    *,
+    classes: bool = False,
 ) -> Data:
-    X = _as_table(X_train, "X_train")
-    labels = _column_labels(X, feature_names)
-    names = _distinct_names(labels, "X_train" if is_frame(X) else "feature_names")
-    players, player_of_column = _form_players(names, feature_groups)
-    y = _as_target(y_train, X, "train")
-    data = Data(X, y, None, None, names, feature_names is not None, players, player_of_column)
+    """Check and copy the explainer's tables. With ``classes``, the targets hold labels."""
+    X = as_table(X_train, "X_train")
+    labels = column_labels(X, feature_names)
+    names = distinct_names(labels, "X_train" if is_frame(X) else "feature_names")
+    players, player_of_column = form_players(names, feature_groups)
+    y = as_target(y_train, X.shape[0], "_train", labels=classes)
+    given = like_given(y, y_train)
+    data = Data(
+        X,
+        y,
+        None,
+        None,
+        names,
+        feature_names is not None,
+        players,
+        player_of_column,
+        (given, None),
+        np.sort(pd.unique(y)).astype(y.dtype) if classes else None,
+    )
     if X_conformalize is None and y_conformalize is None:
-        return replace(data, targets_as_given=(_like(y, y_train), None))
+        return data
     if X_conformalize is None or y_conformalize is None:
         raise ValueError("`X_conformalize` and `y_conformalize` go together. Pass both.")
     X_held_out = data.align(X_conformalize, "X_conformalize")
-    y_held_out = _as_target(y_conformalize, X_held_out, "conformalize")
-    given = (_like(y, y_train), _like(y_held_out, y_conformalize))
+    y_held_out = as_target(y_conformalize, X_held_out.shape[0], "_conformalize", labels=classes)
+    y_held_out = data._in_training_type(y_held_out, "y_conformalize")
     return replace(
-        data, X_conformalize=X_held_out, y_conformalize=y_held_out, targets_as_given=given
+        data,
+        X_conformalize=X_held_out,
+        y_conformalize=y_held_out,
+        targets_as_given=(given, like_given(y_held_out, y_conformalize)),
     )
 
 
-def _like(target: Floats, given: Any) -> Any:
-    return (
-        pd.Series(target, given.index, name=given.name) if isinstance(given, pd.Series) else target
-    )
-
-
-def _as_array(values: Any) -> np.ndarray:
-    try:
-        array = np.array(values)
-    except ValueError:  # ragged: refused by its shape below
-        return np.array(None)
-    # NumPy would turn the numbers in a list of mixed rows into text.
-    mixed = array.dtype.kind in "US" and not isinstance(values, np.ndarray)
-    return np.array(values, dtype=object) if mixed else array
-
-
-def _as_table(X: Any, argument: str) -> Table:
-    if isinstance(X, pd.Series):
-        X = X.to_frame()
-    if is_polars(X):
-        table = X.clone()
-    elif isinstance(X, pd.DataFrame):
-        table = X.copy()
-    elif sparse.issparse(X):
-        table = X.tocsr(copy=True)
-    else:
-        table = _as_array(X)
-        table = table[:, None] if table.ndim == 1 else table
-    if len(table.shape) != 2 or 0 in table.shape:
-        raise ValueError(
-            f"`{argument}` must be a table with at least one row and one column (a data frame, "
-            f"array, list of equally long rows or sparse matrix); got the shape {table.shape}."
-        )
-    return table
-
-
-def _as_target(y: Any, X: Table, role: str) -> Floats:
-    try:
-        if isinstance(y, pd.Series | pd.DataFrame):
-            y = y.to_numpy(float, na_value=np.nan)
-        target = np.array(y, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"`y_{role}` must hold numbers, as this is regression: {error}") from error
-    if target.ndim == 2 and target.shape[1] == 1:
-        target = target[:, 0]
-    if target.shape != (X.shape[0],):
-        raise ValueError(
-            f"`y_{role}` has the shape {target.shape}, but `X_{role}` has {X.shape[0]} rows. "
-            "The lengths must agree: pass one target value per row."
-        )
-    if bad := np.count_nonzero(~np.isfinite(target)):
-        raise ValueError(f"`y_{role}` has {bad} NaN or infinite values. Drop those rows.")
-    return target
-
-
-def _column_labels(X: Table, feature_names: Sequence[Any] | None) -> list[Any]:
-    if feature_names is None:
-        return list(X.columns) if is_frame(X) else [f"x{i}" for i in range(X.shape[1])]
-    if isinstance(feature_names, str) or len(feature_names) != X.shape[1]:
-        raise ValueError(
-            f"`feature_names` must be a list of {X.shape[1]} names, one per column of `X_train`; "
-            f"got {feature_names!r}."
-        )
-    if is_frame(X) and list(map(str, feature_names)) != list(map(str, X.columns)):
-        raise ValueError(
-            "`feature_names` differs from the columns of `X_train`. A data frame brings its own "
-            "names: rename its columns, and leave `feature_names` out."
-        )
-    return list(feature_names)
-
-
-def _distinct_names(labels: Iterable[Any], argument: str) -> list[str]:
-    names = [str(label) for label in labels]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(
-            f"`{argument}` has the repeated (duplicate) names {repeated}. Rename them."
-        )
-    return names
-
-
-def _form_players(names: list[str], groups: Mapping[Any, Any] | None) -> tuple[list[str], Ints]:
-    groups = {} if groups is None else groups
-    if not isinstance(groups, Mapping):
-        raise TypeError(
-            "`feature_groups` must map each group's name to its columns, such as "
-            f"{{'place': ['lat', 'lon']}}; got {type(groups).__name__}."
-        )
-    players = [str(group) for group in groups]
-    player_of_column = np.full(len(names), -1)
-    for player, (group, members) in enumerate(groups.items()):
-        alone = isinstance(members, str) or not isinstance(members, Iterable)
-        columns = [members] if alone else list(members)
-        if not columns:
-            raise ValueError(f"`feature_groups`: the group {group!r} is empty. List its columns.")
-        for column in columns:
-            position = _find_column(column, names)
-            if player_of_column[position] >= 0:
-                raise ValueError(
-                    f"`feature_groups` overlap: the column {column!r} is in {group!r} and already "
-                    f"in {players[player_of_column[position]]!r}. List each column once."
-                )
-            player_of_column[position] = player
-    for position in np.flatnonzero(player_of_column < 0).tolist():
-        player_of_column[position] = len(players)
-        players.append(names[position])
-    return _distinct_names(players, "feature_groups"), player_of_column
-
-
-def _find_column(column: Any, names: list[str]) -> int:
-    if str(column) in names:
-        return names.index(str(column))
-    # Where columns have numbers for names, a number is never taken for a position.
-    by_position = isinstance(column, Integral) and not any(name.isdigit() for name in names)
-    if by_position and not isinstance(column, bool) and 0 <= column < len(names):
-        return int(column)
-    raise ValueError(f"`feature_groups` has the unknown column {column!r}. Choose from {names}.")
-
-
-def _row_hashes(X: Table, y: Floats) -> np.ndarray:
+def _row_hashes(X: Table, y: np.ndarray) -> np.ndarray:
     if sparse.issparse(X):
         X = (X @ np.random.default_rng(0).random(X.shape[1]))[:, None]
     return pd.util.hash_pandas_object(to_pandas(X).set_axis(y), index=True).to_numpy()

@@ -43,11 +43,33 @@ def take(X: Table, rows: Any) -> Table:
     return X.iloc[positions] if isinstance(X, pd.DataFrame) else X[positions]
 
 
+def column_of(X: Table, position: int) -> pd.Series:
+    """One column of any table, with the pandas type that stands for its own."""
+    if isinstance(X, pd.DataFrame):
+        return X.iloc[:, position]
+    if is_polars(X):
+        return _from_polars(X.to_series(position))
+    return pd.Series(X[:, [position]].toarray()[:, 0] if sparse.issparse(X) else X[:, position])
+
+
+def _from_polars(column: Any) -> pd.Series:
+    """Unlike polars' own conversion, this needs no pyarrow."""
+    polars, dtype = sys.modules["polars"], column.dtype
+    if dtype == polars.Enum:
+        codes = column.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
+        return pd.Series(pd.Categorical.from_codes(codes, dtype.categories.to_list()))
+    if dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
+    series = pd.Series(column.to_numpy())
+    zone = getattr(dtype, "time_zone", None)
+    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+
 def to_pandas(X: Table) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         return X
-    if is_polars(X):  # DataFrame.to_pandas would need pyarrow
-        return pd.DataFrame({name: X[name].to_numpy() for name in X.columns}).infer_objects()
+    if is_polars(X):
+        return pd.DataFrame({column.name: _from_polars(column) for column in X}).infer_objects()
     return pd.DataFrame(X.toarray() if sparse.issparse(X) else X).infer_objects()
 
 
@@ -163,6 +185,27 @@ def _side_by_side(tables: list[Table]) -> Table:
     if is_polars(first):
         return first.hstack([column for table in tables[1:] for column in table])
     return sparse.hstack(tables, format="csr") if sparse.issparse(first) else np.hstack(tables)
+
+
+def one_above_other(top: Table, bottom: Table) -> Table:
+    """The rows of both. ``bottom`` is aligned to ``top``, but may have further categories."""
+    if isinstance(top, pd.DataFrame):
+        top = top.copy(deep=False)
+        for position, dtype in enumerate(bottom.dtypes):
+            if isinstance(dtype, pd.CategoricalDtype):
+                top.isetitem(position, top.iloc[:, position].astype(dtype))
+        both = pd.concat([top, bottom])
+        # Two tables that each count their rows from 0 would leave every label twice.
+        clash = top.index.is_unique and bottom.index.is_unique and not both.index.is_unique
+        return both.reset_index(drop=True) if clash and both.index.dtype.kind in "iu" else both
+    if is_polars(top):
+        polars = sys.modules["polars"]
+        enums = {name: kind for name, kind in bottom.schema.items() if kind == polars.Enum}
+        top = top.with_columns(top[name].cast(str).cast(kind) for name, kind in enums.items())
+        return polars.concat([top, bottom], how="vertical_relaxed")
+    if sparse.issparse(top):
+        return type(top)(sparse.vstack([top, bottom], format="csr"))
+    return np.concatenate([top, bottom])
 
 
 def varying_columns(X: Table) -> Bools:

@@ -1,0 +1,126 @@
+"""Targets and outcomes: numbers for regression, and labels for classes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ._labels import AmbiguousLabel, Labels, listed
+from ._operations import is_polars, to_pandas
+from ._reading import as_array
+
+_MOST_CLASSES_LISTED = 50
+
+
+def as_target(y: Any, n_rows: int, role: str, *, labels: bool) -> np.ndarray:
+    """A checked copy of shape (rows,). ``role`` ends the argument's name, as in "_train"."""
+    argument = f"y{role}"
+    target = _as_column(y, argument)
+    if len(target) != n_rows:
+        raise ValueError(
+            f"`{argument}` has the length {len(target)}, but `X{role}` has {n_rows} rows. "
+            "The lengths must agree: pass one target value per row."
+        )
+    if missing := np.count_nonzero(pd.isna(target)):
+        raise ValueError(f"`{argument}` has {missing} missing (NaN) values. Drop those rows.")
+    return _as_labels(target, argument) if labels else _as_numbers(target, argument)
+
+
+def _as_column(y: Any, argument: str) -> np.ndarray:
+    if is_polars(y):
+        y = to_pandas(y)
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    target = as_array(y.toarray() if sparse.issparse(y) else y)
+    if target.ndim == 0 and not np.isscalar(target.item()):
+        raise ValueError(
+            f"`{argument}` must be a list, array or Series with one value per row; got "
+            f"{type(y).__name__}."
+        )
+    if target.ndim > 1 and target.size != len(target):
+        raise ValueError(
+            f"`{argument}` has several columns (the shape {target.shape}), but only one target "
+            "can be explained at a time. Pass one column, with one value per row."
+        )
+    return target.reshape(-1)
+
+
+def _as_numbers(target: np.ndarray, argument: str) -> np.ndarray:
+    try:
+        if target.dtype.kind in "Mmc":
+            raise TypeError(f"it has the type {target.dtype}")
+        numbers = target.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"`{argument}` must hold numbers, as this is regression: {error}. Convert it, or use "
+            "ConformalSetExplainer for a classifier."
+        ) from error
+    if bad := np.count_nonzero(~np.isfinite(numbers)):
+        raise ValueError(f"`{argument}` has {bad} NaN or infinite values. Drop those rows.")
+    return numbers
+
+
+def _as_labels(target: np.ndarray, argument: str) -> np.ndarray:
+    if argument != "y_train":  # the others are looked up among its classes
+        return target
+    if target.dtype == object and pd.api.types.infer_dtype(target) != "string":
+        target = as_array(target.tolist())
+        if target.dtype == object or target.ndim != 1:
+            kinds = sorted({type(label).__name__ for label in target.flat})
+            raise ValueError(
+                f"`{argument}` must hold labels of one type: text, integers or booleans. It has "
+                f"{' and '.join(kinds)}. Convert it, for example with astype(str)."
+            )
+    if target.dtype.kind == "f":
+        fractions = target[~np.isfinite(target) | (target != target.round())]
+        if len(fractions):
+            raise ValueError(
+                f"`{argument}` must hold the labels of classes, but has numbers such as "
+                f"{fractions[0]}. Use ConformalExplainer for a regressor, or turn them into text."
+            )
+    return target
+
+
+def class_positions(target: np.ndarray, classes: np.ndarray, argument: str) -> np.ndarray:
+    """The position in ``classes`` of each label, however it is typed."""
+    known = Labels(classes.tolist())
+    codes, distinct = pd.factorize(target, use_na_sentinel=False)
+    positions = []
+    for label in distinct.tolist():
+        try:
+            position = known.find(label)
+        except AmbiguousLabel:
+            position = None
+        if position is None:
+            remedy = "Choose one of them" if argument == "label" else "Correct or drop those rows"
+            raise ValueError(
+                f"`{argument}` has the unknown class {label!r}. The classes of `y_train` are "
+                f"[{listed(known.values, _MOST_CLASSES_LISTED)}]. {remedy}."
+            )
+        positions.append(position)
+    return np.array(positions)[codes]
+
+
+def check_same_index(y: Any, X: Any) -> None:
+    indexed = isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame | pd.Series)
+    if not indexed or len(X) != len(y) or y.index.equals(X.index):
+        return
+    pairs = zip(y.index.tolist(), X.index.tolist(), strict=True)
+    if differing := next(((ours, theirs) for ours, theirs in pairs if ours != theirs), None):
+        raise ValueError(
+            f"The index of `y` disagrees with that of `X`: it has {differing[0]!r} where `X` has "
+            f"{differing[1]!r}. Pass y.loc[X.index] to match them by label, or y.to_numpy() to "
+            "match them by position."
+        )
+
+
+def like_given(target: np.ndarray, given: Any, index: Any = None) -> Any:
+    """``target`` as a Series if ``given`` is one, with that one's index unless told otherwise."""
+    if not isinstance(given, pd.Series):
+        return target
+    series = pd.Series(target, given.index if index is None else index, name=given.name)
+    labelled = isinstance(given.dtype, pd.CategoricalDtype) and target.dtype.kind != "f"
+    if labelled and series.isin(given.dtype.categories).all():
+        return series.astype(given.dtype)
+    return series
