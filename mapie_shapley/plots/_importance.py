@@ -1,22 +1,29 @@
-"""The mean attribution of each feature, with its spread over rows."""
+"""The mean attribution of each feature, with its spread over rows and its limits."""
 
 import numpy as np
 import shap
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from mapie_shapley.plots._inputs import count_shown, fold, read_attributions
+from mapie_shapley.plots._limits import STALE_LIMITS, draw_limits, has_limits, margin_cells
 from mapie_shapley.plots._style import (
+    BLUE,
     DARK,
-    FONT_SIZE,
     GREY,
+    RED,
+    SLATE,
+    add_key,
     change_cell,
     finish,
+    label_axis,
     label_lines,
     prepare_axes,
     sign_color,
     write_column,
 )
-from mapie_shapley.plots._text import note_left_out, shorten
+from mapie_shapley.plots._text import capitalize, format_number, note_left_out, shorten
 
 
 def importance(
@@ -26,10 +33,12 @@ def importance(
     ax: Axes | None = None,
     show: bool = True,
 ) -> Axes:
-    """Plot the mean attribution of each feature, with the range that holds 90% of rows.
+    """Plot the mean attribution of each feature, how rows differ, and how sure the mean is.
 
-    The range runs from the 5th to the 95th percentile. It shows how rows differ, and is not the
-    error of an estimate. Features are ordered by mean absolute attribution.
+    The grey line under a bar runs from the 5th to the 95th percentile of the rows. Where the
+    result has 95% limits, a black whisker shows their mean over the rows. Rows share their fits,
+    so it does not shrink with their number, and errs on the wide side. Features are ordered by
+    mean absolute attribution.
 
     Parameters
     ----------
@@ -38,7 +47,7 @@ def importance(
         left out, and counted under the axis.
     max_display : int or None, default=15
         The most bars to draw. If there are more features, the last bar is the sum of those that
-        remain. None shows all.
+        remain, and their limits are added. None shows all.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made, sized to fit.
     show : bool, default=True
@@ -56,28 +65,48 @@ def importance(
     array([ 4. , -1.5])
     """
     attributions = read_attributions(explanation, "explanation")
-    n_features = len(attributions.names)
-    n_shown = count_shown(max_display, n_features)
-    values, kept = fold(attributions.values, attributions.by_size(), n_shown)
+    quantity, order = attributions.quantity, attributions.by_size()
+    n_shown = count_shown(max_display, len(order))
+    values, kept = fold(attributions.values, order, n_shown)
     labels = shorten([attributions.names[feature] for feature in kept])
-    if len(kept) < n_features:
-        labels.append(f"Sum of {n_features - len(kept)} other features")
-    means = values.mean(axis=0)
-    low, high = np.percentile(values, [5, 95], axis=0)
+    if len(kept) < len(order):
+        labels.append(f"Sum of {len(order) - len(kept)} other features")
+    means, lines = values.mean(axis=0), np.arange(n_shown)
+    scale = np.abs(values).mean(axis=0).max()
 
-    ax = prepare_axes(ax, 6.5, 1.2 + 0.38 * n_shown, labels)
-    lines = np.arange(n_shown)
+    ax = prepare_axes(ax, 6.8, 1.6 + 0.4 * n_shown, labels)
     ax.use_sticky_edges = False
     ax.axvline(0, color=GREY, linewidth=1)
-    ax.barh(lines, means, height=0.65, color=[sign_color(mean) for mean in means])
-    # Not error bars: the mean of a skewed feature can lie outside the range.
-    ax.hlines(lines, low, high, color=DARK, linewidth=1.2)
-    ax.plot([low, high], [lines, lines], "|", color=DARK, markersize=7, markeredgewidth=1.2)
-    scale = np.abs(values).mean(axis=0).max()
-    write_column(ax, [change_cell(line, mean, scale) for line, mean in enumerate(means)])
+    if quantity.is_change:
+        colors = [sign_color(mean) for mean in means]
+        cells = [change_cell(line, mean, scale) for line, mean in enumerate(means)]
+    else:  # red and blue would be read as a direction
+        colors = [SLATE] * n_shown
+        cells = [(line, format_number(mean, scale), DARK) for line, mean in enumerate(means)]
+    ax.barh(lines, means, height=0.5, color=colors)
+    offset = write_column(ax, cells)
+
+    key: list[tuple[Artist, str]] = []
+    if quantity.effects:
+        key += zip((Patch(color=BLUE), Patch(color=RED)), quantity.effects, strict=True)
+    many_rows = len(values) > 1
+    if many_rows:
+        low, high = np.percentile(values, [5, 95], axis=0)
+        ranges = ax.hlines(lines + 0.35, low, high, color="#bbbbbb", linewidth=2.5)
+        key.append((ranges, "range of 90% of the rows"))
+    notes = note_left_out(attributions.n_left_out)
+    if attributions.limits is not None:
+        limits, _ = fold(attributions.limits.mean(axis=1), order, n_shown)
+        whisker = draw_limits(ax, lines, limits, len(kept))
+        write_column(ax, margin_cells(lines, means, limits, scale), offset)
+        meaning = "95% limits" + ", averaged over the rows" * many_rows
+        key.append((whisker, meaning + "\n(added up for the sum)" * (len(kept) < len(order))))
+    elif has_limits(explanation):
+        notes.append(STALE_LIMITS)
 
     label_lines(ax, labels)
-    label = "Mean attribution, and range of 90% of rows"
+    ax.set_ylim(bottom=n_shown - 0.4)
     ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
-    ax.set_xlabel(note_left_out(label, attributions.n_left_out), fontsize=FONT_SIZE)
+    label_axis(ax, capitalize("mean " * many_rows + quantity.attribution), notes)
+    add_key(ax, key)
     return finish(ax, show)

@@ -6,6 +6,9 @@ from numbers import Integral
 import numpy as np
 import shap
 
+from mapie_shapley.plots._limits import read_limits
+from mapie_shapley.plots._quantity import Quantity, read_quantity
+
 
 @dataclass(frozen=True)
 class Attributions:
@@ -13,7 +16,13 @@ class Attributions:
 
     values: np.ndarray  # (rows, features), all finite
     names: list[str]
-    n_left_out: int
+    quantity: Quantity
+    limits: np.ndarray | None  # (2, rows, features)
+    finite: np.ndarray  # which of the explanation's rows these are
+
+    @property
+    def n_left_out(self) -> int:
+        return int((~self.finite).sum())
 
     def by_size(self) -> np.ndarray:
         """Feature indices from the largest mean absolute value down, which is SHAP's order."""
@@ -58,7 +67,9 @@ def read_attributions(explanation: shap.Explanation, argument: str) -> Attributi
             f"`{argument}` holds NaN or infinity in every row, so there is nothing to draw. "
             "normalize=True gives NaN where the features change nothing; explain without it."
         )
-    return Attributions(values[finite], names, int((~finite).sum()))
+    limits = read_limits(explanation, values)
+    limits = None if limits is None else limits[:, finite]
+    return Attributions(values[finite], names, read_quantity(explanation), limits, finite)
 
 
 def match_features(first: list[str], second: list[str], arguments: tuple[str, str]) -> list[int]:
@@ -96,14 +107,15 @@ def count_shown(max_display: int | None, n_features: int) -> int:
 
 
 def fold(values: np.ndarray, order: np.ndarray, n_shown: int) -> tuple[np.ndarray, np.ndarray]:
-    """Reduce ``values`` to ``n_shown`` columns in ``order``, the last summing any that remain.
+    """Reduce the last axis to ``n_shown`` columns in ``order``, the last summing any that remain.
 
     Also returns the features that keep a column to themselves.
     """
     if n_shown == len(order):
-        return values[:, order], order
+        return values[..., order], order
     kept, rest = order[: n_shown - 1], order[n_shown - 1 :]
-    return np.column_stack([values[:, kept], values[:, rest].sum(axis=1)]), kept
+    others = values[..., rest].sum(axis=-1, keepdims=True)
+    return np.concatenate([values[..., kept], others], axis=-1), kept
 
 
 def _some(names: list[str]) -> str:

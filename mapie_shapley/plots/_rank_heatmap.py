@@ -8,10 +8,19 @@ from matplotlib.ticker import MaxNLocator
 
 from mapie_shapley.plots._inputs import count_shown, read_attributions
 from mapie_shapley.plots._ranks import mid_ranks, rank_percentages
-from mapie_shapley.plots._style import BLUE, DARK, FONT_SIZE, finish, label_lines, prepare_axes
+from mapie_shapley.plots._style import (
+    BLUE,
+    DARK,
+    FONT_SIZE,
+    NAVY,
+    finish,
+    label_axis,
+    label_lines,
+    prepare_axes,
+)
 from mapie_shapley.plots._text import note_left_out, shorten
 
-_COLORS = LinearSegmentedColormap.from_list("ranks", ["#f7fafd", BLUE, "#003f7f"])
+_COLORS = LinearSegmentedColormap.from_list("ranks", ["#f7fafd", BLUE, NAVY])
 # With more ranks than this, a cell is too narrow for its number.
 _MAX_NUMBERED = 20
 
@@ -61,7 +70,7 @@ def rank_heatmap(
     labels = shorten([attributions.names[feature] for feature in shown])
 
     width = min(3.6 + 0.36 * n_shown, 14)
-    ax = prepare_axes(ax, width, 1.6 + 0.32 * n_shown, labels)
+    ax = prepare_axes(ax, width, 1.8 + 0.32 * n_shown, labels)
     darkest = max(percentages.max(), 1)
     image = ax.imshow(
         percentages,
@@ -74,7 +83,7 @@ def rank_heatmap(
         interpolation="nearest",
     )
     colorbar = ax.figure.colorbar(image, ax=ax, aspect=max(12, 2 * n_shown), pad=0.02)
-    colorbar.set_label("Rows (%)", fontsize=FONT_SIZE)
+    colorbar.set_label("Share of rows (%)", fontsize=FONT_SIZE)
     colorbar.ax.spines[:].set_visible(False)
 
     if n_shown <= _MAX_NUMBERED:
@@ -92,8 +101,7 @@ def rank_heatmap(
     ax.grid(False)
     ax.spines["bottom"].set_visible(False)
     ax.tick_params(axis="x", length=0)
-    label = "Rank by absolute attribution"
-    if n_shown < n_features:
-        label += f" (first {n_shown} of {n_features})"
-    ax.set_xlabel(note_left_out(label, attributions.n_left_out), fontsize=FONT_SIZE)
+    notes = [f"first {n_shown} of {n_features} ranks"] if n_shown < n_features else []
+    label = f"Rank in a row: 1 is the largest\n{attributions.quantity.effect}"
+    label_axis(ax, label, notes + note_left_out(attributions.n_left_out))
     return finish(ax, show)

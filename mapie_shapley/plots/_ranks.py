@@ -3,9 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-# Relative to a row's largest value. A null feature gets 1e-16 as often as 0, and such rounding
-# error must not pass for a ranking.
-_TIE_TOLERANCE = 1e-10
+from mapie_shapley.plots._text import ROUNDING
 
 
 def mid_ranks(values: np.ndarray) -> np.ndarray:
@@ -33,7 +31,7 @@ def _tie_groups(values: np.ndarray) -> np.ndarray:
     order = np.argsort(-sizes, axis=1)
     descending = np.take_along_axis(sizes, order, axis=1)
     largest = descending[:, :1]
-    drops = -np.diff(descending, axis=1, prepend=largest) > _TIE_TOLERANCE * largest
+    drops = -np.diff(descending, axis=1, prepend=largest) > ROUNDING * largest
     groups = np.empty_like(order)
     np.put_along_axis(groups, order, drops.cumsum(axis=1), axis=1)
     return groups

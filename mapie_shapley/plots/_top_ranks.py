@@ -1,13 +1,26 @@
-"""The most frequent feature at each of the first ranks."""
+"""The most frequent features at each of the first ranks."""
 
 import numpy as np
 import shap
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from mapie_shapley.plots._inputs import count_shown, read_attributions
 from mapie_shapley.plots._ranks import rank_percentages
-from mapie_shapley.plots._style import BLUE, FONT_SIZE, finish, label_lines, prepare_axes
+from mapie_shapley.plots._style import (
+    DARK,
+    FONT_SIZE,
+    NAVY,
+    SLATE,
+    finish,
+    label_axis,
+    label_lines,
+    prepare_axes,
+)
 from mapie_shapley.plots._text import LITERAL, note_left_out, shorten
+
+_BARS_PER_RANK = 3
+_HEADING_LINES = 1.4
 
 
 def top_ranks(
@@ -17,10 +30,11 @@ def top_ranks(
     ax: Axes | None = None,
     show: bool = True,
 ) -> Axes:
-    """Plot the feature that most often holds each of the first ranks, and how often it does.
+    """Plot which features most often have a row's largest effect, its second largest, and so on.
 
-    Rank 1 is a row's largest attribution in absolute value. One feature may lead at several
-    ranks. Where features lead together, the bar is the percentage that each of them has.
+    Each rank gets bars for the three features that hold it in the most rows. Effects are compared
+    by their size, whatever their sign. More than three that hold a rank equally often share one
+    bar, which is the percentage that each of them has.
 
     Parameters
     ----------
@@ -41,37 +55,66 @@ def top_ranks(
     --------
     >>> import numpy as np, shap
     >>> width = shap.Explanation(np.array([[3.0, 1.0], [2.0, -1.0], [1.0, -4.0], [5.0, 0.0]]))
-    >>> top_ranks(width, show=False).containers[0].datavalues
+    >>> top_ranks(width, show=False).containers[0].datavalues  # the leader at each rank
     array([75., 75.])
     """
     attributions = read_attributions(explanation, "explanation")
     n_ranks = count_shown(max_display, len(attributions.names))
-    percentages = rank_percentages(attributions.values, n_ranks)
-    highest = percentages.max(axis=0)
     names = shorten(attributions.names)
+    ranks = [_most_frequent(column) for column in rank_percentages(attributions.values, n_ranks).T]
+    ends = np.cumsum([len(holders) + _HEADING_LINES for holders in ranks])
+    tops = ends - [len(holders) for holders in ranks]
+    lines = [
+        top + place
+        for top, holders in zip(tops, ranks, strict=True)
+        for place in range(len(holders))
+    ]
+    labels = [_name_tied([names[i] for i in tied]) for holders in ranks for _, tied in holders]
 
-    ax = prepare_axes(ax, 8, 1 + 0.6 * n_ranks)
-    # Names stand above their bars, where they have the whole width of the figure.
-    bars = ax.barh(np.arange(n_ranks) + 0.17, highest, height=0.36, color=BLUE)
-    ax.bar_label(bars, [_percent(value) for value in highest], padding=4, color=BLUE, size=11)
-    for rank in range(n_ranks):
-        leaders = np.flatnonzero(np.isclose(percentages[:, rank], highest[rank], rtol=1e-9))
-        label = _name_leaders([names[feature] for feature in leaders])
-        ax.text(0, rank - 0.06, label, va="bottom", fontsize=FONT_SIZE, **LITERAL)
+    ax = prepare_axes(ax, 6, 0.9 + 0.24 * ends[-1], labels)
+    for place in range(max(map(len, ranks))):
+        having = [rank for rank in range(n_ranks) if place < len(ranks[rank])]
+        holders = [ranks[rank][place] for rank in having]
+        percentages = [percentage for percentage, _ in holders]
+        colors = [NAVY if ranks[rank][place][0] == ranks[rank][0][0] else SLATE for rank in having]
+        bars = ax.barh(tops[having] + place, percentages, 0.76, color=colors)
+        texts = [_percent(percentage) + " each" * (len(tied) > 1) for percentage, tied in holders]
+        ax.bar_label(bars, texts, padding=4, color=DARK, size=FONT_SIZE - 2)
+    for rank, top in enumerate(tops, start=1):
+        heading = f"{_ordinal(rank)} largest" if rank > 1 else "Largest"
+        heading += f" {attributions.quantity.effect}" if rank == 1 else ""
+        ax.text(0, top - 0.55, heading, va="bottom", weight="bold", size=FONT_SIZE - 1, **LITERAL)
 
-    label_lines(ax, [f"Rank {rank + 1}" for rank in range(n_ranks)])
-    ax.tick_params(axis="y", pad=14)
-    ax.set_xlim(0, 100)
-    label = "Rows in which the feature holds the rank (%)"
-    ax.set_xlabel(note_left_out(label, attributions.n_left_out), fontsize=FONT_SIZE)
+    label_lines(ax, labels, lines)
+    ax.tick_params(axis="y", labelsize=FONT_SIZE - 1)
+    ax.set(xlim=(0, 100), ylim=(ends[-1] - 0.3, -0.2))
+    ax.xaxis.set_major_formatter(PercentFormatter())
+    label = "Share of rows in which the feature has that place"
+    label_axis(ax, label, note_left_out(attributions.n_left_out))
     return finish(ax, show)
 
 
-def _name_leaders(names: list[str]) -> str:
-    if len(names) == 1:
-        return names[0]
+def _most_frequent(percentages: np.ndarray) -> list[tuple[float, np.ndarray]]:
+    """The bars of one rank, each with its features. Column order never cuts through a tie."""
+    bars: list[tuple[float, np.ndarray]] = []
+    left = percentages.copy()
+    while len(bars) < _BARS_PER_RANK and left.any():
+        highest = left.max()
+        tied = np.flatnonzero(np.isclose(left, highest, rtol=1e-9, atol=0))
+        groups = np.split(tied, len(tied)) if len(tied) <= _BARS_PER_RANK else [tied]
+        bars += [(highest, features) for features in groups]
+        left[tied] = 0
+    return bars
+
+
+def _name_tied(names: list[str]) -> str:
     listed = ", ".join(names)
-    return f"{listed} (tied)" if len(listed) <= 60 else f"{len(names)} features (tied)"
+    return listed if len(names) == 1 or len(listed) <= 30 else f"{len(names)} tied features"
+
+
+def _ordinal(number: int) -> str:
+    suffixes = {} if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{number}{suffixes.get(number % 10, 'th')}"
 
 
 def _percent(value: float) -> str:

@@ -14,6 +14,7 @@ from mapie_shapley.plots import (
     interval_waterfall,
     rank_comparison,
     rank_heatmap,
+    timeline,
     top_ranks,
 )
 
@@ -48,11 +49,14 @@ def bars(ax):
     return np.array([(bar.get_x(), bar.get_x() + bar.get_width()) for bar in ax.containers[0]])
 
 
-def ellipses(ax):
-    """Map each name in the legend to (x, y, half width, half height)."""
-    names = [text.get_text().split("  ")[1] for text in ax.get_legend().get_texts()]
-    shapes = [(*patch.center, patch.width / 2, patch.height / 2) for patch in ax.patches]
-    return dict(zip(names, shapes, strict=True))
+def dots(ax):
+    """Map each name to its two mean ranks."""
+    first, second = (line.get_xdata() for line in ax.lines)
+    return dict(zip(line_labels(ax), zip(first, second, strict=True), strict=True))
+
+
+def key(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def compare_with_itself(explanation, **options):
@@ -63,8 +67,14 @@ def waterfall_of_last_row(explanation, **options):
     return interval_waterfall(explanation[-1], explanation[-1], **options)
 
 
+def timeline_twice_over(explanation, **options):
+    return timeline(explanation[[*range(len(explanation))] * 2], **options)
+
+
 SUMMARIES = [rank_heatmap, top_ranks, importance, compare_with_itself]
-every_plot = pytest.mark.parametrize("plot", [*SUMMARIES, waterfall_of_last_row])
+every_plot = pytest.mark.parametrize(
+    "plot", [*SUMMARIES, waterfall_of_last_row, timeline_twice_over]
+)
 
 
 def test_heatmap_counts_ranks_by_absolute_value():
@@ -95,17 +105,40 @@ def test_rounding_error_is_a_tie_in_any_unit(unit):
     assert_allclose(cells(ax), [[100, 0, 0, 0], [0, 100, 0, 0], [0, 0, 50, 50], [0, 0, 50, 50]])
 
 
-def test_top_ranks_names_the_most_frequent_feature():
-    ax = top_ranks(explain(VALUES), show=False)
+def ranked_bars(ax):
+    """(name, percentage) from the top down."""
+    drawn = sorted(ax.patches, key=lambda bar: bar.get_y())
+    assert_allclose([bar.get_center()[1] for bar in drawn], ax.get_yticks())
+    return list(zip(line_labels(ax), [round(bar.get_width(), 9) for bar in drawn], strict=True))
+
+
+def test_top_ranks_names_the_most_frequent_features():
+    ax = top_ranks(explain(VALUES, output_names="width"), show=False)
     assert_allclose(bars(ax)[:, 1], [75, 50, 75])
-    assert texts(ax) == ["75%", "50%", "75%", "a", "b", "c"]
+    first, second = [("a", 75), ("b", 25)], [("b", 50), ("a", 25), ("c", 25)]
+    assert ranked_bars(ax) == [*first, *second, ("c", 75), ("b", 25)]
+    assert texts(ax)[-3:] == ["Largest effect on interval width", "2nd largest", "3rd largest"]
 
 
 def test_top_ranks_picks_no_winner_in_a_tie():
     values = [[3, 2, -2, *[0] * 25]] * 4
     ax = top_ranks(explain(values, [f"x{i}" for i in range(28)]), show=False)
-    assert_allclose(bars(ax)[:, 1], [100, 50, 50, 4, 4])
-    assert texts(ax)[5:] == ["x0", *["x1, x2 (tied)"] * 2, *["25 features (tied)"] * 2]
+    pair, rest = [("x1", 50), ("x2", 50)], [("25 tied features", 4)]
+    assert ranked_bars(ax) == [("x0", 100), *pair, *pair, *rest, *rest]
+    assert len({bar.get_facecolor() for bar in ax.patches}) == 1
+    assert "4% each" in texts(ax)
+
+
+@pytest.mark.parametrize("n_features", [8, 40])
+def test_top_ranks_equals_a_count_and_no_texts_overlap(n_features):
+    values = np.random.default_rng(1).normal(size=(200, n_features)) * 0.8 ** np.arange(n_features)
+    ax = top_ranks(explain(values, map(str, range(n_features))), show=False)
+    holders = np.argsort(-np.abs(values), axis=1).T[:5]
+    assert_allclose(bars(ax)[:, 1], [np.bincount(rank).max() / 2 for rank in holders])
+    assert ranked_bars(ax)[0][0] == str(np.bincount(holders[0]).argmax())
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in [*ax.texts, *ax.get_yticklabels()]]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 def test_importance_draws_signed_means_and_the_middle_90_percent():
@@ -137,24 +170,34 @@ def test_importance_takes_absolute_values_from_shap():
 def test_comparison_matches_features_by_name():
     second = explain([[9, 1, 1], [9, 1, 1]], "cab")
     ax = rank_comparison(explain(VALUES), second, labels=("width", "upper"), show=False)
-    drawn = ellipses(ax)
-    assert_allclose(drawn["a"], [1.25, 2.5, np.std([1, 1, 2, 1]), 0])
-    assert_allclose(drawn["b"], [2, 2.5, np.std([2, 2, 1, 3]), 0])
-    assert_allclose(drawn["c"], [2.75, 1, np.std([3, 3, 3, 2]), 0])
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Mean rank: width", "Mean rank: upper")
+    assert dots(ax) == {"a": (1.25, 2.5), "b": (2, 2.5), "c": (2.75, 1)}
+    a, b, c = np.std([1, 1, 2, 1]), np.std([2, 2, 1, 3]), np.std([3, 3, 3, 2])
+    bands = np.array(ax.collections[0].get_segments())[:, :, 0]
+    assert_allclose(bands, [[1, 1.25 + a], [2 - b, 2 + b], [2.75 - c, 3]])
+    assert key(ax)[:2] == ["width", "upper"]
 
 
 def test_comparison_keeps_a_feature_that_leads_in_only_one():
     names, values = [f"x{i}" for i in range(280)], np.arange(280, 0, -1)[np.newaxis]
     first, second = explain(values, names), explain(np.fliplr(values), names)
     ax = rank_comparison(first, second, max_display=2, show=False)
-    assert ellipses(ax) == {"x0": (1, 280, 0, 0), "x279": (280, 1, 0, 0)}
-    assert ax.get_xscale() == ax.get_yscale() == "asinh"
-    assert ax.get_xlim()[1] > 280
+    assert dots(ax) == {"x0": (1, 280), "x279": (280, 1)}
+    assert ax.get_xscale() == "log" and ax.get_xlim()[1] > 280
+    assert "2 of 280 features" in ax.get_xlabel()
 
 
-def test_comparison_gives_coinciding_dots_one_label():
-    assert texts(compare_with_itself(explain([[5, 0, 0]]), show=False)) == ["1", "2, 3"]
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (("width", "upper"), ["interval width", "upper bound"]),
+        (("size", "size"), ["set size (first)", "set size (second)"]),
+        (("_mine", None), ["_mine", "second"]),
+        ((None, None), ["first", "second"]),
+    ],
+)
+def test_comparison_takes_its_labels_from_the_names(names, labels):
+    first, second = (explain(VALUES, output_names=name) for name in names)
+    assert key(rank_comparison(first, second, show=False))[:2] == labels
 
 
 def test_comparison_rejects_what_it_cannot_match():
@@ -162,7 +205,7 @@ def test_comparison_rejects_what_it_cannot_match():
         rank_comparison(explain(VALUES), explain(VALUES, "abz"))
     with pytest.raises(ValueError, match="repeat a feature name"):
         rank_comparison(explain(VALUES, "aab"), explain(VALUES, "aba"))
-    with pytest.raises(ValueError, match="`labels` must name the two axes"):
+    with pytest.raises(ValueError, match="`labels` must name the two explanations"):
         compare_with_itself(explain(VALUES), labels="ab")
 
 
@@ -224,7 +267,8 @@ def test_nan_rows_are_left_out_and_counted(plot):
     ax = plot(explain([[np.nan] * 3, *VALUES, [np.nan] * 3]), show=False)
     assert texts(ax) == texts(clean)
     assert ax.get_xlim() == clean.get_xlim()
-    assert ax.get_xlabel() == clean.get_xlabel() + "\n(2 rows with NaN or infinity left out)"
+    assert ax.get_xlabel().startswith(clean.get_xlabel() + "\n(2 rows ")
+    assert ax.get_xlabel().endswith(" with NaN or infinity left out)")
 
 
 @pytest.mark.parametrize("plot", SUMMARIES)

@@ -1,0 +1,108 @@
+"""Check that two results are the bounds of one row's interval, and read them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shap
+
+from mapie_shapley.plots._inputs import Attributions, match_features, read_attributions
+from mapie_shapley.plots._quantity import Quantity
+from mapie_shapley.plots._text import format_feature_value
+
+_IN_ORDER = "Pass the explanation of value='lower' first and that of value='upper' second."
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The lower bound and the upper bound, with their features in one order."""
+
+    start: np.ndarray  # (2,)
+    changes: np.ndarray  # (2, features)
+    limits: tuple[np.ndarray | None, np.ndarray | None]  # each (2, features)
+    names: list[str]
+    feature_values: list[str] | None
+
+
+def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> Bounds:
+    """Refuse what is not one interval, by its names or else by its numbers."""
+    low, high = read_attributions(lower, "lower"), read_attributions(upper, "upper")
+    if (low.quantity.name, high.quantity.name) == ("upper", "lower"):
+        raise ValueError(f"`lower` and `upper` are swapped, as their names show. {_IN_ORDER}")
+    _check_quantity(low.quantity, "lower")
+    _check_quantity(high.quantity, "upper")
+    start = np.array([_read_start(lower, low, "lower"), _read_start(upper, high, "upper")])
+    matched = match_features(low.names, high.names, ("lower", "upper"))
+    changes = np.array([low.values[0], high.values[0, matched]])
+    end = start + changes.sum(axis=1)
+
+    values, upper_values = _feature_values(lower), _feature_values(upper)
+    upper_values = upper_values and [upper_values[index] for index in matched]
+    if values and upper_values and values != upper_values:
+        raise ValueError(
+            "`lower` and `upper` explain different rows: their feature values differ. "
+            "Take the same row of both, as in interval_waterfall(lower[0], upper[0])."
+        )
+    if not (low.quantity.name and high.quantity.name):
+        _check_unnamed(start, end)
+    limits = (
+        None if low.limits is None else low.limits[:, 0],
+        None if high.limits is None else high.limits[:, 0, matched],
+    )
+    return Bounds(start, changes, limits, low.names, values or upper_values)
+
+
+def _check_quantity(quantity: Quantity, argument: str) -> None:
+    remedy = f"Pass a row of explainer(X, value={argument!r})"
+    if quantity.name not in (None, argument):
+        raise ValueError(
+            f"`{argument}` explains {quantity.name!r}, not the {argument} bound. {remedy}, or "
+            f"draw this one with shap.plots.waterfall. If it is a bound of your own, set its "
+            f"`output_names` to {argument!r}."
+        )
+    if quantity.normalized:
+        raise ValueError(
+            f"`{argument}` is normalized, so it does not add up to a bound. {remedy}, without "
+            "normalize=True."
+        )
+    if not quantity.signed:
+        raise ValueError(
+            f"`{argument}` has lost its signs, so it does not add up to a bound. {remedy}, "
+            "without `.abs`."
+        )
+
+
+def _check_unnamed(start: np.ndarray, end: np.ndarray) -> None:
+    if not start.any() and np.allclose(end, 1):
+        raise ValueError(
+            "`lower` and `upper` are normalized, so they do not add up to an interval. "
+            "Explain both without normalize=True."
+        )
+    # A row's own bounds can cross; that the featureless ones cross too points to a slip.
+    if start[0] > start[1] and end[0] > end[1]:
+        raise ValueError(
+            "`lower` lies above `upper` both with and without features, so they look swapped. "
+            + _IN_ORDER
+        )
+
+
+def _read_start(explanation: shap.Explanation, attributions: Attributions, argument: str) -> float:
+    n_rows = len(attributions.finite)
+    if n_rows > 1:
+        raise ValueError(
+            f"`{argument}` has {n_rows} rows, but this plot draws one. "
+            "Select it, as in interval_waterfall(lower[0], upper[0])."
+        )
+    base = np.asarray(explanation.base_values, dtype=float)
+    if base.size != 1 or not np.isfinite(base).all():
+        raise ValueError(
+            f"`{argument}` needs one finite base value to start from, but has "
+            f"{explanation.base_values}. Pass a row of explainer(X, value={argument!r})."
+        )
+    return base.item()
+
+
+def _feature_values(explanation: shap.Explanation) -> list[str] | None:
+    row = explanation.data if explanation.display_data is None else explanation.display_data
+    if row is None:
+        return None
+    return [format_feature_value(value) for value in np.asarray(row, dtype=object).flat]
