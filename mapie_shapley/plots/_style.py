@@ -65,7 +65,7 @@ def add_key(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     whiskers = [mark for mark in marks if mark.get_gid() == LIMITS_ID]
     legend = ax.legend(
         marks,
-        texts,
+        [""] * len(marks),  # older matplotlib drops a label that starts with an underscore
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + below,
@@ -77,8 +77,8 @@ def add_key(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         columnspacing=1.4,
         fontsize=FONT_SIZE - 2,
     )
-    for text in legend.get_texts():
-        text.set(**LITERAL)
+    for label, text in zip(legend.get_texts(), texts, strict=True):
+        label.set(text=text, **LITERAL)
 
 
 def write_column(
