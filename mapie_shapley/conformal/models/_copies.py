@@ -1,0 +1,184 @@
+"""Unfitted copies of the user's models: seeded, quiet, single-threaded, and otherwise the same."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import Pipeline
+
+from ..._checks import FUNCTION_FORM
+from ..tables import Table
+from .libraries import is_estimator, library_of, package_of, walk
+
+Seeds = Callable[[], int]
+_GRIDS = ("param_grid", "param_distributions")
+
+
+def refittable_copy(model: Any, sample: Table, seed: int, argument: str = "regressor") -> Any:
+    """``sample`` is a few rows, to catch a model that keeps what it has learnt when cloned."""
+    refusal = f"`{argument}`: its model, a {type(model).__name__}, cannot be refitted, because"
+    try:
+        trial = clone(_as_written(model))
+        fresh = copy.deepcopy(trial)  # a clone shares its frozen parts with the original
+        frozen = any(hasattr(part, "predict") and _is_frozen(part) for part in walk(fresh))
+    except Exception as error:
+        raise TypeError(
+            f"{refusal} sklearn.base.clone cannot copy it. To explain it, {FUNCTION_FORM}."
+        ) from error
+    if frozen or is_fitted(trial, sample):
+        raise TypeError(
+            f"{refusal} it is frozen or wraps a trained model: a clone of it predicts without "
+            f"being fitted. To explain it, {FUNCTION_FORM}."
+        )
+    draws = np.random.default_rng(seed)
+    _prepare(fresh, lambda: seed, lambda: int(draws.integers(2**31 - 1)))
+    return fresh
+
+
+def seeded(value: Any, seed: int) -> Any:
+    """A copy of a splitter or a score that draws the same every time."""
+    value = copy.deepcopy(value)
+    if _is_unseeded(value):
+        value.random_state = seed
+    return value
+
+
+def is_fitted(model: Any, sample: Table) -> bool:
+    """Whether it predicts from what it has learnt, rather than not at all or from a prior."""
+    last = _last_step(model)
+    if "GaussianProcessRegressor" in (kind.__name__ for kind in type(last).__mro__):
+        return hasattr(last, "X_train_") and _predictions(model, sample) is not None
+    predictions = _predictions(model, sample)
+    return predictions is not None and not _is_prior(model, sample, predictions)
+
+
+def quantile_level(model: Any, default: float) -> float:
+    """The quantile that ``model`` is set to predict, or else ``default``."""
+    parts = [part for part in walk(_last_step(model)) if hasattr(part, "predict")]
+    levels = (library_of(part).quantile_level(part) for part in reversed(parts))
+    return next((level for level in levels if level is not None), default)
+
+
+def quiet_fit_params(model: Any, fit_params: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``model.fit``, changed so that no step prints or writes anything."""
+    by_prefix: dict[str, dict[str, Any]] = {}
+    for name, value in fit_params.items():
+        path, separator, own_name = name.rpartition("__")
+        by_prefix.setdefault(path + separator, {})[own_name] = value
+    quiet: dict[str, Any] = {}
+    for prefix, params in by_prefix.items():
+        receiver = _receiver(model, prefix.split("__")[:-1])
+        changed = library_of(receiver).quiet_fit_params(receiver, params)
+        quiet |= {prefix + name: value for name, value in changed.items()}
+    return quiet
+
+
+def _is_frozen(estimator: Any) -> bool:
+    way = getattr(type(estimator), "__sklearn_clone__", BaseEstimator.__sklearn_clone__)
+    return way is not BaseEstimator.__sklearn_clone__ and clone(estimator) is estimator
+
+
+def _as_written(value: Any) -> Any:
+    """``value`` with stand-ins for the estimators that ``clone`` would get wrong, if it has any."""
+    if type(value) in (list, tuple):
+        items = [_as_written(item) for item in value]
+        same = all(new is old for new, old in zip(items, value, strict=True))
+        return value if same else type(value)(items)
+    if type(value) is dict:
+        changes = _stand_ins(value)
+        return value | changes if changes else value
+    if not is_estimator(value) or _is_frozen(value):
+        return value
+    value = library_of(value).as_written(value)
+    if changes := _stand_ins(value.get_params(deep=False)):
+        value = copy.copy(value)
+        vars(value).update(changes)
+    return value
+
+
+def _stand_ins(params: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {name: new for name, old in params.items() if (new := _as_written(old)) is not old}
+
+
+def _prepare(estimator: Any, next_seed: Seeds, new_seed: Seeds) -> None:
+    """All parts share one seed, but for the members of an ensemble, which would become alike."""
+    if not _is_frozen(estimator):
+        library_of(estimator).prepare(estimator, next_seed)
+    unused = [next_seed]  # the first member that needs a seed takes that of the whole
+
+    def member_seed() -> int:
+        return unused.pop()() if unused else new_seed()
+
+    for name, value in estimator.get_params(deep=False).items():
+        for part in _parts(value):
+            if not is_estimator(part):
+                if _is_unseeded(part):
+                    part.random_state = next_seed()
+            elif _is_member(estimator, name, value):
+                _prepare(part, cache(member_seed), new_seed)
+            else:
+                _prepare(part, next_seed, new_seed)
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """The estimators and splitters in a parameter's value, without those within them."""
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _parts(item)
+    elif is_estimator(value) or (hasattr(value, "split") and not isinstance(value, str | type)):
+        yield value
+
+
+def _is_member(owner: Any, name: str, value: Any) -> bool:
+    if isinstance(owner, Pipeline | ColumnTransformer) or name in _GRIDS:
+        return False
+    return not is_estimator(value) or hasattr(value, "predict")
+
+
+def _is_unseeded(value: Any) -> bool:
+    return getattr(value, "random_state", 0) is None and bool(getattr(value, "shuffle", True))
+
+
+def _last_step(model: Any) -> Any:
+    return _last_step(model.steps[-1][1]) if isinstance(model, Pipeline) else model
+
+
+def _receiver(model: Any, path: list[str]) -> Any:
+    """The estimator whose ``fit`` gets the parameters with this prefix; None if it is not known."""
+    if isinstance(model, Pipeline):
+        step = dict(model.steps).get(path[0]) if path else model.steps[-1][1]
+        return _receiver(step, path[1:])
+    inner = getattr(model, "regressor", getattr(model, "estimator", None))
+    if package_of(model) == "sklearn" and inner is not None:
+        swaps = any(
+            hasattr(part, "predict") for n in _GRIDS for part in walk(getattr(model, n, ()))
+        )
+        return None if swaps else _receiver(inner, path)
+    return None if path else model
+
+
+def _predictions(model: Any, sample: Table) -> Any:
+    try:
+        return np.asarray(model.predict(copy.deepcopy(sample)))  # it may write into its input
+    except Exception:  # libraries do not agree on what an unfitted model raises
+        return None
+
+
+def _is_prior(model: Any, sample: Table, predictions: Any) -> bool:
+    """Whether it predicts one value for all rows, as its clone does until that is fitted."""
+    try:
+        if (predictions != predictions[0]).any() or _is_frozen(model):
+            return False
+        twin = clone(model)
+        if not np.array_equal(_predictions(twin, sample), predictions):
+            return False
+        twin = copy.deepcopy(twin)
+        twin.fit(copy.deepcopy(sample), 1 + np.arange(sample.shape[0]) % 2)
+    except Exception:
+        return False
+    learnt = _predictions(twin, sample)
+    return learnt is not None and not np.array_equal(learnt, predictions)

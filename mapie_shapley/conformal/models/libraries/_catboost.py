@@ -1,0 +1,203 @@
+"""CatBoost. It lists only the parameters that are set, and hands out copies of them.
+
+Its settings count all columns, whatever their kind. A column is a position, also as text, or a
+name; all are rewritten as positions, since a name made of digits could pass for one.
+"""
+
+import copy
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from . import _forms as forms
+from ._base import Columns, Params
+from ._catboost_pools import copyable_sets, validation_sets
+from ._files import TemporaryFile
+from ._forms import Setting
+from ._known import KnownLibrary
+
+_OUTPUT = ("verbose", "verbose_eval", "silent", "logging_level", "plot", "plot_file")
+_FILES = ("train_dir", "save_snapshot", "snapshot_file", "snapshot_interval", "output_borders")
+_REPORTS = ("custom_metric", "custom_loss")
+
+
+class _Shared:
+    """``clone`` demands the very object that it passed in, and CatBoost gives it a deep copy."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+
+class _SharedList(_Shared, list[Any]):
+    pass
+
+
+class _SharedDict(_Shared, dict[Any, Any]):
+    pass
+
+
+def _itself(value: Any, memo: Any) -> Any:
+    return value
+
+
+def _shared(value: Any) -> Any:
+    if isinstance(value, _Shared) or (own := copy.deepcopy(value)) is value:
+        return value
+    if isinstance(own, Mapping):
+        return _SharedDict(own)
+    if hasattr(own, "__len__"):
+        return _SharedList(own.tolist() if hasattr(own, "tolist") else own)
+    if isinstance(own, np.generic | Path):
+        return own.item() if isinstance(own, np.generic) else str(own)
+    with suppress(AttributeError):  # a loss or a metric of the user's
+        own.__deepcopy__ = partial(_itself, own)
+    return own
+
+
+def _positions(keys: list[Any], columns: Columns) -> list[int | None]:
+    if all(str(key).isdigit() for key in keys):
+        return [forms.new_position(key, columns) for key in keys]
+    return [forms.position_of(str(key), columns) for key in keys]
+
+
+def _per_feature(value: Any, columns: Columns) -> Any:
+    """A list or a dict, or text such as "(1,0,-1)", "0:1,2:-1" and "age:1"."""
+    if isinstance(value, str) and ":" in value:
+        pairs = [pair.rpartition(":") for pair in value.strip().split(",")]
+        value = {key: _number(number) for key, _, number in pairs}
+    elif isinstance(value, str):
+        value = [_number(number) for number in value.strip("() ").split(",")]
+    if not isinstance(value, Mapping):
+        return list(forms.one_each(value, columns, may_stop_early=True)) or None
+    found = zip(_positions(list(value), columns), value.values(), strict=True)
+    return {position: number for position, number in found if position is not None} or None
+
+
+def _number(text: str) -> float:
+    return int(number) if (number := float(text)).is_integer() else number
+
+
+def _ignored(value: Any, columns: Columns) -> list[int] | None:
+    """Positions or names, and ranges of either such as "2-4"."""
+    entries: list[Any] = []
+    by_position = all(re.fullmatch(r"\d+(-\d+)?", str(entry)) for entry in value)
+    names = list(map(str, columns.names or ()))
+    for entry in map(str, value):
+        first, dash, last = entry.partition("-")
+        if by_position:
+            entries += range(int(first), int(last or first) + 1)
+        elif entry in names or not dash:
+            entries += [forms.position_of(entry, columns)]
+        else:
+            span = range(names.index(first), names.index(last) + 1)
+            entries += forms.references(span, columns)
+    found = forms.references(entries, columns) if by_position else entries
+    return sorted({position for position in found if position is not None}) or None
+
+
+def _prefixed(value: Any, columns: Columns, separator: str = ":") -> list[str] | None:
+    """Entries that begin with a position, such as "0:border_count=1024"."""
+    entries = [entry.partition(separator) for entry in forms.listed(value)]
+    return [
+        f"{position}{separator}{rest}"
+        for old, _, rest in entries
+        if (position := forms.new_position(old, columns)) is not None
+    ] or None
+
+
+def _borders(path: Any, columns: Columns) -> str | None:
+    lines = _prefixed([line for line in Path(path).read_text().splitlines() if line], columns, "\t")
+    return TemporaryFile("\n".join(lines) + "\n") if lines else None
+
+
+def _of_a_kind(value: Any, columns: Columns) -> list[Any] | None:
+    kept = forms.references(value, columns)
+    return [int(item) if isinstance(item, Integral) else str(item) for item in kept] or None
+
+
+def _sets_single_texts(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool(
+        set(value.get("feature_processing", ())) - {"default"}
+    )
+
+
+_KINDS = dict.fromkeys(("cat_features", "text_features", "embedding_features"), Setting(_of_a_kind))
+
+
+_SETTINGS = {
+    **_KINDS,
+    "monotone_constraints": Setting(_per_feature, forms.is_given),
+    "feature_weights": Setting(_per_feature, forms.is_given),
+    "first_feature_use_penalties": Setting(_per_feature, forms.is_given),
+    "per_object_feature_penalties": Setting(_per_feature, forms.is_given),
+    "ignored_features": Setting(_ignored),
+    "per_float_feature_quantization": Setting(_prefixed, forms.is_given),
+    "per_feature_ctr": Setting(_prefixed, forms.is_given),
+    "input_borders": Setting(_borders, forms.is_given),
+    "fixed_binary_splits": forms.refused("its splits are those of the full table", bool),
+    "text_processing": forms.refused("it singles out text columns", _sets_single_texts),
+}
+_FIT_SETTINGS = {
+    **_KINDS,
+    "eval_set": Setting(validation_sets, forms.is_given),
+    "column_description": forms.refused("it describes the columns of a file"),
+    "init_model": forms.refused("the model to go on from was trained on all columns"),
+}
+
+
+class CatBoost(KnownLibrary):
+    packages = ("catboost",)
+    ignores_names = True
+    settings = _SETTINGS
+    fit_settings = _FIT_SETTINGS
+
+    def params(self, estimator: Any) -> Params:
+        return estimator._init_params
+
+    def with_params(self, estimator: Any, changes: Params) -> Any:
+        """Its ``set_params`` cannot unset a parameter."""
+        if not changes:
+            return estimator
+        params = {**estimator.get_params(), **changes}
+        given = {name: _shared(value) for name, value in params.items() if value is not None}
+        return type(estimator)(**given)
+
+    def as_written(self, estimator: Any) -> Any:
+        return self.with_params(estimator, dict.fromkeys(_REPORTS))
+
+    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+        """No seed means a fixed one, with which the user's own model was fitted."""
+        params = estimator._init_params
+        for name in (*_OUTPUT, *_FILES, *_REPORTS):
+            params.pop(name, None)
+        shared = {name: _shared(value) for name, value in params.items()}
+        quiet = {"thread_count": 1, "verbose": False, "allow_writing_files": False}
+        estimator.set_params(**shared | quiet)
+
+    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+        dropped = (*_OUTPUT, *_FILES, "log_cout", "log_cerr")
+        quiet = {name: value for name, value in params.items() if name not in dropped}
+        if "eval_set" in quiet:
+            quiet["eval_set"] = copyable_sets(quiet["eval_set"])
+        return quiet
+
+    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+        if len(changes.get("ignored_features") or ()) == len(columns.kept):
+            return None
+        return self.with_params(estimator, changes)
+
+    def quantile_level(self, estimator: Any) -> float | None:
+        params = self.params(estimator)
+        loss, _, options = str(params.get("objective", params.get("loss_function"))).partition(":")
+        if loss not in ("Quantile", "MultiQuantile", "GroupQuantile"):
+            return None
+        level = dict(option.partition("=")[::2] for option in options.split(";")).get(
+            "alpha", "0.5"
+        )
+        return None if "," in level else float(level)

@@ -1,0 +1,160 @@
+"""LightGBM. A parameter has several names, and a list may come as text such as "0,1"."""
+
+import copy
+import json
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from . import _forms as forms
+from ._base import Columns, Params, one_level
+from ._files import TemporaryFile
+from ._forms import Setting
+from ._known import KnownLibrary
+
+_THREADS = ("num_threads", "num_thread", "nthread", "nthreads")
+_OBJECTIVES = ("objective_type", "application", "app", "loss", "objective")  # aliases win
+
+
+def _is_set(value: Any) -> bool:
+    return value is not None and not (hasattr(value, "__len__") and len(value) == 0)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [item for item in value.split(",") if item]
+    return [value] if isinstance(value, Integral | float) else list(value)
+
+
+def _one_each(value: Any, columns: Columns) -> Any:
+    kept = list(forms.one_each(_items(value), columns))
+    return ",".join(kept) if isinstance(value, str) else kept
+
+
+def _categorical(value: Any, columns: Columns) -> Any:
+    text = ",".join(map(str, _items(value)))
+    if text.startswith("name:"):
+        names = forms.references(_items(text.removeprefix("name:")), columns)
+        return "name:" + ",".join(names) if names else None
+    return forms.references(map(int, _items(text)), columns) or None
+
+
+def _interactions(value: Any, columns: Columns) -> list[list[int]] | None:
+    """LightGBM reads only what is in square brackets, so a list of tuples constrains nothing."""
+    if not isinstance(value, str):
+        value = ",".join(map(_as_text, value))
+    groups = [list(map(int, _items(group))) for group in re.findall(r"\[([^][]+)]", value)]
+    return forms.groups(groups, columns) if groups else None
+
+
+def _as_text(group: Any) -> str:
+    return f"[{','.join(map(str, group))}]" if isinstance(group, list) else str(group)
+
+
+def _forced_bins(path: Any, columns: Columns) -> str | None:
+    entries = [
+        entry | {"feature": position}
+        for entry in json.loads(Path(path).read_text())
+        if (position := forms.new_position(entry["feature"], columns)) is not None
+    ]
+    return TemporaryFile(json.dumps(entries)) if entries else None
+
+
+def _forced_splits(path: Any, columns: Columns) -> str | None:
+    """A split on an absent column goes, and with it the splits below it."""
+
+    def pruned(node: Any) -> Any:
+        if not node or (position := forms.new_position(node["feature"], columns)) is None:
+            return None
+        sides = {side: pruned(node.get(side)) for side in ("left", "right")}
+        below = {side: child for side, child in sides.items() if child}
+        return {"feature": position, "threshold": node["threshold"], **below}
+
+    root = pruned(json.loads(Path(path).read_text()))
+    return TemporaryFile(json.dumps(root)) if root else None
+
+
+def _validation_tables(tables: Any, columns: Columns) -> Any:
+    if isinstance(tables, tuple):
+        return tuple(forms.table(table, columns) for table in tables)
+    return forms.table(tables, columns)
+
+
+def _under(names: str, form: forms.Form) -> dict[str, Setting]:
+    return dict.fromkeys(names.split(), Setting(form, _is_set))
+
+
+_SETTINGS = {
+    **_under("categorical_feature categorical_features categorical_column", _categorical),
+    **_under("cat_feature cat_column", _categorical),
+    **_under("monotone_constraints monotone_constraint monotonic_cst mc", _one_each),
+    **_under("feature_contri feature_contrib feature_penalty fc fp", _one_each),
+    **_under("cegb_penalty_feature_lazy cegb_penalty_feature_coupled", _one_each),
+    **_under("max_bin_by_feature", _one_each),
+    **_under("interaction_constraints", _interactions),
+    **_under("forcedbins_filename", _forced_bins),
+    **_under("forcedsplits_filename forced_splits_filename", _forced_splits),
+    **_under("forced_splits_file forced_splits fs", _forced_splits),
+}
+_FIT_SETTINGS = {
+    # An empty list is not "auto": it leaves columns of the type category as numbers.
+    "categorical_feature": Setting(forms.references, lambda value: isinstance(value, list)),
+    "feature_name": Setting(forms.one_each),
+    "eval_set": Setting(forms.validation_sets),
+    "eval_X": Setting(_validation_tables),
+    "init_model": forms.refused("the model to go on from was trained on all columns"),
+}
+
+
+class LightGBM(KnownLibrary):
+    packages = ("lightgbm",)
+    ignores_names = True
+    settings = _SETTINGS
+    fit_settings = _FIT_SETTINGS
+
+    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+        """No seed means a fixed one, with which the user's own model was fitted."""
+        params = self.params(estimator)
+        estimator.set_params(
+            n_jobs=1,
+            **{name: 1 for name in _THREADS if name in params},
+            **dict.fromkeys({"verbose", "verbosity"} & set(params) or {"verbose"}, -1),
+        )
+
+    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+        if not params.get("callbacks"):
+            return params
+        callbacks = []
+        for callback in params["callbacks"]:
+            if type(callback).__name__ == "_EarlyStoppingCallback":
+                callback = copy.copy(callback)
+                callback.verbose = False
+            if type(callback).__name__ != "_LogEvaluationCallback":
+                callbacks.append(callback)
+        return {**params, "callbacks": callbacks}
+
+    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+        if changes.get("interaction_constraints") == []:  # only columns in a group are used
+            return None
+        return self.with_params(estimator, changes)
+
+    def rewrite_fit_params(self, estimator: Any, params: Params, columns: Columns) -> Params:
+        names = params.get("feature_name")
+        if isinstance(names, list) and len(names) == len(columns.present):
+            columns = replace(columns, sample=pd.DataFrame(columns=names))
+        return super().rewrite_fit_params(estimator, params, columns)
+
+    def quantile_level(self, estimator: Any) -> float | None:
+        params = self.params(estimator)
+        objective = next((params[name] for name in _OBJECTIVES if params.get(name)), None)
+        if str(objective).lower() != "quantile":
+            return None
+        return 0.9 if params.get("alpha") is None else one_level(float(params["alpha"]))
+
+    def takes_categories(self, estimator: Any) -> bool:
+        return True

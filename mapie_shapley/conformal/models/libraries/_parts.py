@@ -1,0 +1,49 @@
+"""Find the estimators and the tables within a value."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from ...tables import Table, is_table
+
+
+def package_of(value: object) -> str:
+    """The top-level package of its class."""
+    return type(value).__module__.partition(".")[0]
+
+
+def class_names(value: object) -> set[str]:
+    """The names of its class and of that class's ancestors, to spare importing them."""
+    return {kind.__name__ for kind in type(value).__mro__}
+
+
+def is_kernel(value: object) -> bool:
+    return hasattr(type(value), "hyperparameters") and hasattr(value, "clone_with_theta")
+
+
+def is_estimator(value: object) -> bool:
+    """A Gaussian process's kernel has parameters too, but is a setting of that process."""
+    return hasattr(value, "get_params") and not isinstance(value, type) and not is_kernel(value)
+
+
+def walk(value: Any) -> Iterator[Any]:
+    """Every estimator in ``value``, at any depth of parameters, lists and mappings."""
+    if is_estimator(value):
+        yield value
+        value = value.get_params(deep=False)
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            if not (item is None or isinstance(item, str | int | float)):
+                yield from walk(item)
+
+
+def map_tables(value: Any, function: Callable[[Table], Table]) -> Any:
+    """``value``, with ``function`` applied to the feature tables in it, such as an eval_set."""
+    if is_table(value):
+        return function(value) if value.shape[1] > 1 else value  # one column is a target
+    if isinstance(value, Mapping):
+        return {name: map_tables(item, function) for name, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map_tables(item, function) for item in value)
+    return value

@@ -1,0 +1,77 @@
+"""XGBoost. Constraints come as text with positions, or as Python objects with names."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sklearn import get_config
+
+from . import _forms as forms
+from ._base import Columns, Params, one_level
+from ._forms import Setting
+from ._known import KnownLibrary
+from ._parts import class_names
+
+_NOISY_CALLBACKS = {"EvaluationMonitor", "TrainingCheckPoint"}
+
+
+def _monotone(value: Any, columns: Columns) -> Any:
+    if isinstance(value, Mapping):
+        return forms.by_column(value, columns) or None
+    if isinstance(value, str):
+        value = [int(sign) for sign in value.strip("() ").split(",") if sign.strip()]
+    return tuple(forms.one_each(value, columns, may_stop_early=True)) or None
+
+
+def _interactions(value: Any, columns: Columns) -> Any:
+    """No group at all is a constraint too: a column outside the groups interacts with none."""
+    if isinstance(value, str):
+        return json.dumps(forms.groups(json.loads(value), columns)) if value else value
+    return forms.groups(value, columns)
+
+
+_SETTINGS = {
+    "monotone_constraints": Setting(_monotone, forms.is_given),
+    "interaction_constraints": Setting(_interactions, forms.is_given),
+    "feature_types": Setting(forms.one_each),
+    "feature_weights": Setting(forms.one_each),
+}
+_FIT_SETTINGS = {
+    "feature_weights": Setting(forms.one_each),
+    "eval_set": Setting(forms.validation_sets),
+    "xgb_model": forms.refused("the model to go on from was trained on all columns"),
+}
+
+
+class XGBoost(KnownLibrary):
+    packages = ("xgboost",)
+    ignores_names = True
+    settings = _SETTINGS
+    fit_settings = _FIT_SETTINGS
+
+    def params(self, estimator: Any) -> Params:
+        return vars(estimator) | (getattr(estimator, "kwargs", None) or {})
+
+    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+        """No seed means a fixed one, with which the user's own model was fitted."""
+        estimator.set_params(n_jobs=1, verbosity=0)
+        if "nthread" in self.params(estimator):
+            estimator.set_params(nthread=1)
+        if estimator.callbacks:
+            quiet = [one for one in estimator.callbacks if not class_names(one) & _NOISY_CALLBACKS]
+            estimator.set_params(callbacks=quiet or None)
+        if self.own and get_config()["enable_metadata_routing"]:
+            estimator.set_fit_request(verbose=True)  # so that verbose=False may reach it
+
+    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+        prints = "verbose" in params or (self.own and params.get("eval_set") is not None)
+        return {**params, "verbose": False} if prints else params
+
+    def quantile_level(self, estimator: Any) -> float | None:
+        params = self.params(estimator)
+        if params["objective"] == "reg:quantileerror" or callable(params["objective"]):
+            return one_level(params.get("quantile_alpha"))
+        return None
+
+    def takes_categories(self, estimator: Any) -> bool:
+        return bool(estimator.enable_categorical)
