@@ -18,6 +18,11 @@ def coalition_keys(coalitions: Bools) -> list[bytes]:
     return packed.view(f"V{packed.shape[1]}").ravel().tolist()
 
 
+def unpack(packed: NDArray[np.uint8], n_players: int) -> Bools:
+    """The inverse of ``np.packbits(coalitions, axis=1)``."""
+    return np.unpackbits(packed, axis=1, count=n_players).view(bool)
+
+
 def all_coalitions(n_players: int) -> Bools:
     """Every coalition; row ``i`` holds the players whose bit is set in ``i``."""
     as_bytes = np.arange(2**n_players, dtype="<u4").view(np.uint8).reshape(-1, 4)
@@ -50,7 +55,7 @@ class CoalitionTable:
 
     def __init__(self) -> None:
         self._positions: dict[bytes, int] = {}
-        self._blocks: list[Floats] = []
+        self._blocks: list[Any] = []  # arrays, or what is read like them
         self._starts = [0]
 
     def __len__(self) -> int:
@@ -69,26 +74,35 @@ class CoalitionTable:
             first.setdefault(keys[index], index)
         return np.fromiter(first.values(), np.intp, len(first))
 
-    def add(self, keys: list[bytes], values: Floats) -> None:
+    def add(self, keys: list[bytes], values: Any) -> None:
         start = self._starts[-1]
         self._blocks.append(values)
         self._starts.append(start + len(keys))
         self._positions.update(zip(keys, range(start, start + len(keys)), strict=True))
 
-    def get(self, keys: list[bytes]) -> Floats:
+    def get(self, keys: list[bytes], rows: slice = slice(None)) -> Floats:
+        """``rows`` selects along the first axis of each coalition's array."""
         positions = self._find(keys)
         if (positions < 0).any():
             raise KeyError("A coalition was read before it was stored.")
         owners = np.searchsorted(self._starts, positions, side="right") - 1
         if owners[0] == owners[-1] and (np.diff(positions) == 1).all():
             first = positions[0] - self._starts[owners[0]]
-            return self._blocks[owners[0]][first : first + len(keys)]
-        values = np.empty((len(keys), *self._blocks[0].shape[1:]))
+            return self._read(owners[0], slice(first, first + len(keys)), rows)
         by_owner = np.argsort(owners, kind="stable")
+        values = None
         for wanted in np.split(by_owner, np.flatnonzero(np.diff(owners[by_owner])) + 1):
             owner = owners[wanted[0]]
-            values[wanted] = self._blocks[owner][positions[wanted] - self._starts[owner]]
+            found = self._read(owner, positions[wanted] - self._starts[owner], rows)
+            if values is None:
+                values = np.empty((len(keys), *found.shape[1:]))
+            values[wanted] = found
+        assert values is not None
         return values
+
+    def _read(self, owner: int, lines: slice | Ints, rows: slice) -> Floats:
+        block = self._blocks[owner]
+        return block[lines, rows] if len(block.shape) > 1 else block[lines]
 
     def _find(self, keys: list[bytes]) -> Ints:
         return np.fromiter(map(self._positions.get, keys, repeat(-1)), np.intp, len(keys))

@@ -1,24 +1,57 @@
 """The coalitions that a surrogate learns from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import chain, islice
 from math import comb
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._coalitions import Bools, empty_and_full
+from .._coalitions import Bools, empty_and_full, unpack
+from ._method import Outline
+from ._task import split_seed
+from ._weights import weighs_by_row
 
 
-def design(n_players: int, n_coalitions: int, seed: int) -> Bools:
-    """Distinct coalitions: the two ends, every player alone, all but one, then random pairs.
+def designs(outline: Outline, n_coalitions: int, seed: int) -> list[Bools]:
+    """Each split's distinct coalitions, beginning with the two ends.
 
-    They depend on neither the rows nor the allocation, and a longer design starts with the
-    shorter one, so that every fit can be used again.
+    They do not depend on the rows, and a longer design starts with the shorter one, so that
+    every fit can be used again. From six per player on, they are the same for any allocation
+    and any number of splits.
     """
+    n_players, n_splits = outline.n_players, outline.n_splits
+    alone_first = n_splits > 1 and weighs_by_row(outline.system)
+    packed = _packed(n_players, n_splits, alone_first, n_coalitions, seed)
+    return [unpack(design, n_players) for design in packed]
+
+
+@lru_cache(maxsize=16)
+def _packed(
+    n_players: int, n_splits: int, alone_first: bool, n_coalitions: int, seed: int
+) -> list[NDArray[np.uint8]]:
     alone = np.eye(n_players, dtype=bool)
-    rng = np.random.default_rng(seed)
-    sequence = chain(empty_and_full(n_players), alone, ~alone, _pairs(n_players, rng))
-    return np.array(list(islice(sequence, n_coalitions)))
+    result = []
+    for split in range(n_splits):
+        pairs = _pairs(n_players, np.random.default_rng(split_seed(seed, split)))
+        if n_splits == 1:
+            rest: Iterable[Bools] = chain(alone, ~alone, pairs)
+        else:
+            rest = _woven(np.random.default_rng([seed, split, 1]).permutation(alone), pairs)
+        if alone_first:
+            rest = chain(alone, (coalition for coalition in rest if coalition.sum() > 1))
+        sequence = islice(chain(empty_and_full(n_players), rest), n_coalitions)
+        result.append(np.packbits(list(sequence), axis=1))
+    return result
+
+
+def _woven(alone: Bools, pairs: Iterator[Bools]) -> Iterator[Bools]:
+    """A split's share may be small, so players alone and left out take only a third of it."""
+    for coalition in alone:
+        yield from islice(pairs, 4)
+        yield from (coalition, ~coalition)
+    yield from pairs
 
 
 def _pairs(n_players: int, rng: np.random.Generator) -> Iterator[Bools]:

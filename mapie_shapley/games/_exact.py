@@ -1,5 +1,6 @@
 """Exact allocation from the dividends of all coalitions."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,11 @@ import numpy as np
 from .._coalitions import Bools, Floats, all_coalitions, batches
 from ._dividends import MAX_EXACT_PLAYERS, moebius_transform
 from ._game import Game
-from ._method import Estimate, Method
+from ._method import Estimate, Method, Outline
 from ._priorities import Priorities
-from ._weights import WeightSystem, checked_shares, is_built_in, priorities_of
+from ._tally import Tally
+from ._task import Task
+from ._weights import WeightSystem, check_system, checked_shares, is_built_in, priorities_of
 
 _BLOCK_CELLS = 2**22
 
@@ -17,6 +20,9 @@ _BLOCK_CELLS = 2**22
 @dataclass(frozen=True)
 class Exact(Method):
     """Evaluate all ``2**players`` coalitions. Takes any weight system, and up to 20 players."""
+
+    def _name(self, n_players: int) -> str:
+        return "Exact()"
 
     def _is_exact(self, n_players: int) -> bool:
         return True
@@ -30,14 +36,30 @@ class Exact(Method):
                 "A weight system of your own needs `sample_orders` to be estimated."
             )
 
-    def _estimate(self, game: Game, system: WeightSystem, seed: int) -> Estimate:
-        coalitions = all_coalitions(game.n_players)
-        table = game._values(coalitions)
-        if is_built_in(system):
-            values = _by_priorities(table, coalitions[1:], priorities_of(system, game))
-        else:
-            values = _by_shares(table, coalitions[1:], system, game)
-        return Estimate(values, np.zeros_like(values), len(coalitions))
+    def _coalitions(
+        self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
+    ) -> list[Bools]:
+        return [all_coalitions(outline.n_players)] * outline.n_splits
+
+    def _seconds(self, outline: Outline, n_rows: int) -> float:
+        per_cell = 1e-9 if is_built_in(outline.system) else 2e-9
+        cells = outline.n_splits * 2**outline.n_players * outline.n_players
+        return cells * (4e-8 + per_cell * n_rows)
+
+    def _estimate(self, task: Task) -> Estimate:
+        coalitions, system = all_coalitions(task.games.n_players), task.system
+        tally = Tally(task)
+        for split in task.splits():
+            for rows, game in split.parts(len(coalitions)):
+                check_system(system, game)
+                table = game._values(coalitions)
+                if is_built_in(system):
+                    values = _by_priorities(table, coalitions[1:], priorities_of(system, game))
+                else:
+                    values = _by_shares(table, coalitions[1:], system, game)
+                tally.add(split.index, rows, values, table[0])
+                del game, table
+        return Estimate(tally, lambda: len(coalitions))
 
 
 def _by_priorities(table: Floats, coalitions: Bools, priorities: Priorities) -> Floats:

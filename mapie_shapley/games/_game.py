@@ -10,14 +10,22 @@ from .._coalitions import (
     Bools,
     CoalitionTable,
     Floats,
+    batches,
     coalition_keys,
     describe_coalition,
     empty_and_full,
 )
+from ._spill import Spill
+
+_MOST_BYTES = 2**28  # of values in memory
+_LOT_CELLS = 2**24  # coalitions times rows, in one call of the value function
+_ALL = slice(None)
 
 
 class Game:
     """A value function that remembers what it has computed.
+
+    Values beyond 256 MB go to a temporary file, which is removed with the game.
 
     Parameters
     ----------
@@ -61,7 +69,11 @@ class Game:
         self.player_names = names
         self._value_function = value_function
         self._known = CoalitionTable()
+        self._spill: Spill | None = None
         self._n_rows: int | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_spill": None}  # its blocks are pickled as arrays
 
     def __call__(self, coalitions: ArrayLike) -> Floats:
         """The values of ``coalitions`` (coalitions, players), as (coalitions, rows)."""
@@ -80,22 +92,29 @@ class Game:
     @property
     def n_rows(self) -> int:
         """The number of rows, which are separate games between the same players."""
-        return self._n_rows or self._ends().shape[1]
+        return self._n_rows or self._values(np.zeros((1, self.n_players), dtype=bool)).shape[1]
 
     def _ends(self) -> Floats:
         return self._values(empty_and_full(self.n_players))
 
-    def _values(self, coalitions: Bools) -> Floats:
+    def _values(self, coalitions: Bools, rows: slice = _ALL) -> Floats:
         """As calling the game, without the checks and the copy: read-only."""
         keys = coalition_keys(coalitions)
         new = self._known.missing(keys)
-        if len(new) == len(keys):
-            values = self._evaluate(coalitions)
+        lots = batches(len(new), _LOT_CELLS // (self._n_rows or 1))
+        if len(new) == len(keys) and len(lots) == 1:
+            return self._keep(keys, self._evaluate(coalitions))[:, rows]
+        for lot in lots:
+            self._keep([keys[i] for i in new[lot].tolist()], self._evaluate(coalitions[new[lot]]))
+        return self._known.get(keys, rows)
+
+    def _keep(self, keys: list[bytes], values: Floats) -> Floats:
+        if self._known.nbytes + values.nbytes <= _MOST_BYTES:
             self._known.add(keys, values)
-            return values
-        if len(new):
-            self._known.add([keys[i] for i in new.tolist()], self._evaluate(coalitions[new]))
-        return self._known.get(keys)
+        else:
+            self._spill = self._spill or Spill()
+            self._known.add(keys, self._spill.write(values))
+        return values
 
     def _evaluate(self, coalitions: Bools) -> Floats:
         # Both copies keep the value function's own buffers apart from what is remembered.
@@ -124,22 +143,41 @@ class Game:
         return values
 
 
+class RowsOf(Game):
+    """Some rows of a game, which evaluates and remembers all of its own."""
+
+    def __init__(self, game: Game, rows: slice) -> None:
+        super().__init__(game, game.n_players, player_names=game.player_names)
+        self._game, self._rows = game, rows
+
+    def _values(self, coalitions: Bools, rows: slice = _ALL) -> Floats:
+        return self._game._values(coalitions, self._rows)[:, rows]
+
+
 class NormalizedGame(Game):
     """``(v(A) - v(0)) / (v(D) - v(0))``; rows where that is undefined are left at zero."""
 
     def __init__(self, game: Game) -> None:
         super().__init__(game, game.n_players, player_names=game.player_names)
-        self._game = game
+        self.raw = game
         self._empty, full = game._ends()
         gain = full - self._empty
+        self._n_rows = len(gain)
         # A gain at the level of rounding error would turn that error into attributions.
         self.undefined = np.abs(gain) <= 1e-12 * np.maximum(np.abs(full), np.abs(self._empty))
-        self._gain = np.where(self.undefined, np.inf, gain)
+        self.gain = np.where(self.undefined, np.inf, gain)
 
-    def _values(self, coalitions: Bools) -> Floats:
-        values = self._game._values(coalitions) - self._empty
-        values /= self._gain
+    def _values(self, coalitions: Bools, rows: slice = _ALL) -> Floats:
+        values = self.raw._values(coalitions, rows) - self._empty[rows]
+        values /= self.gain[rows]
         return values
+
+
+def before_normalizing(game: Game) -> tuple[Game, Floats]:
+    """The game as it was, and what each row's gains are divided by."""
+    if isinstance(game, NormalizedGame):
+        return game.raw, game.gain
+    return game, np.ones(game.n_rows)
 
 
 def check_game(game: object) -> None:

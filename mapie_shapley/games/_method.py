@@ -1,12 +1,14 @@
 """What every method of allocation takes and gives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._coalitions import Floats
-from ._game import Game
+from .._coalitions import Bools, Floats
+from ._tally import Tally
+from ._task import Task
 from ._weights import WeightSystem
 
 # Above this ratio of error to attribution, ranks and signs are not to be trusted.
@@ -39,41 +41,73 @@ class Allocation:
 
 
 @dataclass(frozen=True)
+class Outline:
+    """What is known of a task before any game is made."""
+
+    n_players: int
+    n_splits: int
+    system: WeightSystem
+
+
+@dataclass(frozen=True)
 class Estimate:
     """A method's answer. ``doubt`` says why it should not be trusted, and what to raise."""
 
-    values: Floats
-    standard_errors: Floats
-    n_coalitions: int
+    tally: Tally
+    count_coalitions: Callable[[], int]  # of the last split; counting them may take time
     doubt: str | None = None
 
 
 class Method(ABC):
     @abstractmethod
+    def _name(self, n_players: int) -> str: ...
+
+    @abstractmethod
     def _check(self, n_players: int, system: WeightSystem) -> None:
         """Raise if the method cannot do this job. Evaluates nothing."""
 
     @abstractmethod
-    def _estimate(self, game: Game, system: WeightSystem, seed: int) -> Estimate: ...
+    def _coalitions(
+        self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
+    ) -> list[Bools]: ...
+
+    @abstractmethod
+    def _seconds(self, outline: Outline, n_rows: int) -> float:
+        """From rates that were measured on one core."""
+
+    @abstractmethod
+    def _estimate(self, task: Task) -> Estimate: ...
 
     def _is_exact(self, n_players: int) -> bool:
         return False
 
     def _coalitions_per_row(self, n_players: int, system: WeightSystem) -> int | None:
-        """At most how many are read, if a row's result does not depend on the other rows."""
-        return 2**n_players if self._is_exact(n_players) else None
+        """Goes with `allocate_in_parts`."""
+        return None
 
 
-def relative_error(values: Floats, standard_errors: Floats) -> float:
-    """The root-mean-square standard error over the root-mean-square attribution."""
-    error, size = np.linalg.norm(standard_errors), np.linalg.norm(values)
-    return float(error / size) if size > 0 else (np.inf if error > 0 else 0.0)
+def relative_error(values: Floats, error: float) -> float:
+    """A root-mean-square error over the root-mean-square attribution."""
+    size = root_mean_square(values)
+    return error / size if size > 0 else (np.inf if error > 0 else 0.0)
 
 
-def doubt_about(error: float, tolerance: float | None, remedy: str) -> str | None:
-    finding = f"its standard errors are {error:.1%} of its attributions (root mean square)"
+def root_mean_square(values: Floats) -> float:
+    return float(np.linalg.norm(values) / np.sqrt(max(values.size, 1)))
+
+
+def doubt_about(tally: Tally, error: float, tolerance: float | None, remedy: str) -> str | None:
+    """``error`` is the relative error that a tolerance is held against."""
+    finding = "its standard errors are {:.1%} of its attributions (root mean square)"
     if tolerance is not None and error > tolerance:
-        return f"The estimate did not reach `tolerance={tolerance}`: {finding}. {remedy}"
-    if error > _MOSTLY_NOISE:
-        return f"The estimate is mostly noise: {finding}. {remedy}"
+        return (
+            f"The estimate did not reach `tolerance={tolerance}`: {finding.format(error)}. {remedy}"
+        )
+    if not tally.defined.any():
+        return None
+    noise, variance = tally.noise[tally.defined].mean(), tally.variance[tally.defined].mean()
+    error = relative_error(tally.values[tally.defined], np.sqrt(noise))
+    # More coalitions do not help against the differences between splits.
+    if error > _MOSTLY_NOISE and noise > variance / 2:
+        return f"The estimate is mostly noise: {finding.format(error)}. {remedy}"
     return None

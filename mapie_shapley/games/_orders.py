@@ -1,12 +1,14 @@
 """Random orders of a weight system, checked, and the weights that turn one law into another."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import binom
 
 from .._coalitions import Floats, Ints
 from ._game import Game
-from ._weights import WeightSystem, checked_shares, implements, is_built_in
+from ._weights import WeightSystem, checked_shares, implements, is_built_in, weighs_by_row
 
 _PROBE_ORDERS = 500
 
@@ -43,21 +45,29 @@ def log_probability(system: WeightSystem, orders: Ints, game: Game) -> Floats:
     return result
 
 
-def log_ratios(target: WeightSystem, proposal: WeightSystem, orders: Ints, game: Game) -> Floats:
-    """Each row's log importance weights; a proposal that differs by row is their mixture."""
-    drawn = log_probability(proposal, orders, game)
-    mixture = logsumexp(drawn, axis=0) - np.log(len(drawn))
+def log_mixture(
+    target: WeightSystem, proposal: WeightSystem, orders: Ints, parts: Iterable[tuple[slice, Game]]
+) -> Floats:
+    """Shape (orders,): the log probability of each order, when it is drawn for a random row."""
+    total, n_rows = np.full(len(orders), -np.inf), 0
+    for rows, game in parts:
+        drawn, count = log_probability(proposal, orders, game), rows.stop - rows.start
+        total = np.logaddexp(total, logsumexp(drawn, axis=0) + np.log(count / len(drawn)))
+        n_rows += count
+    mixture = total - np.log(n_rows)
     if not np.isfinite(mixture).all():
         raise ValueError(
             f"`proposal`: {type(proposal).__name__} never draws some of the orders that "
             f"{type(target).__name__} needs, so reweighting would be biased. Use "
             "proposal='shapley', which draws them all, or no proposal."
         )
-    return (drawn if target is proposal else log_probability(target, orders, game)) - mixture
+    return mixture
 
 
 def differs_by_row(system: WeightSystem, game: Game) -> bool:
     """Judged by the law of the orders where it is given, and otherwise by the shares."""
+    if is_built_in(system):
+        return weighs_by_row(system)
     if implements(system, "order_log_probability"):
         return len(log_probability(system, np.arange(game.n_players)[None], game)) > 1
     return len(checked_shares(system, np.ones((1, game.n_players), dtype=bool), game)) > 1
@@ -71,7 +81,8 @@ def check_orders(target: WeightSystem, proposal: WeightSystem, game: Game) -> No
             continue
         orders = draw_orders(system, _PROBE_ORDERS, game, rng)
         if target is not proposal:
-            log_ratios(target, proposal, orders, game)
+            log_probability(target, orders[:1], game)
+            log_mixture(target, proposal, orders, [(slice(0, 1), game)])
         if not is_built_in(system):
             _check_against_shares(system, orders, game, rng)
 

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import roots_legendre
 
-from .._coalitions import Floats
+from .._coalitions import Bools, Floats, batches
 from ._kernel import Term
 from ._priorities import Priorities
 
 _STEP = 0.45  # between nodes, in the logarithm of time
 _EDGE = 1e-12
-_SMALLEST_WEIGHT = 1e-9
+_BLOCK_CELLS = 2**17
+# A player whose weight is this much smaller than another's all but surely arrives before it.
+_WIDEST_LOG_GAP = 18.0
 
 
 @dataclass(frozen=True)
@@ -27,29 +29,40 @@ class Path:
     steps: Floats
 
 
-def arrival_path(priorities: Priorities) -> Path:
-    """Levels arrive one after the other; within one, ``p_j = t ** weight_j``."""
+def arrival_path(priorities: Priorities, *, by_row: bool = False) -> Path:
+    """Levels arrive one after the other; within one, ``p_j = t ** weight_j``.
+
+    With ``by_row``, no row's quadrature depends on the rows beside it.
+    """
     presence, steps = [], []
     for level in np.unique(priorities.levels):
-        arriving = (priorities.levels == level)[:, None]
-        weights = np.where(arriving, priorities.weights[:, None], 0.0)
-        chance, step = _nodes(weights)
-        presence.append(np.where(arriving, chance, (priorities.levels < level)[:, None]))
-        steps.append(step * arriving)
+        arriving = priorities.levels == level
+        weights = priorities.weights[arriving]
+        if not by_row and (weights == weights[0]).all():
+            chance, step = _gauss_nodes(arriving.sum(axis=1).max())
+        else:
+            chance, step = _logarithmic_nodes(priorities.weights, arriving)
+        presence.append(np.where(arriving[:, None], chance, (priorities.levels < level)[:, None]))
+        steps.append(step * arriving[:, None])
     return Path(np.hstack(presence).clip(_EDGE, 1 - _EDGE), np.hstack(steps))
 
 
-def _nodes(weights: Floats) -> tuple[Floats, Floats]:
-    largest = weights.max(axis=2, keepdims=True)
-    weights = np.where(weights > 0, weights / np.where(largest > 0, largest, 1), 0.0)
-    count = np.count_nonzero(weights, axis=2).max()
-    if np.isin(weights, (0, 1)).all():  # a polynomial, which Gauss's rule integrates exactly
-        nodes, masses = roots_legendre(count // 2 + 1)
-        return (nodes[None, :, None] + 1) / 2, masses[None, :, None] / 2
-    # With t = exp(-u), weights of any size are resolved by even steps in log(u).
-    weights = np.where(weights > 0, np.maximum(weights, _SMALLEST_WEIGHT), 1.0)
-    first, last = np.log(1e-5 / count), np.log(14 / weights.min())
-    rates = np.exp(np.arange(first, last + _STEP, _STEP))[:, None] * weights
+def _gauss_nodes(count: int) -> tuple[Floats, Floats]:
+    """For equal weights the integrand is a polynomial. Its narrowest peak needs a number of
+    nodes that grows as the root of its degree."""
+    nodes, masses = roots_legendre(min(count // 2 + 1, int(3 * count**0.5) + 8))
+    return (nodes[None, :, None] + 1) / 2, masses[None, :, None] / 2
+
+
+def _logarithmic_nodes(weights: Floats, arriving: Bools) -> tuple[Floats, Floats]:
+    """With t = exp(-u), weights of any size are resolved by even steps in log(u)."""
+    largest = np.where(arriving, weights, weights.min()).max(axis=1, keepdims=True)
+    logs = np.log(np.where(arriving, weights, largest)) - np.log(largest)
+    order = np.argsort(-logs, axis=1)
+    gaps = np.diff(np.take_along_axis(logs, order, axis=1), axis=1, prepend=0.0)
+    np.put_along_axis(logs, order, np.maximum(gaps, -_WIDEST_LOG_GAP).cumsum(axis=1), axis=1)
+    times = np.arange(np.log(1e-5 / weights.shape[1]), np.log(30) - logs.min() + _STEP, _STEP)
+    rates = np.exp(np.minimum(times[:, None] + logs[:, None], 5.0))
     return np.exp(-rates), _STEP * rates * np.exp(-rates)
 
 
@@ -97,8 +110,9 @@ def prior_variance(terms: list[Term], path: Path) -> Floats:
     for term in terms:
         (neither, one), (_, both) = term.factors()
         cross = neither - 2 * one + both
-        for chance, step in zip(presence, steps, strict=True):
+        for lot in batches(len(presence), _BLOCK_CELLS // presence.size):
+            chance = presence[lot, None]
             means = neither + (one - neither) * (chance + presence) + cross * chance * presence
-            whole = np.exp(term.offset + np.log(means).sum(axis=1, keepdims=True))
-            variance += step * cross * (whole / means * steps).sum(axis=0)
+            whole = np.exp(term.offset + np.log(means).sum(axis=2, keepdims=True))
+            variance += cross * (steps[lot] * (whole / means * steps).sum(axis=1)).sum(axis=0)
     return variance

@@ -1,21 +1,34 @@
 """The paper's Monte Carlo estimator over random orders, with importance sampling."""
 
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from .._checks import check_count, check_tolerance
-from .._coalitions import Bools, Floats, Ints, batches, coalition_keys, empty_and_full
+from .._coalitions import Bools, Floats, Ints, batches, empty_and_full
 from ._game import Game
-from ._method import Estimate, Method, doubt_about, relative_error
-from ._orders import check_orders, differs_by_row, draw_orders, log_ratios
-from ._weights import ProportionalShapley, WeightSystem, as_weight_system, implements, is_built_in
+from ._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
+from ._order_mean import OrderMean, coalitions_met
+from ._orders import check_orders, differs_by_row, draw_orders, log_mixture, log_probability
+from ._outliers import hidden_error, probes
+from ._tally import Tally
+from ._task import Split, Task, split_seed
+from ._weights import (
+    Shapley,
+    WeightSystem,
+    as_weight_system,
+    check_system,
+    implements,
+    is_built_in,
+    weighs_by_row,
+)
 
 # Orders are drawn in fixed lots, so that a larger run begins with the orders of a smaller one.
 _LOT = 64
 _FIRST_CHECK = 20
-_MIN_EFFECTIVE_ORDERS = 10
-_BLOCK_CELLS = 2**22
+# Beyond so many players, the coalitions themselves are limited to so many booleans.
+_MANY_PLAYERS, _MOST_CELLS = 1_000, 2**28
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,8 @@ class PermutationSampling(Method):
         The most orders to draw. Each costs up to ``players - 1`` coalitions.
     tolerance : float, optional
         Stop once the root-mean-square standard error is below this fraction of the
-        root-mean-square attribution.
+        root-mean-square attribution. Before it stops, the run looks at the smallest and the
+        largest coalitions for an outlier that its orders have missed.
     proposal : str or WeightSystem, optional
         The allocation whose orders are drawn. They are reweighted as in the paper: the
         estimate is unbiased, but rows do not add up. By default the orders are the
@@ -38,7 +52,7 @@ class PermutationSampling(Method):
 
     Examples
     --------
-    >>> from mapie_shapley import allocate
+    >>> from mapie_shapley import Game, PermutationSampling, allocate
     >>> additive = Game(lambda coalitions: coalitions @ [1.0, 2.0, 3.0], 3)
     >>> allocate(additive, method=PermutationSampling(10)).values.round(6)
     array([[1., 2., 3.]])
@@ -59,6 +73,11 @@ class PermutationSampling(Method):
         source = system if self.proposal is None else as_weight_system(self.proposal)
         return system if source == system else source
 
+    def _name(self, n_players: int) -> str:
+        options = {"tolerance": self.tolerance, "proposal": self.proposal}
+        given = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        return f"PermutationSampling({self.n_permutations}{given})"
+
     def _check(self, n_players: int, system: WeightSystem) -> None:
         source = self._source(system)
         if not implements(source, "sample_orders"):
@@ -66,111 +85,99 @@ class PermutationSampling(Method):
                 f"`method`: {type(source).__name__} does not describe its random orders, so they "
                 "cannot be sampled. Give it a `sample_orders` method, or use Exact()."
             )
+        most = _MOST_CELLS // n_players**2
+        if n_players > _MANY_PLAYERS and self.n_permutations > most:
+            raise ValueError(
+                f"`method`: {self.n_permutations:,} orders of {n_players:,} players do not fit in "
+                f"memory. Beyond {_MANY_PLAYERS:,} players the limit is {_MOST_CELLS:,} for the "
+                f"orders times the square of the players, here {most} orders. Join columns into "
+                "fewer players with `feature_groups`."
+            )
 
-    def _coalitions_per_row(self, n_players: int, system: WeightSystem) -> int | None:
-        same_for_all_rows = all(
-            is_built_in(rule) and not isinstance(rule, ProportionalShapley)
-            for rule in (system, self._source(system))
-        )
-        independent = same_for_all_rows and self.tolerance is None
-        return self.n_permutations * n_players if independent else None
-
-    def _estimate(self, game: Game, system: WeightSystem, seed: int) -> Estimate:
-        source = self._source(system)
-        check_orders(system, source, game)
+    def _draw(self, source: WeightSystem, game: Game, seed: int) -> Ints:
         rng = np.random.default_rng(seed)
         lots = [draw_orders(source, _LOT, game, rng) for _ in batches(self.n_permutations, _LOT)]
-        orders = np.vstack(lots)[: self.n_permutations]
-        ratios = np.zeros((1, len(orders)))
-        if source is not system or differs_by_row(system, game):
-            ratios = log_ratios(system, source, orders, game)
+        return np.vstack(lots)[: self.n_permutations]
 
-        count = len(orders) if self.tolerance is None else min(_FIRST_CHECK, len(orders))
-        while True:
-            values, errors, effective = _average(
-                game, orders[:count], ratios[:, :count], unbiased=self.proposal is not None
-            )
-            error = relative_error(values, errors)
-            collapsed = _has_collapsed(effective, count)
-            settled = self.tolerance is not None and error <= self.tolerance
-            if count == len(orders) or (settled and not collapsed.any()):
+    def _besides_orders(self, n_players: int, system: WeightSystem, probed: bool) -> Bools:
+        coalitions = [empty_and_full(n_players), *(probes(n_players) if probed else ())]
+        if weighs_by_row(system) or weighs_by_row(self._source(system)):
+            coalitions.append(np.eye(n_players, dtype=bool))
+        return np.vstack(coalitions)
+
+    def _coalitions(
+        self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
+    ) -> list[Bools]:
+        n_players, source = outline.n_players, self._source(outline.system)
+        blank = Game(np.zeros_like, n_players, player_names=player_names)
+        try:
+            if weighs_by_row(source) or not is_built_in(source):
+                source = Shapley()
+            check_system(source, blank)
+        except ValueError:  # it names players, and the call itself checks those names
+            source = Shapley()
+        others = self._besides_orders(n_players, outline.system, self.tolerance is not None)
+        return [
+            coalitions_met(self._draw(source, blank, split_seed(seed, split)), others)
+            for split in range(outline.n_splits)
+        ]
+
+    def _seconds(self, outline: Outline, n_rows: int) -> float:
+        reweighted = self.proposal is not None or weighs_by_row(outline.system)
+        coalitions = outline.n_splits * self.n_permutations * outline.n_players
+        return coalitions * (
+            1e-6 + 2e-9 * outline.n_players + n_rows * (5e-8 if reweighted else 2e-8)
+        )
+
+    def _estimate(self, task: Task) -> Estimate:
+        tally, n_splits = Tally(task), task.games.n_splits
+        worst_error, collapse = 0.0, None
+        for split in task.splits():
+            mean, error, probed = self._run(task, split, tally.row_weights)
+            tally.add(split.index, slice(None), mean.values, mean.bases)
+            tally.noise += (mean.errors / n_splits) ** 2
+            worst_error = max(worst_error, error)
+            collapse = collapse or mean.describe_collapse()
+        if n_splits == 1:  # otherwise, each split has its own orders, and their spread shows it
+            tally.unseen, tally.unseen_of_mean = tally.noise, mean.variance_of_mean
+        remedy = f"Raise `n_permutations` above {self.n_permutations}, or use Surrogate()."
+        doubt = doubt_about(tally, worst_error, self.tolerance, remedy)
+        if collapse:
+            doubt = f"{collapse} {doubt or remedy}"
+        others = self._besides_orders(task.games.n_players, task.system, probed)
+        return Estimate(tally, lambda: len(coalitions_met(mean.orders, others)), doubt)
+
+    def _run(self, task: Task, split: Split, row_weights: Floats) -> tuple[OrderMean, float, bool]:
+        """One split's mean, its relative error, and whether outliers were looked for."""
+        system, source = task.system, self._source(task.system)
+        check_system(system, split.sample)
+        check_orders(system, source, split.sample)
+        orders = self._draw(source, split.whole, split.seed)
+        mixture = None
+        if source is not system or differs_by_row(system, split.sample):
+            mixture = log_mixture(system, source, orders, split.parts(orders.size))
+        defined, probed = row_weights > 0, False
+        for count in self._counts():
+            mean = OrderMean(orders[:count], row_weights, unbiased=self.proposal is not None)
+            for rows, game in split.parts(mean.orders.size):
+                ratios = None
+                if mixture is not None:
+                    ratios = log_probability(system, mean.orders, game) - mixture[:count]
+                mean.add(rows, game, ratios)
+                del game
+            error = relative_error(mean.values[defined], root_mean_square(mean.errors[defined]))
+            if self.tolerance is None or error > self.tolerance or mean.collapsed.any():
+                continue
+            hidden, probed = hidden_error(split, mean.values, count), True
+            hidden_share = relative_error(mean.values[defined], root_mean_square(hidden[defined]))
+            if (error := max(error, hidden_share)) <= self.tolerance:
                 break
-            count = min(len(orders), count + count // 2)
+        return mean, error, probed
 
-        remedy = f"Raise `n_permutations` above {count}, or use Surrogate()."
-        doubt = doubt_about(error, self.tolerance, remedy)
-        if collapsed.any():
-            doubt = (
-                f"Reweighting left an effective sample size as low as {effective.min():.1f} of "
-                f"{count} orders, too small to trust in {collapsed.mean():.0%} of the rows. "
-                f"{doubt or remedy}"
-            )
-        return Estimate(values, errors, _count_coalitions(orders[:count], system, source), doubt)
-
-
-def _has_collapsed(effective: Floats, n_orders: int) -> Bools:
-    """Few orders count, and the weights are to blame rather than a small sample."""
-    return effective < min(_MIN_EFFECTIVE_ORDERS, n_orders / 2)
-
-
-def _prefixes(orders: Ints) -> Bools:
-    """The coalitions met along each order, without the empty and the full one."""
-    n_players = orders.shape[1]
-    arrival = np.argsort(orders, axis=1)
-    return (arrival[:, None] < np.arange(1, n_players)[:, None]).reshape(-1, n_players)
-
-
-def _count_coalitions(orders: Ints, *systems: WeightSystem) -> int:
-    n_players = orders.shape[1]
-    used = [empty_and_full(n_players), _prefixes(orders)]
-    if any(isinstance(system, ProportionalShapley) for system in systems):
-        used.append(np.eye(n_players, dtype=bool))
-    return len(set(coalition_keys(np.vstack(used))))
-
-
-def _average(
-    game: Game, orders: Ints, log_ratios: Floats, *, unbiased: bool
-) -> tuple[Floats, Floats, Floats]:
-    """The estimate, its standard errors, and each row's effective number of orders."""
-    n_orders, n_players = orders.shape
-    empty, full = game._ends()
-    inner = np.empty((n_orders, 0, len(empty)))
-    if n_players > 1:
-        inner = game._values(_prefixes(orders)).reshape(n_orders, n_players - 1, -1)
-    arrival = np.argsort(orders, axis=1)
-    log_ratios = np.broadcast_to(log_ratios, (len(empty), n_orders))
-    results = []
-    for rows in batches(len(empty), _BLOCK_CELLS // orders.size):
-        ends = [np.broadcast_to(end[rows], (n_orders, 1, len(end[rows]))) for end in (empty, full)]
-        steps = np.diff(inner[:, :, rows], axis=1, prepend=ends[0], append=ends[1])
-        gains = steps[np.arange(n_orders)[:, None], arrival].transpose(2, 0, 1)
-        results.append(_weighted_mean(gains, log_ratios[rows], unbiased))
-    values, errors, effective = map(np.concatenate, zip(*results, strict=True))
-    return values, errors, effective
-
-
-def _weighted_mean(
-    gains: Floats, log_ratios: Floats, unbiased: bool
-) -> tuple[Floats, Floats, Floats]:
-    """``gains`` has the shape (rows, orders, players)."""
-    n_orders = gains.shape[1]
-    peak = log_ratios.max(axis=1, keepdims=True)
-    starved = np.isneginf(peak)  # none of the orders is possible for this row
-    weights = np.exp(np.where(starved, 0.0, log_ratios - np.where(starved, 0.0, peak)))
-    weights /= weights.sum(axis=1, keepdims=True)
-    concentration = np.where(starved, 1.0, (weights**2).sum(axis=1, keepdims=True))
-
-    values = np.einsum("ro,rop->rp", weights, gains)
-    # A weighted spread vanishes when one order has all the weight. The plain spread stands in
-    # for the part that is lost; with equal weights the sum is the usual unbiased variance.
-    variance = np.einsum("ro,rop->rp", weights**2, (gains - values[:, None]) ** 2)
-    variance += concentration**2 * gains.var(axis=1, ddof=1)
-    if unbiased:
-        terms = np.exp(log_ratios)[:, :, None] * gains
-        rescaled, values = values, terms.mean(axis=1)
-        # Where weights collapse, the orders that matter are unseen and the spread hides it.
-        unseen = (values - rescaled) ** 2 + variance
-        variance = terms.var(axis=1, ddof=1) / n_orders
-        few = _has_collapsed(1 / concentration, n_orders)
-        variance = np.where(few, np.maximum(variance, unseen), variance)
-    return values, np.sqrt(variance), 1 / concentration[:, 0]
+    def _counts(self) -> Iterator[int]:
+        """The orders of each round. Under a tolerance they grow by half."""
+        count = self.n_permutations if self.tolerance is None else _FIRST_CHECK
+        while count < self.n_permutations:
+            yield count
+            count += count // 2
+        yield self.n_permutations

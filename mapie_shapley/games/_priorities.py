@@ -6,6 +6,8 @@ import numpy as np
 
 from .._coalitions import Bools, Floats, Ints
 
+_SMALLEST_WEIGHT = 1e-150  # beside 1; a dividend divided by less could overflow
+
 
 @dataclass(frozen=True)
 class Priorities:
@@ -23,18 +25,27 @@ class Priorities:
         """Players of weight zero form a lower level, where they are equal."""
         weights = np.atleast_2d(weights)
         largest = weights.max(axis=1, keepdims=True)
-        weights = weights / np.where(largest > 0, largest, 1.0)
-        positive = weights > 1e-150  # a dividend divided by less could overflow
-        weights = np.where(positive, weights, 1.0)
-        if (weights == weights[0]).all() and (positive == positive[0]).all():
-            positive, weights = positive[:1], weights[:1]
-        return cls(positive.astype(np.intp), weights)
+        levels = (weights > 0).astype(np.intp)
+        scaled = np.where(levels, weights / np.where(largest > 0, largest, 1.0), 1.0)
+        for row in np.flatnonzero(scaled.min(axis=1) < _SMALLEST_WEIGHT):
+            levels[row], scaled[row] = _in_levels(weights[row])
+        if (scaled == scaled[0]).all() and (levels == levels[0]).all():
+            levels, scaled = levels[:1], scaled[:1]
+        return cls(levels, scaled)
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def __getitem__(self, rows: slice | Ints) -> "Priorities":
         return self if len(self) == 1 else Priorities(self.levels[rows], self.weights[rows])
+
+    def positions(self) -> Floats:
+        """Shape (rows or 1, players): the log odds that another player arrives earlier."""
+        earlier = np.zeros(self.weights.shape)
+        for level, weight in zip(self.levels.T[..., None], self.weights.T[..., None], strict=True):
+            chance = self.weights / (self.weights + weight)
+            earlier += np.where(self.levels == level, chance, self.levels > level)
+        return np.log(earlier / (earlier.shape[1] - earlier))
 
     def shares(self, coalitions: Bools) -> Floats:
         """Shape (rows or 1, coalitions, players)."""
@@ -77,3 +88,20 @@ class Priorities:
             result += np.where(level < previous, -np.inf, np.log(weight / total))
             previous = level
         return result
+
+
+def _in_levels(weights: Floats) -> tuple[Ints, Floats]:
+    """Weights that span too many powers of ten, cut into levels at their widest gaps."""
+    logs = np.log(weights, out=np.zeros(len(weights)), where=weights > 0)
+    levels, scaled = np.zeros(len(weights), np.intp), np.ones(len(weights))
+    rising = np.argsort(weights)
+    pending = [rising[weights[rising] > 0]]
+    while pending:
+        players = pending.pop()
+        if np.ptp(logs[players]) > -np.log(_SMALLEST_WEIGHT):
+            cut = np.diff(logs[players]).argmax() + 1
+            pending += [players[cut:], players[:cut]]
+        else:
+            levels[players] = levels.max() + 1
+            scaled[players] = weights[players] / weights[players[-1]]
+    return levels, scaled

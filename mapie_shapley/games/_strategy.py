@@ -1,85 +1,146 @@
-"""A method, applied to the games of one or more splits."""
+"""A checked method for the games of one or more splits, and how "auto" chooses it."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import comb
 
-from .._coalitions import Bools, Floats, all_coalitions, batches
+from .._checks import warn
+from .._coalitions import Bools
 from .._memory import Memory
-from ._allocate import allocate_in_parts, choose_method
-from ._design import design
+from ._exact import Exact
 from ._games import Attributions, Games
-from ._method import Method
-from ._surrogate import Surrogate
-from ._weights import WeightSystem, is_built_in
+from ._method import Estimate, Method, Outline
+from ._permutation import PermutationSampling
+from ._surrogate import Surrogate, check_players, default_budget
+from ._task import Task
+from ._weights import WeightSystem, implements, is_built_in, weighs_by_row
 
-_PART_CELLS = 2**24
+_EXACT_PLAYERS = 12
+_EXACT_PLAYERS_IF_CHEAP = 16
+_EXACT_COALITIONS_IF_CHEAP = 2**20  # of all splits together
+_SAMPLED_COALITIONS = 5_000
+_SAMPLED_COALITIONS_IF_CHEAP = 60_000
+_FEWEST_ORDERS = 20
+_FEWEST_PER_SPLIT = 10
 
 
 @dataclass(frozen=True)
 class Strategy:
+    """``method`` is what each split gets. ``name`` says it in words."""
+
     method: Method
     system: WeightSystem
     n_players: int
     n_splits: int
+    name: str
 
-    @property
-    def name(self) -> str:
-        return repr(self.method)
+    def coalitions(self, seed: int, player_names: Sequence[Hashable] | None = None) -> list[Bools]:
+        """For each split, the distinct coalitions that will be asked for. Evaluates no game.
 
-    def coalitions(self, seed: int) -> list[Bools]:
-        """For each split, the distinct coalitions that will be asked for."""
-        n_players = self.n_players
-        if self.method._is_exact(n_players):
-            return [all_coalitions(n_players)] * self.n_splits
-        if isinstance(self.method, Surrogate):
-            count = self.method._budget(n_players)
-        else:
-            count = self.method._coalitions_per_row(n_players, self.system) or 5_000
-        return [design(n_players, min(count, 5_000), seed + k) for k in range(self.n_splits)]
+        Under a tolerance this is the upper limit. Where orders depend on the game, or on
+        ``player_names`` that are not given, it is a typical draw.
+        """
+        return self.method._coalitions(self._outline, seed, player_names)
 
     def seconds(self, n_rows: int) -> float:
         """A rough estimate of the allocation's own time, without fits and predictions."""
-        return 0.0 if self.method._is_exact(self.n_players) else 3.0 * self.n_splits
+        return self.method._seconds(self._outline, n_rows)
 
     def allocate(self, games: Games, *, normalize: bool, seed: int, memory: Memory) -> Attributions:
-        per_row = self.method._coalitions_per_row(self.n_players, self.system)
-        parts = batches(games.n_rows, _PART_CELLS // per_row if per_row else games.n_rows)
-        results = [
-            allocate_in_parts(
-                (games.part(k, rows) for rows in parts),
-                self.system,
-                self.method,
-                normalize,
-                seed + k,
+        """The mean allocation over the splits. What is learnt is kept in ``memory``."""
+        estimate = self.estimate(games, normalize, seed, memory)
+        return estimate.tally.attributions(self.method._is_exact(self.n_players))
+
+    def estimate(self, games: Games, normalize: bool, seed: int, memory: Memory) -> Estimate:
+        """Run the method, and give each warning once."""
+        if not isinstance(normalize, bool | np.bool_):
+            raise ValueError(f"`normalize` must be True or False; got {normalize!r}.")
+        task = Task(games, self.system, bool(normalize), seed, memory)
+        estimate = self.method._estimate(task)
+        if task.undefined.any():
+            warn(
+                f"`normalize=True`: in {task.undefined.sum()} of {games.n_rows} rows the value "
+                "with all players equals the value with none"
+                f"{', in at least one split' * (self.n_splits > 1)}, so those rows are NaN. Use "
+                "normalize=False for them."
             )
-            for k in range(self.n_splits)
-        ]
-        values = np.array([result.values for result in results])
-        bases = np.mean([result.base_values for result in results], axis=0)
-        if self.n_splits == 1:
-            errors = results[0].standard_errors
-            margins = None if self.method._is_exact(self.n_players) else ndtri(0.975) * errors
-            return Attributions(values[0], errors, bases, _over_rows(errors), margins)
-        root = np.sqrt(self.n_splits)
-        errors = values.std(axis=0, ddof=1) / root
-        mean_errors = _over_rows(values.transpose(1, 0, 2)).std(axis=0, ddof=1) / root
-        margins = stdtrit(self.n_splits - 1, 0.975) * errors
-        return Attributions(values.mean(axis=0), errors, bases, mean_errors, margins)
+        if estimate.doubt:
+            warn(estimate.doubt)
+        return estimate
 
-
-def _over_rows(values: Floats) -> Floats:
-    known = ~np.isnan(values).reshape(len(values), -1).any(axis=1)
-    return values[known].mean(axis=0) if known.any() else np.full(values.shape[1:], np.nan)
+    @property
+    def _outline(self) -> Outline:
+        return Outline(self.n_players, self.n_splits, self.system)
 
 
 def choose_strategy(
     method: object, n_players: int, system: WeightSystem, *, cheap: bool, n_splits: int
 ) -> Strategy:
     """The checked strategy. ``cheap`` says that a coalition costs microseconds, not a fit."""
-    chosen = choose_method(method, n_players, system, cheap=cheap)
-    shared = n_splits > 1 and method == "auto" and is_built_in(system)
-    if shared and n_splits * 2**n_players > 1_000:
-        chosen = Surrogate(max(Surrogate()._budget(n_players) // n_splits, n_players + 2))
-    return Strategy(chosen, system, n_players, n_splits)
+    if isinstance(method, str) and method == "auto":
+        method = _for_one_split(n_players, system, cheap)
+        if n_splits > 1:
+            return _share_budget(method, n_players, system, cheap, n_splits)
+    elif isinstance(method, str) and method == "exact":
+        method = Exact()
+    if not isinstance(method, Method):
+        raise ValueError(
+            "`method` must be 'auto', 'exact', or an instance of Exact, PermutationSampling or "
+            f"Surrogate, such as Surrogate(2000); got {method!r}."
+        )
+    method._check(n_players, system)
+    name = method._name(n_players) + f", for each of {n_splits} splits" * (n_splits > 1)
+    return Strategy(method, system, n_players, n_splits, name)
+
+
+def _for_one_split(n_players: int, system: WeightSystem, cheap: bool) -> Method:
+    affordable = _EXACT_PLAYERS_IF_CHEAP if cheap else _EXACT_PLAYERS
+    if n_players <= affordable or not implements(system, "sample_orders"):
+        return Exact()
+    return _estimator(n_players, system, cheap)
+
+
+def _estimator(n_players: int, system: WeightSystem, cheap: bool) -> Method:
+    # With cheap coalitions, many orders beat the few thousand coalitions that a surrogate
+    # can digest, unless the orders have to be reweighted for each row.
+    if is_built_in(system) and (not cheap or weighs_by_row(system)):
+        return Surrogate()
+    budget = _SAMPLED_COALITIONS_IF_CHEAP if cheap else _SAMPLED_COALITIONS
+    return PermutationSampling(max(budget // n_players, _FEWEST_ORDERS))
+
+
+def _share_budget(
+    alone: Method, n_players: int, system: WeightSystem, cheap: bool, n_splits: int
+) -> Strategy:
+    """All splits together take no more fits than an estimate of one split would."""
+
+    def for_each(method: Method) -> Strategy:
+        return choose_strategy(method, n_players, system, cheap=cheap, n_splits=n_splits)
+
+    few = n_players <= _EXACT_PLAYERS
+    # Proportional weights need every player alone, in every split.
+    fewest = max(_FEWEST_PER_SPLIT, (2 * n_players + 2) * weighs_by_row(system))
+    share = max(default_budget(n_players) // n_splits, fewest)
+    affordable = share if few else _EXACT_COALITIONS_IF_CHEAP // n_splits
+    if not implements(system, "sample_orders") or (alone == Exact() and 2**n_players <= affordable):
+        return for_each(Exact())
+    method = _estimator(n_players, system, cheap and not few)
+    if isinstance(method, PermutationSampling):
+        budget = default_budget(n_players) if few else _distinct(n_players, method.n_permutations)
+        n_orders = method.n_permutations
+        while n_orders > 2 and n_splits * _distinct(n_players, n_orders, few) > 0.99 * budget:
+            n_orders = int(0.98 * n_orders)
+        return for_each(PermutationSampling(n_orders))
+    check_players(n_players)
+    name = f"Surrogate({share * n_splits}), shared between {n_splits} splits"
+    return Strategy(Surrogate(share), system, n_players, n_splits, name)
+
+
+def _distinct(n_players: int, n_orders: int, at_most: bool = False) -> float:
+    """How many coalitions so many uniform orders meet: on average, or at most."""
+    of_size = comb(n_players, np.arange(n_players + 1)).clip(max=1e15)
+    if at_most:
+        return float(np.minimum(of_size, n_orders).sum())
+    return float(-of_size @ np.expm1(-n_orders / of_size))

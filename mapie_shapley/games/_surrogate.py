@@ -1,30 +1,33 @@
 """Allocation through a Gaussian process that is fitted to some of the coalitions."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
-import numpy as np
-from scipy import linalg
-
 from .._checks import check_count, check_tolerance
-from .._coalitions import Bools, Floats, Ints, batches
-from ._design import design
+from .._coalitions import Bools
+from ._design import designs
 from ._dividends import MAX_EXACT_PLAYERS
 from ._exact import Exact
-from ._game import Game
-from ._kernel import Term, covariance, learn_kernel
-from ._method import Estimate, Method, doubt_about, relative_error
-from ._paths import allocate_sections, allocate_sums, arrival_path, prior_variance
-from ._priorities import Priorities
-from ._weights import WeightSystem, is_built_in, priorities_of
+from ._learning import LEARNING_COALITIONS
+from ._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
+from ._model import model_and_allocate, n_anchors, split_groups
+from ._task import Task
+from ._weights import WeightSystem, check_system, is_built_in, weighs_by_row
 
 _MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
-_LEARNING_COALITIONS = 1_000
-_LEARNING_ROWS = 64
-_VARIANCE_OPERATIONS = 2 * 10**11
-_BLOCK_CELLS = 2**22
-# The posterior takes the kernel as known and as right for every row. Without this margin, 95%
-# limits covered about 93% on refit games.
-_ERROR_MARGIN = 1.1
+_MAX_PLAYERS = 2_000
+
+
+def default_budget(n_players: int) -> int:
+    return max(min(max(50 * n_players, 1_000), 5_000), 4 * n_players)
+
+
+def check_players(n_players: int) -> None:
+    if n_players > _MAX_PLAYERS:
+        raise ValueError(
+            f"`method`: {n_players:,} players are too many; the limit of Surrogate is "
+            f"{_MAX_PLAYERS:,}. Join columns into fewer players with `feature_groups`."
+        )
 
 
 @dataclass(frozen=True)
@@ -33,22 +36,22 @@ class Surrogate(Method):
 
     The model is a Gaussian process. One set of coalitions serves all rows and all built-in
     weight systems, and each row adds up exactly. The estimate is not unbiased, and its standard
-    errors rest on the model.
+    errors rest on the model. It takes up to 2,000 players.
 
     Parameters
     ----------
     max_coalitions : int, optional
         The most coalitions to evaluate: at least ``players + 2``. By default 50 per player, but
         from 1,000 to 5,000. A budget that covers all coalitions gives the exact result; short of
-        that, at most 12,000 are used.
+        that, at most 12,000 are used. With ``splits``, each split gets this budget.
     tolerance : float, optional
         Stop once the root-mean-square standard error is below this fraction of the
         root-mean-square attribution.
 
     Examples
     --------
-    >>> from mapie_shapley import allocate
-    >>> game = Game(lambda coalitions: np.sqrt(1 + coalitions @ np.arange(20.0)), 20)
+    >>> from mapie_shapley import Game, Surrogate, allocate
+    >>> game = Game(lambda coalitions: (1 + coalitions @ range(20)) ** 0.5, 20)
     >>> result = allocate(game, method=Surrogate(200))
     >>> result.n_coalitions, result.values[0, [0, 10, 19]].round(1) + 0
     (200, array([0. , 0.7, 1.2]))
@@ -64,8 +67,11 @@ class Surrogate(Method):
         check_tolerance(self.tolerance)
 
     def _budget(self, n_players: int) -> int:
-        default = max(min(max(50 * n_players, 1_000), 5_000), min(4 * n_players, _MAX_MODELLED))
-        return self.max_coalitions or default
+        return self.max_coalitions or default_budget(n_players)
+
+    def _name(self, n_players: int) -> str:
+        tolerance = f", tolerance={self.tolerance}" * (self.tolerance is not None)
+        return f"Surrogate({self._budget(n_players)}{tolerance})"
 
     def _covers_all(self, n_players: int) -> bool:
         return n_players <= MAX_EXACT_PLAYERS and self._budget(n_players) >= 2**n_players
@@ -82,98 +88,67 @@ class Surrogate(Method):
                 f"{type(system).__name__}. Use Exact(), or give the rule a `sample_orders` method "
                 "and use PermutationSampling()."
             )
+        check_players(n_players)
         if min(self._budget(n_players), _MAX_MODELLED) < min(n_players + 2, 2**n_players):
             raise ValueError(
                 f"`max_coalitions` must be at least {n_players + 2} for {n_players} players: each "
                 f"one alone, none and all. Raise it, to {20 * n_players} or so."
             )
 
-    def _estimate(self, game: Game, system: WeightSystem, seed: int) -> Estimate:
-        n_players = game.n_players
+    def _counts(self, n_players: int) -> list[int]:
+        """The coalitions of each round. Under a tolerance they double."""
         budget = self._budget(n_players)
-        last = budget if self._covers_all(n_players) else min(budget, _MAX_MODELLED)
-        count = last if self.tolerance is None else min(max(10 * n_players, 200), last)
-        while True:
-            if count >= 2**n_players or count > _MAX_MODELLED:
-                return Exact()._estimate(game, system, seed)
-            coalitions = design(n_players, count, seed)
-            table = game._values(coalitions)
-            values, errors = _model_and_allocate(coalitions, table, priorities_of(system, game))
-            error = relative_error(values, errors)
-            if count == last or (self.tolerance is not None and error <= self.tolerance):
+        last = 2**n_players if self._covers_all(n_players) else min(budget, _MAX_MODELLED)
+        counts = [last if self.tolerance is None else min(max(5 * n_players, 100), last)]
+        while counts[-1] < last:
+            counts.append(min(2 * counts[-1], last) if 2 * counts[-1] <= _MAX_MODELLED else last)
+        return counts
+
+    def _coalitions(
+        self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
+    ) -> list[Bools]:
+        if self._covers_all(outline.n_players):
+            return Exact()._coalitions(outline, seed, player_names)
+        return designs(outline, self._counts(outline.n_players)[-1], seed)
+
+    def _seconds(self, outline: Outline, n_rows: int) -> float:
+        n_players, n_splits = outline.n_players, outline.n_splits
+        seconds = 0.0
+        for count in self._counts(n_players):
+            if count == 2**n_players:
+                return seconds + Exact()._seconds(outline, n_rows)
+            groups = split_groups(n_players, n_splits, count)
+            together = groups[0].stop
+            lines = together * count
+            learnt = min(n_splits * count, LEARNING_COALITIONS)
+            seconds += learnt**2 * (1.2e-6 + 6e-9 * n_players + 1e-9 * learnt)
+            per_anchor = lines**2 * n_players * together * 3e-11 + 1e-4 * n_players
+            per_row = lines * (lines + 2 * n_players) * 7e-11
+            if weighs_by_row(outline.system):
+                per_anchor *= min(n_anchors(n_players, together, count), 64)
+                per_row += lines * together * (1e-6 + 2e-8 * n_players)
+            once = lines**2 * (3e-8 + 2e-10 * n_players + 1e-11 * lines) + per_anchor
+            seconds += len(groups) * (once + per_row * n_rows)
+        return seconds
+
+    def _estimate(self, task: Task) -> Estimate:
+        n_players = task.games.n_players
+        outline = Outline(n_players, task.games.n_splits, task.system)
+        splits, earlier = list(task.splits()), None
+        check_system(task.system, splits[0].sample)
+        for count in self._counts(n_players):
+            if count == 2**n_players:
+                return Exact()._estimate(task)
+            tally, error = model_and_allocate(task, splits, designs(outline, count, task.seed))
+            values = tally.values[tally.defined]
+            # The model judges its own errors, so a round must also agree with the one before.
+            if earlier is not None:
+                error = max(error, root_mean_square(values - earlier) / 2)
+            error = relative_error(values, error)
+            if earlier is not None and self.tolerance is not None and error <= self.tolerance:
                 break
-            count = min(2 * count, last)
+            earlier = values
         remedy = f"Raise the budget: method=Surrogate(max_coalitions=...) with more than {count}."
         if count == _MAX_MODELLED:
             remedy = "Surrogate is at its limit: use PermutationSampling with many orders."
-        return Estimate(values, errors, count, doubt_about(error, self.tolerance, remedy))
-
-
-def _spread(total: int, count: int) -> Ints:
-    return np.unique(np.linspace(0, total - 1, count).round().astype(np.intp))
-
-
-def _model_and_allocate(
-    coalitions: Bools, table: Floats, priorities: Priorities
-) -> tuple[Floats, Floats]:
-    gains = table - table[0]
-    spread = gains.std(axis=0)
-    varying = np.flatnonzero(spread > 0)
-    if not len(varying):
-        zeros = np.zeros((table.shape[1], coalitions.shape[1]))
-        return zeros, zeros.copy()
-    members = coalitions.astype(float)
-    standard = (gains - gains.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
-
-    # The ends and a random part of the rest are enough to learn the kernel.
-    shuffled = 2 + np.random.default_rng(0).permutation(len(members) - 2)
-    seen = np.concatenate([[0, 1], shuffled])[:_LEARNING_COALITIONS]
-    rows = varying[_spread(len(varying), _LEARNING_ROWS)]
-    terms = learn_kernel(members[seen], standard[np.ix_(seen, rows)])
-
-    factor = linalg.cholesky(covariance(terms, members).T, lower=True, overwrite_a=True)
-    coefficients = linalg.cho_solve((factor, True), standard)
-    deviation = _ERROR_MARGIN * np.sqrt((coefficients * standard).mean(axis=0)) * spread
-    values = _allocate(terms, members, priorities, coefficients) * spread[:, None]
-    errors = _unit_errors(terms, members, priorities, factor) * deviation[:, None]
-    # The model passes through both ends, so only the error of the quadrature is left to share.
-    values += (gains[1] - values.sum(axis=1))[:, None] / values.shape[1]
-    return values, errors
-
-
-def _allocate(
-    terms: list[Term], members: Floats, priorities: Priorities, coefficients: Floats
-) -> Floats:
-    if len(priorities) == 1:
-        return coefficients.T @ allocate_sections(terms, members, arrival_path(priorities))
-    return np.vstack(
-        [
-            allocate_sums(terms, members, arrival_path(priorities[rows]), coefficients[:, rows])
-            for rows in batches(len(priorities), _BLOCK_CELLS // (64 * len(members)))
-        ]
-    )
-
-
-def _unit_errors(
-    terms: list[Term], members: Floats, priorities: Priorities, factor: Floats
-) -> Floats:
-    """Posterior standard deviations for a row of unit scale.
-
-    Each set of weights costs a pass over ``factor``. With too many, a player takes its error
-    from the computed row in which its share of the weight is most alike.
-    """
-    affordable = _VARIANCE_OPERATIONS // (factor.size * members.shape[1])
-    chosen = _spread(len(priorities), min(max(affordable, 8), 128))
-    errors = []
-    for row in chosen:
-        path = arrival_path(priorities[row : row + 1])
-        sections = allocate_sections(terms, members, path)
-        explained = linalg.solve_triangular(factor, sections, lower=True, check_finite=False)
-        variance = prior_variance(terms, path) - (explained**2).sum(axis=0)
-        errors.append(np.sqrt(np.maximum(variance, 0)))
-    if len(chosen) == len(priorities):
-        return np.array(errors)
-    weights = np.maximum(priorities.weights * priorities.levels, 1e-9)
-    logs = np.log(weights / weights.sum(axis=1, keepdims=True))
-    nearest = np.array([np.abs(row - logs[chosen]).argmin(axis=0) for row in logs])
-    return np.take_along_axis(np.array(errors), nearest, axis=0)
+        return Estimate(tally, lambda: count, doubt_about(tally, error, self.tolerance, remedy))

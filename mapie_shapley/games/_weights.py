@@ -206,6 +206,11 @@ def is_built_in(system: WeightSystem) -> bool:
     return type(system).shares is _BuiltIn.shares
 
 
+def weighs_by_row(system: WeightSystem) -> bool:
+    """Whether it is the built-in system whose weights come from each row's game."""
+    return is_built_in(system) and isinstance(system, ProportionalShapley)
+
+
 def priorities_of(system: WeightSystem, game: Game) -> Priorities:
     assert isinstance(system, _BuiltIn)
     return system._priorities(game)
@@ -250,6 +255,6 @@ def checked_shares(system: WeightSystem, coalitions: Bools, game: Game) -> Float
 def check_system(system: WeightSystem, game: Game) -> None:
     """Try the rule on a few coalitions, so that a faulty one fails before the long work."""
     n_players = game.n_players
-    first = np.tri(n_players, dtype=bool)[np.unique(np.linspace(0, n_players - 1, 8, dtype=int))]
-    if not isinstance(system, ProportionalShapley) or not is_built_in(system):
+    first = np.arange(n_players) <= np.unique(np.linspace(0, n_players - 1, 8, dtype=int))[:, None]
+    if not weighs_by_row(system):
         checked_shares(system, np.vstack([first, first[:, ::-1]]), game)

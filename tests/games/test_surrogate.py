@@ -20,7 +20,7 @@ from mapie_shapley import (
     WeightSystem,
     allocate,
 )
-from mapie_shapley.games import _kernel, _paths, choose_method
+from mapie_shapley.games import _kernel, _paths, _search, choose_strategy
 from mapie_shapley.games._priorities import Priorities
 
 TABLE = smooth_table(11, n_rows=6)
@@ -145,7 +145,7 @@ def test_the_integrals_equal_an_enumeration_of_orders(weights):
 
 def test_the_likelihoods_gradient():
     table = smooth_table(5)
-    search = _kernel._Search(subsets(5).astype(float), table - table.mean(axis=0))
+    search = _search._Search(subsets(5).astype(float), table - table.mean(axis=0))
     point = np.random.default_rng(0).normal(0, 0.4, len(search.start))
     numeric = approx_fprime(point, lambda x: search.loss_and_gradient(x)[0], 1e-6)
     assert_allclose(search.loss_and_gradient(point)[1], numeric, atol=1e-4, rtol=1e-5)
@@ -178,7 +178,7 @@ def test_refusals():
     ],
 )
 def test_auto(n_players, system, cheap, expected):
-    assert choose_method("auto", n_players, system, cheap=cheap) == expected
+    assert choose_strategy("auto", n_players, system, cheap=cheap, n_splits=1).method == expected
 
 
 def test_wide_data_through_the_explainer():

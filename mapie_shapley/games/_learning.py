@@ -1,0 +1,59 @@
+"""The kernel for a task, learnt from its reference rows or found in its memory."""
+
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._coalitions import Bools, Ints
+from .._memory import Memory
+from ._game import before_normalizing
+from ._kernel import Term, stack_splits
+from ._search import learn_kernel
+from ._task import Split
+
+LEARNING_COALITIONS = 1_000
+_LEARNING_SPLITS = 4  # the learning coalitions are spread over at least so many
+_LEARNING_ROWS = 64
+
+
+def kernel_for(
+    splits: list[Split], designs: list[Bools], memory: Memory
+) -> tuple[bytes, list[Term]]:
+    """A digest of all that the kernel depends on, and the kernel.
+
+    The ends and a random part of the rest, in the first splits, are enough to learn it.
+    """
+    count = len(designs[0])
+    splits = splits[: max(_LEARNING_SPLITS, LEARNING_COALITIONS // count)]
+    shuffled = 2 + np.random.default_rng(0).permutation(count - 2)
+    seen = np.concatenate([[0, 1], shuffled])[: LEARNING_COALITIONS // len(splits)]
+    designs = [designs[split.index][seen] for split in splits]
+    tables = np.array(
+        [before_normalizing(split.reference)[0]._values(designs[split.index]) for split in splits]
+    )
+    gains = np.vstack(tables - tables[:, :1])
+    spread = gains.std(axis=0)
+    varying = np.flatnonzero(spread > 1e-12 * np.abs(tables[0, 0]))  # beyond rounding errors
+    rows = varying[evenly(len(varying), _LEARNING_ROWS)]
+    # Single precision keeps rounding errors in the values from steering the search.
+    standard = ((gains - gains.mean(axis=0))[:, rows] / spread[rows]).astype(np.float32)
+    key = digest(np.array(designs), standard)
+    if (terms := memory.get(("kernel", key))) is None:
+        members, blocks = stack_splits(designs)
+        terms = learn_kernel(members, standard.astype(float), blocks)
+        memory.put(("kernel", key), terms, len(terms) * (500 + 16 * members.shape[1]))
+    return key, terms
+
+
+def evenly(total: int, count: int) -> Ints:
+    """At most ``count`` indices, spread over ``range(total)``."""
+    return np.linspace(0, total - 1, min(count, total)).round().astype(np.intp)
+
+
+def digest(*arrays: NDArray[Any]) -> bytes:
+    result = blake2b(repr([array.shape for array in arrays]).encode(), digest_size=16)
+    for array in arrays:
+        result.update((np.packbits(array) if array.dtype == bool else array).tobytes())
+    return result.digest()

@@ -1,0 +1,132 @@
+"""One run of the surrogate: each group of splits is modelled, and allocated part by part."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._coalitions import Bools, Floats, batches
+from ._game import before_normalizing
+from ._learning import digest, evenly, kernel_for
+from ._posterior import Effects, Posterior
+from ._priorities import Priorities
+from ._tally import Tally
+from ._task import Split, Task
+from ._weights import priorities_of, weighs_by_row
+
+_GROUP_COALITIONS = 5_000
+_GROUP_SPLITS = 128
+_VARIANCE_OPERATIONS = 2 * 10**11
+_BLOCK_CELLS = 2**22
+# The posterior takes the kernel as known and as right for every row. docs/accuracy.md has the
+# limits' coverage with this margin and without.
+_ERROR_MARGIN = 1.1
+_QUADRATURE_ERROR = 1e-5  # with unequal weights, against the spread of a row's values
+
+
+def split_groups(n_players: int, n_splits: int, n_coalitions: int) -> list[slice]:
+    """The splits that are modelled together: all, unless that takes too large a matrix."""
+    most = max(_GROUP_COALITIONS, 4 * n_players) // n_coalitions
+    n_groups = -(-n_splits // min(max(most, 1), _GROUP_SPLITS))
+    return batches(n_splits, -(-n_splits // n_groups))
+
+
+def n_anchors(n_players: int, n_splits: int, n_coalitions: int) -> int:
+    """For how many rows' weights the errors are computed. Each costs a pass over the factor."""
+    affordable = _VARIANCE_OPERATIONS // (n_players * n_splits**3 * n_coalitions**2)
+    return min(max(affordable, 8), 128)
+
+
+def model_and_allocate(
+    task: Task, splits: list[Split], designs: list[Bools]
+) -> tuple[Tally, float]:
+    """The result, and the root-mean-square standard error of a single split's attributions."""
+    games, tally = task.games, Tally(task)
+    kernel_key, terms = kernel_for(splits, designs, task.memory)
+    groups = split_groups(games.n_players, games.n_splits, len(designs[0]))
+
+    def remember(key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+        if (value := task.memory.get(key)) is None:
+            value = make()
+            if value.nbytes * len(groups) <= task.memory.budget // 2:
+                task.memory.put(key, value, value.nbytes)
+        return value
+
+    # The last line stands for the mean over the rows.
+    error_of_sum, sum_of_variances = np.zeros((2, games.n_rows + 1, games.n_players))
+    for group in groups:
+        # A key holds all that its value depends on, so no result depends on earlier calls.
+        key = (kernel_key, digest(np.array(designs[group])))
+        posterior = remember(key, partial(Posterior, terms, designs[group]))
+        anchors = _anchors(task, splits[0], designs[group])
+        by_row = weighs_by_row(task.system)
+        effects = remember(
+            (*key, by_row, digest(anchors.levels, anchors.weights)),
+            partial(Effects, posterior, anchors, by_row),
+        )
+        errors = _allocate_group(task, tally, splits[group], designs[group], posterior, effects)
+        # Groups shrink alike, so their errors are added as if they were one and the same.
+        error_of_sum += errors[0]
+        sum_of_variances += errors[1] ** 2
+        del posterior, effects
+    n_splits = games.n_splits
+    noise = (error_of_sum / n_splits) ** 2
+    # Each split's estimate is drawn towards the others', which hides some of their spread.
+    hidden = np.maximum(sum_of_variances - n_splits * noise, 0) / max(n_splits**2 - n_splits, 1)
+    tally.noise = noise[:-1]
+    tally.unseen, tally.unseen_of_mean = (noise + hidden)[:-1], (noise + hidden)[-1]
+    variance = tally.row_weights @ sum_of_variances[:-1].mean(axis=1) / n_splits
+    return tally, float(np.sqrt(variance))
+
+
+def _anchors(task: Task, split: Split, designs: list[Bools]) -> Priorities:
+    """The weights for which errors are computed: those of reference rows, if they differ."""
+    priorities = priorities_of(task.system, split.reference)
+    count = n_anchors(task.games.n_players, len(designs), len(designs[0]))
+    return priorities[evenly(len(priorities), count)]
+
+
+def _allocate_group(
+    task: Task,
+    tally: Tally,
+    splits: list[Split],
+    designs: list[Bools],
+    posterior: Posterior,
+    effects: Effects,
+) -> Floats:
+    """Add each split's allocation to ``tally``, and return two arrays (rows + 1, players): the
+    standard error of the splits' sum, and the root of the sum of their variances."""
+    n_lines = sum(map(len, designs))
+    errors = np.zeros((2, task.games.n_rows + 1, task.games.n_players))
+    # Rows' errors are correlated as their whitened values are.
+    of_mean = np.zeros((2, n_lines, task.games.n_players))
+    for parts in zip(*(split.parts(n_lines) for split in splits), strict=True):
+        part, games = parts[0][0], [game for _, game in parts]
+        raw, divisors = zip(*map(before_normalizing, games), strict=True)
+        tables = [game._values(design) for game, design in zip(raw, designs, strict=True)]
+        priorities = [priorities_of(task.system, game) for game in games if effects.by_row]
+        for block in batches(part.stop - part.start, _BLOCK_CELLS // n_lines):
+            rows = slice(part.start + block.start, part.start + block.stop)
+            ends = np.array([table[:2, block] for table in tables])
+            factors = 1 / np.array([divisor[block] for divisor in divisors])
+            weights = [of_split[block] for of_split in priorities]
+            gains = np.vstack([table[:, block] - table[0, block] for table in tables])
+            gains -= gains.mean(axis=0)
+            whitened = posterior.factor.whiten(gains)
+            values = effects.allocate(posterior, posterior.factor.coefficients(whitened), weights)
+            # The model passes through both ends, so only the quadrature's error is left to share.
+            values += (ends[:, 1] - ends[:, 0] - values.sum(axis=2))[..., None] / values.shape[2]
+            values *= factors[..., None]
+            for split, own, empty in zip(splits, values, ends[:, 0], strict=True):
+                tally.add(split.index, rows, own, empty * (not task.normalize))
+
+            unit = _ERROR_MARGIN * effects.unit_errors(factors, weights)
+            errors[:, rows] = unit * np.sqrt((whitened**2).mean(axis=0))[:, None]
+            if not effects.exact_quadrature:
+                floor = _QUADRATURE_ERROR * gains.std(axis=0) * np.linalg.norm(factors, axis=0)
+                errors[:, rows] = np.maximum(errors[:, rows], floor[:, None])
+            of_mean += whitened * (np.sign(factors.sum(axis=0)) * tally.row_weights[rows]) @ unit
+        del parts, games, raw, tables
+    errors[:, -1] = np.sqrt((of_mean**2).mean(axis=1))
+    return errors

@@ -1,0 +1,128 @@
+"""The mean marginal contribution over some orders, and its errors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._coalitions import Bools, Floats, Ints, batches, coalition_keys, unpack
+from ._game import Game
+
+_MIN_EFFECTIVE_ORDERS = 10
+_BLOCK_CELLS = 2**22
+_LOT_CELLS = 2**26  # coalitions times players, in one call of a game
+
+
+class OrderMean:
+    """Gathers the rows of one split, part by part.
+
+    ``row_weights`` is what each row weighs in the mean over the rows. ``unbiased`` leaves the
+    orders' weights as they are, instead of rescaling them to sum to one.
+    """
+
+    def __init__(self, orders: Ints, row_weights: Floats, unbiased: bool) -> None:
+        self.orders, self._row_weights, self._unbiased = orders, row_weights, unbiased
+        self.values, self.errors = np.empty((2, len(row_weights), orders.shape[1]))
+        self.bases = np.empty(len(row_weights))
+        self.effective = np.full(len(row_weights), float(len(orders)))  # orders that count
+        self._influence_on_mean = np.zeros(orders.shape)
+
+    @property
+    def variance_of_mean(self) -> Floats:
+        return (self._influence_on_mean**2).sum(axis=0)
+
+    @property
+    def collapsed(self) -> Bools:
+        return _has_collapsed(self.effective, len(self.orders)) & (self._row_weights > 0)
+
+    def describe_collapse(self) -> str | None:
+        if not self.collapsed.any():
+            return None
+        return (
+            f"Reweighting left an effective sample size as low as {self.effective.min():.1f} of "
+            f"{len(self.orders)} orders, too small to trust in {self.collapsed.mean():.0%} of the "
+            "rows."
+        )
+
+    def add(self, part: slice, game: Game, log_ratios: Floats | None) -> None:
+        """``log_ratios`` has the shape (rows or 1, orders), or is None for equal weights."""
+        n_orders, n_players = self.orders.shape
+        tables = [game._values(prefixes) for prefixes in _prefixes(self.orders)]
+        empty, full = game._ends()
+        inner = tables[0] if len(tables) == 1 else np.vstack([np.empty((0, len(empty))), *tables])
+        inner = inner.reshape(n_orders, n_players - 1, len(empty))
+        arrival = np.argsort(self.orders, axis=1)
+        self.bases[part] = empty
+        for block in batches(len(empty), _BLOCK_CELLS // arrival.size):
+            rows = slice(part.start + block.start, part.start + block.stop)
+            first, last = (np.tile(end[block], (n_orders, 1, 1)) for end in (empty, full))
+            steps = np.diff(inner[:, :, block], axis=1, prepend=first, append=last)
+            gains = steps[np.arange(n_orders)[:, None], arrival]  # (orders, players, rows)
+            if log_ratios is None:
+                values = gains.mean(axis=0)
+                gains -= values
+                influence, scale = gains, 1 / np.sqrt(n_orders * (n_orders - 1))
+                errors = scale * np.sqrt(np.einsum("opr,opr->pr", influence, influence))
+            else:
+                ratios = np.broadcast_to(log_ratios, (len(empty), n_orders))[block].T[:, None]
+                values, errors, influence, self.effective[rows] = _weighted_mean(
+                    gains, ratios, self._unbiased
+                )
+                scale = 1.0
+            self.values[rows], self.errors[rows] = values.T, errors.T
+            self._influence_on_mean += influence @ (scale * self._row_weights[rows])
+
+
+def _has_collapsed(effective: Floats, n_orders: int) -> Bools:
+    """Few orders count, and the weights are to blame rather than a small sample."""
+    return effective < min(_MIN_EFFECTIVE_ORDERS, n_orders / 2)
+
+
+def _prefixes(orders: Ints) -> Iterator[Bools]:
+    """The coalitions met along each order, without the empty and the full one, in lots."""
+    n_players = orders.shape[1]
+    arrival = np.argsort(orders, axis=1).astype(np.min_scalar_type(n_players))
+    sizes = np.arange(1, n_players, dtype=arrival.dtype)[:, None]
+    for lot in batches(len(orders), _LOT_CELLS // n_players**2) if n_players > 1 else ():
+        yield (arrival[lot, None] < sizes).reshape(-1, n_players)
+
+
+def coalitions_met(orders: Ints, others: Bools) -> Bools:
+    """The distinct coalitions among ``others`` and along ``orders``."""
+    n_players = orders.shape[1]
+    keys = dict.fromkeys(coalition_keys(others))
+    for prefixes in _prefixes(orders):
+        keys.update(dict.fromkeys(coalition_keys(prefixes)))
+    return unpack(np.frombuffer(b"".join(keys), np.uint8).reshape(len(keys), -1), n_players)
+
+
+def _weighted_mean(
+    gains: Floats, log_ratios: Floats, unbiased: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The estimate, its errors, each order's part in those, and the effective number of orders.
+
+    ``gains`` has the shape (orders, players, rows), and ``log_ratios`` (orders, 1, rows).
+    """
+    n_orders = len(gains)
+    peak = log_ratios.max(axis=0)
+    starved = np.isneginf(peak)  # none of the orders is possible for this row
+    weights = np.exp(np.where(starved, 0.0, log_ratios - np.where(starved, 0.0, peak)))
+    weights /= weights.sum(axis=0)
+    concentration = np.where(starved, 1.0, (weights**2).sum(axis=0))
+
+    values = (weights * gains).sum(axis=0)
+    # A weighted spread vanishes when one order has all the weight. The plain spread stands in
+    # for the part that is lost; with equal weights the sum is the usual unbiased variance.
+    influence = weights * (gains - values)
+    variance = (influence**2).sum(axis=0) + concentration**2 * gains.var(axis=0, ddof=1)
+    if unbiased:
+        influence = np.exp(log_ratios) * gains
+        rescaled, values = values, influence.mean(axis=0)
+        influence -= values
+        # Where weights collapse, the orders that matter are unseen and the spread hides it.
+        unseen = (values - rescaled) ** 2 + variance
+        variance = (influence**2).sum(axis=0) / (n_orders * (n_orders - 1))
+        few = _has_collapsed(1 / concentration, n_orders)
+        variance = np.where(few, np.maximum(variance, unseen), variance)
+    errors, length = np.sqrt(variance), np.linalg.norm(influence, axis=0)
+    influence = np.where(length > 0, influence / np.where(length > 0, length, 1), n_orders**-0.5)
+    return values, errors, influence * errors, 1 / concentration[0]

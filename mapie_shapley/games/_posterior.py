@@ -1,0 +1,110 @@
+"""A Gaussian process that has seen some coalitions of some splits, and what it says of a row."""
+
+import numpy as np
+
+from .._coalitions import Bools, Floats, batches
+from ._factor import Factor
+from ._kernel import Term, covariance, stack_splits
+from ._paths import Path, allocate_sections, allocate_sums, arrival_path, prior_variance
+from ._priorities import Priorities
+
+_BLOCK_CELLS = 2**22
+
+
+class Posterior:
+    """Everything that depends on the kernel and the coalitions, but on no row."""
+
+    def __init__(self, terms: list[Term], designs: list[Bools]) -> None:
+        self._members, self.blocks = stack_splits(designs)
+        self._common = [term for term in terms if not term.own]
+        self._own = [term for term in terms if term.own]
+        self.factor = Factor(covariance(terms, self._members, self.blocks))
+        self.nbytes = self.factor.nbytes + self._members.nbytes
+
+    def sections(self, path: Path) -> Floats:
+        """Shape (2, coalitions, players): what a coefficient adds to every split's allocation,
+        and what it adds to that of its own split besides."""
+        kinds = (self._common, self._own)
+        return np.array([allocate_sections(terms, self._members, path) for terms in kinds])
+
+    def allocate_alike(self, coefficients: Floats, sections: Floats) -> Floats:
+        """Shape (splits, rows, players), when all rows and splits have the same weights."""
+        common = coefficients.T @ sections[0]
+        return np.array([common + coefficients[own].T @ sections[1, own] for own in self.blocks])
+
+    def allocate_by_row(self, coefficients: Floats, split: int, priorities: Priorities) -> Floats:
+        """Shape (rows, players): one split's allocation, along each row's own path."""
+        members, own = self._members, self.blocks[split]
+        if len(priorities) == 1:
+            sections = self.sections(arrival_path(priorities, by_row=True))
+            return self.allocate_alike(coefficients, sections)[split]
+        values = []
+        for rows in batches(len(priorities), _BLOCK_CELLS // (128 * len(members))):
+            path = arrival_path(priorities[rows], by_row=True)
+            common = allocate_sums(self._common, members, path, coefficients[:, rows])
+            values.append(
+                common + allocate_sums(self._own, members[own], path, coefficients[own, rows])
+            )
+        return np.vstack(values)
+
+    def covariances(self, path: Path, sections: Floats) -> Floats:
+        """Shape (players, splits, splits): of the allocations' errors, in a row of unit scale."""
+        n_splits = len(self.blocks)
+        common, own = (prior_variance(terms, path) for terms in (self._common, self._own))
+        result = common[:, None, None] + own[:, None, None] * np.eye(n_splits)
+        for players in batches(len(result), _BLOCK_CELLS // (len(self._members) * n_splits)):
+            columns = np.repeat(sections[0, :, players, None], n_splits, axis=2)
+            for split, block in enumerate(self.blocks):
+                columns[block, :, split] += sections[1, block, players]
+            whitened = self.factor.whiten(columns.reshape(len(columns), -1))
+            explained = np.ascontiguousarray(whitened.reshape(columns.shape).transpose(1, 0, 2))
+            result[players] -= explained.transpose(0, 2, 1) @ explained
+        return result
+
+
+class Effects:
+    """What a posterior gives under one weight system.
+
+    Where weights differ by row, errors are computed for the ``anchors`` only. A player then takes
+    its error from the anchor in which it arrives most nearly as early.
+    """
+
+    def __init__(self, posterior: Posterior, anchors: Priorities, by_row: bool) -> None:
+        self.by_row = by_row
+        self.exact_quadrature = not by_row and bool((anchors.weights == 1).all())
+        covariances = []
+        for anchor in range(len(anchors)):
+            path = arrival_path(anchors[anchor : anchor + 1], by_row=by_row)
+            self._sections = posterior.sections(path)
+            covariances.append(posterior.covariances(path, self._sections))
+        self._covariances = np.stack(covariances, axis=1)  # (players, anchors, splits, splits)
+        self._positions = anchors.positions().T if by_row else np.zeros((len(covariances[0]), 1))
+        self.nbytes = self._sections.nbytes + self._covariances.nbytes + self._positions.nbytes
+
+    def allocate(
+        self, posterior: Posterior, coefficients: Floats, priorities: list[Priorities]
+    ) -> Floats:
+        """Shape (splits, rows, players). ``priorities`` are each split's, if they differ by row."""
+        if not self.by_row:
+            return posterior.allocate_alike(coefficients, self._sections)
+        return np.array(
+            [posterior.allocate_by_row(coefficients, *of) for of in enumerate(priorities)]
+        )
+
+    def unit_errors(self, factors: Floats, priorities: list[Priorities]) -> Floats:
+        """Shape (2, rows, players), for rows of unit scale whose splits are multiplied by
+        ``factors`` (splits, rows): the error of the splits' sum, and the root of the sum of their
+        variances."""
+        n_rows, n_players = factors.shape[1], len(self._positions)
+        positions = np.zeros((n_rows, n_players))
+        for of_split in priorities:
+            positions += of_split.positions() / len(priorities)
+        variances = np.empty((2, n_rows, n_players))
+        for player, covariances in enumerate(self._covariances):
+            nearest = np.abs(positions[:, player, None] - self._positions[player]).argmin(axis=1)
+            for anchor in np.flatnonzero(np.bincount(nearest)):
+                rows = nearest == anchor
+                own, covariance = factors[:, rows], covariances[anchor]
+                variances[0, rows, player] = (covariance @ own * own).sum(axis=0)
+                variances[1, rows, player] = covariance.diagonal() @ own**2
+        return np.sqrt(np.maximum(variances, 0))

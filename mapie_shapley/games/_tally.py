@@ -1,0 +1,53 @@
+"""The mean allocation over the splits and its errors, gathered part by part."""
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from .._coalitions import Floats
+from ._games import Attributions
+from ._task import Task
+
+
+class Tally:
+    """Each row must meet the splits in their order.
+
+    An estimator adds two variances of the mean. ``noise`` is its own, against exact allocations
+    of the same splits. ``unseen`` is what the spread between the splits cannot show, and
+    ``unseen_of_mean`` is the same for the mean over the rows.
+    """
+
+    def __init__(self, task: Task) -> None:
+        games = task.games
+        shape = (games.n_rows, games.n_players)
+        self._n_splits = games.n_splits
+        self.defined = ~task.undefined
+        # What a row weighs in the mean over the rows.
+        self.row_weights = self.defined / max(int(self.defined.sum()), 1)
+        self.values, self._squares = np.zeros(shape), np.zeros(shape)
+        self.noise, self.unseen = np.zeros(shape), np.zeros(shape)
+        self.unseen_of_mean = np.zeros(games.n_players)
+        self._bases = np.zeros(games.n_rows)
+        self._split_means = np.zeros((games.n_splits, games.n_players))
+
+    def add(self, split: int, rows: slice, values: Floats, bases: Floats) -> None:
+        step = values - self.values[rows]
+        self.values[rows] += step / (split + 1)
+        self._squares[rows] += step * (values - self.values[rows])
+        self._bases[rows] += (bases - self._bases[rows]) / (split + 1)
+        self._split_means[split] += self.row_weights[rows] @ values
+
+    @property
+    def variance(self) -> Floats:
+        return self.unseen + self._squares / max(self._n_splits * (self._n_splits - 1), 1)
+
+    def attributions(self, exact: bool) -> Attributions:
+        n_splits = self._n_splits
+        values, errors = self.values.copy(), np.sqrt(self.variance)
+        values[~self.defined] = errors[~self.defined] = np.nan
+        between = self._split_means.var(axis=0) / max(n_splits - 1, 1)
+        mean_errors = np.sqrt(self.unseen_of_mean + between)
+        if not self.defined.any():
+            mean_errors[:] = np.nan
+        quantile = ndtri(0.975) if n_splits == 1 else stdtrit(n_splits - 1, 0.975)
+        margins = None if exact and n_splits == 1 else quantile * errors
+        return Attributions(values, errors, self._bases, mean_errors, margins)
