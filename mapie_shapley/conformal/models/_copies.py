@@ -58,7 +58,7 @@ def is_fitted(model: Any, sample: Table) -> bool:
 
 def quantile_level(model: Any, default: float) -> float:
     """The quantile that ``model`` is set to predict, or else ``default``."""
-    parts = [part for part in walk(_last_step(model)) if hasattr(part, "predict")]
+    parts = [part for part in walk(_as_written(_last_step(model))) if hasattr(part, "predict")]
     levels = (library_of(part).quantile_level(part) for part in reversed(parts))
     return next((level for level in levels if level is not None), default)
 

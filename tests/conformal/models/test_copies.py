@@ -20,7 +20,7 @@ from sklearn.feature_selection import SelectFromModel, SelectKBest, mutual_info_
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.kernel_approximation import RBFSampler
-from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, QuantileRegressor, Ridge
 from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import Normalizer, StandardScaler, TargetEncoder
@@ -166,6 +166,7 @@ NOISY = {
 
 @pytest.mark.parametrize("make", NOISY.values(), ids=NOISY)
 @pytest.mark.filterwarnings("ignore:The argument 'eval_set'")
+@pytest.mark.filterwarnings("ignore:Only training set found")
 def test_a_copy_prints_and_writes_nothing(make, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model, params = make()
@@ -198,6 +199,29 @@ def test_xgboost_is_quiet_when_metadata_is_routed(capfd):
 )
 def test_boosting_keeps_its_default_seed(make):
     np.testing.assert_array_equal(predictions(copy_of(make())), make().fit(X, y).predict(X + 0.1))
+
+
+@pytest.mark.parametrize("make", [lgbm, xgb])
+@pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
+def test_boosting_keeps_the_seed_that_it_drew_from_a_generator(make, generator):
+    model = make(colsample_bytree=0.4, verbosity=0, random_state=generator(0))
+    np.testing.assert_array_equal(predictions(copy_of(model)), predictions(copy_of(model)))
+    assert model.random_state.random() == generator(0).random()
+    model.fit(X, y)
+    np.testing.assert_array_equal(predictions(copy_of(model)), model.predict(X + 0.1))
+
+
+def test_xgboosts_early_stopping_forgets_the_users_fit():
+    stopping = pytest.importorskip("xgboost").callback.EarlyStopping(rounds=1)
+    params = {"eval_set": [(X, y)], "verbose": False}
+    model = xgb(callbacks=[stopping]).fit(X, y, **params)
+    np.testing.assert_array_equal(predictions(copy_of(model), **params), model.predict(X + 0.1))
+
+
+@pytest.mark.parametrize("make", [LogisticRegression, lambda: lgbm(categorical_feature=[0])])
+@pytest.mark.filterwarnings("error")
+def test_a_copy_does_not_warn_of_its_parameters(make):
+    assert clone(copy_of(make())).fit(X, y > 9).n_features_in_ == 3
 
 
 class SquaredLoss:

@@ -11,7 +11,8 @@ from ...tables import select, to_pandas
 from . import _forms as forms
 from ._base import Columns, Reads, words
 from ._forms import Setting
-from ._known import KnownLibrary
+from ._known import KnownLibrary, library_of
+from ._nested import reads_within
 
 _WRAPPERS = ("NestedCVWrapper", "PolynomialWrapper")
 _UNSUPERVISED = words("""
@@ -70,7 +71,7 @@ class CategoryEncoders(KnownLibrary):
 
     def as_written(self, estimator: Any) -> Any:
         """Fitting writes the columns that it finds, and their codes, into the parameters."""
-        if not hasattr(estimator, "use_default_cols"):
+        if self.kind in _WRAPPERS or not hasattr(estimator, "use_default_cols"):
             return estimator
         written = copy.copy(estimator)
         if estimator.use_default_cols or getattr(estimator, "use_all_cols", False):
@@ -86,7 +87,10 @@ class CategoryEncoders(KnownLibrary):
 
     def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
         if self.kind in _WRAPPERS:
-            return estimator
+            inner = library_of(estimator.feature_encoder).rewrite(
+                estimator.feature_encoder, columns
+            )
+            return inner and self.with_params(estimator, {"feature_encoder": inner})
         cols = changes.get("cols", estimator.cols)
         if groups := changes.get("composite_cols"):
             # What is left of a combination may be a single column, which is encoded as such.
@@ -102,7 +106,8 @@ class CategoryEncoders(KnownLibrary):
     def own_reads(self, step: Any) -> Reads:
         params = self.params(step)
         if self.kind in _WRAPPERS:
-            return Reads.UNKNOWN
+            known = reads_within(step.feature_encoder) is not Reads.UNKNOWN
+            return Reads.MIXED if known else Reads.UNKNOWN
         if self.kind == "HashingEncoder" or params.get("composite_cols"):
             return Reads.MIXED
         # The noise for one column is drawn after that for the one before it.

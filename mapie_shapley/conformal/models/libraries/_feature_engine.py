@@ -2,9 +2,11 @@
 
 import copy
 import re
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.preprocessing import FunctionTransformer
 
@@ -13,7 +15,8 @@ from ...tables import Table, select
 from . import _forms as forms
 from ._base import CannotRewrite, Columns, Reads, words
 from ._forms import Setting
-from ._known import KnownLibrary, library_of, refuse_nested_settings
+from ._known import KnownLibrary
+from ._nested import reads_within, refuse_settings, rewrite_within
 from ._sklearn_settings import discrete
 
 _APART_MODULES = words("""
@@ -104,14 +107,20 @@ class FeatureEngine(KnownLibrary):
             return None
         if len(changes.get("features_to_drop", ())) == len(columns.kept):
             return FunctionTransformer(no_columns)  # it refuses to drop them all
-        for name in ("estimator", "transformer"):
-            refuse_nested_settings(name, getattr(estimator, name, None))
+        refuse_settings("estimator", getattr(estimator, "estimator", None))
+        if self.kind == "SklearnTransformerWrapper":
+            every = replace(columns, present=np.ones_like(columns.present))
+            handed = forms.listed(estimator.variables or self._found(estimator, every))
+            inner = rewrite_within("transformer", estimator.transformer, handed, columns)
+            if inner is None:
+                return None
+            changes["transformer"] = inner
         if "discrete_features" in changes and estimator.variables is not None:
             raise CannotRewrite("discrete_features", "it counts among `variables`")
         if getattr(estimator, "seed", None) == "observation":
             changes["random_state"] = _labels(estimator.random_state, columns)
             if not changes["random_state"]:
-                raise CannotRewrite("random_state", "the columns that seed it are absent")
+                changes |= {"seed": "general", "random_state": 0}
         if self.kind == "MathFeatures":
             changes["new_variables_names"] = _math_names(estimator, changes)
         if self.kind == "DatetimeSubtraction" and estimator.new_variables_names:
@@ -138,7 +147,7 @@ class FeatureEngine(KnownLibrary):
 
         wrapped = type(getattr(step, "transformer", None)).__name__ in _WRAPPED_OF_ANY_KIND
         if self.kind in _OF_ANY_KIND or wrapped or getattr(step, "ignore_format", False):
-            return columns.kept
+            return [(columns.names or range(len(columns.present)))[i] for i in columns.kept]
         frame = pd.DataFrame(select(columns.sample, columns.kept))
         try:
             if self.module == "datetime":
@@ -157,8 +166,7 @@ class FeatureEngine(KnownLibrary):
         if self.kind == "RelativeFeatures" and not step.drop_original:
             return Reads.APART
         if self.kind == "SklearnTransformerWrapper":
-            inner = library_of(step.transformer).reads(step.transformer)
-            return Reads.MIXED if inner is Reads.TOGETHER else inner
+            return reads_within(step.transformer)
         if self.module == "pipeline" or (self.kind == "MathFeatures" and not _takes_any(step.func)):
             return Reads.UNKNOWN
         return Reads.MIXED

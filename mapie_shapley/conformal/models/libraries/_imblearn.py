@@ -8,7 +8,7 @@ import pandas as pd
 from . import _forms as forms
 from ._base import CannotRewrite, Columns, Reads
 from ._forms import Setting
-from ._known import refuse_nested_settings
+from ._nested import refuse_settings
 from ._sklearn import ScikitLearn
 
 
@@ -38,7 +38,7 @@ class ImbalancedLearn(ScikitLearn):
             return self.with_params(estimator, changes)
         count = _count_categorical(changes["categorical_features"], columns)
         if 0 < count < len(columns.kept):
-            refuse_nested_settings("categorical_encoder", estimator.categorical_encoder)
+            refuse_settings("categorical_encoder", estimator.categorical_encoder)
             return self.with_params(estimator, changes)
         if not self.own:
             raise CannotRewrite("categorical_features", "columns of only one kind are left")

@@ -11,7 +11,6 @@ from sklearn.base import clone
 from ...._coalitions import Bools
 from ._base import CannotRewrite, Columns, Library, Params, Reads, look_per_column, refuse_unknown
 from ._forms import Setting
-from ._parts import walk
 
 _BY_PACKAGE: dict[str, type["KnownLibrary"]] = {}
 _DEFAULT = Library()
@@ -105,13 +104,6 @@ def _rewritten(settings: Mapping[str, Setting], params: Params, columns: Columns
         except (ValueError, TypeError, LookupError, OSError) as error:
             raise CannotRewrite(name, str(error)) from error
     return changes
-
-
-def refuse_nested_settings(name: str, nested: Any) -> None:
-    """For an estimator that is handed other columns than its owner's."""
-    for part in walk(nested):
-        if settings := library_of(part).column_settings(part, {}):
-            raise CannotRewrite(settings[0], f"it counts on the columns that `{name}` is handed")
 
 
 def library_of(estimator: Any) -> Library:

@@ -17,6 +17,8 @@ from ._files import TemporaryFile
 from ._forms import Setting
 from ._known import KnownLibrary
 
+_CATEGORICAL = ["categorical_feature", "categorical_features", "categorical_column"]
+_CATEGORICAL += ["cat_feature", "cat_column"]
 _THREADS = ("num_threads", "num_thread", "nthread", "nthreads")
 _OBJECTIVES = ("objective_type", "application", "app", "loss", "objective")  # aliases win
 
@@ -90,8 +92,7 @@ def _under(names: str, form: forms.Form) -> dict[str, Setting]:
 
 
 _SETTINGS = {
-    **_under("categorical_feature categorical_features categorical_column", _categorical),
-    **_under("cat_feature cat_column", _categorical),
+    **_under(" ".join(_CATEGORICAL), _categorical),
     **_under("monotone_constraints monotone_constraint monotonic_cst mc", _one_each),
     **_under("feature_contri feature_contrib feature_penalty fc fp", _one_each),
     **_under("cegb_penalty_feature_lazy cegb_penalty_feature_coupled", _one_each),
@@ -116,6 +117,18 @@ class LightGBM(KnownLibrary):
     ignores_names = True
     settings = _SETTINGS
     fit_settings = _FIT_SETTINGS
+
+    def as_written(self, estimator: Any) -> Any:
+        written = copy.copy(estimator)
+        written._other_params = params = dict(estimator._other_params)
+        if self.own and [name for name in _CATEGORICAL if name in params] == _CATEGORICAL[:1]:
+            # Under this one name it works as well, but warns at each fit that it does not.
+            params[_CATEGORICAL[1]] = params.pop(_CATEGORICAL[0])
+        if not isinstance(estimator.random_state, Integral | None) and hasattr(
+            estimator, "booster_"
+        ):
+            params["random_state"] = estimator.booster_.params["random_state"]  # the one it drew
+        return written
 
     def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
         """No seed means a fixed one, with which the user's own model was fitted."""

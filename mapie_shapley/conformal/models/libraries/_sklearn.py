@@ -50,6 +50,8 @@ class ScikitLearn(KnownLibrary):
     def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
         super().prepare(estimator, next_seed)
         params = self.params(estimator)
+        if self.kind == "LogisticRegression" and "n_jobs" in params:  # it warns of any other value
+            estimator.n_jobs = None
         if params.get("memory") is not None:
             estimator.memory = None
         if callbacks := params.get("_skl_callbacks"):  # progress bars and logs

@@ -12,11 +12,16 @@ from ._base import Columns
 from ._forms import Setting
 from ._parts import is_kernel
 
-_PRECOMPUTED = "with a precomputed matrix, the columns are rows"
-
 
 def _is_precomputed(value: Any) -> bool:
     return isinstance(value, str) and value == "precomputed"
+
+
+def _precomputed(value: str, columns: Columns) -> str:
+    """The matrix may come from an earlier step, such as a KNeighborsTransformer."""
+    if columns.in_place:
+        raise ValueError("the columns of a precomputed matrix are not features")
+    return value
 
 
 def _has_arrays(options: Any) -> bool:
@@ -59,7 +64,7 @@ def _kernel(kernel: Any, columns: Columns) -> Any:
     if isinstance(kernel, list):
         return [_kernel(part, columns) for part in kernel]
     if _is_precomputed(kernel):
-        raise ValueError(_PRECOMPUTED)
+        return _precomputed(kernel, columns)
     changed = copy.copy(kernel)
     for name, value in kernel.get_params(deep=False).items():
         if _kernel_refers(value):
@@ -107,7 +112,7 @@ _EVERYWHERE = {
     "kernel": Setting(_kernel, _kernel_refers),
     "kernel_params": forms.refused("it holds an array of unknown meaning", _has_arrays),
     "knots": _LAST_AXIS,
-    "metric": forms.refused(_PRECOMPUTED, _is_precomputed),
+    "metric": Setting(_precomputed, _is_precomputed),
     "metric_params": Setting(_metric_params, _has_arrays),
     "min_categories": _EACH,
     "monotonic_cst": Setting(forms.each_or_by_column),

@@ -1,16 +1,19 @@
 """skrub. Columns are named, or chosen by a selector that may have names within it."""
 
 import copy
+import re
 from typing import Any
 
 from ...._coalitions import Bools
 from . import _forms as forms
 from ._base import CannotRewrite, Columns, Reads
 from ._forms import Setting
-from ._known import KnownLibrary, library_of, refuse_nested_settings
+from ._known import KnownLibrary
+from ._nested import reads_within, rewrite_within
 from ._parts import class_names
 
 _APART = {"Cleaner", "DropCols", "SelectCols", "SquashingScaler", "TableVectorizer"}
+_APPLIERS = {"ApplyToCols", "ApplyToFrame"}
 _JOINERS = {"AggJoiner", "AggTarget", "InterpolationJoiner", "Joiner", "MultiAggJoiner"}
 
 
@@ -81,20 +84,22 @@ class Skrub(KnownLibrary):
             if columns.names is None:
                 raise CannotRewrite(next(iter(changes), "key"), "the table has no names")
             return estimator if all(changes.values()) else None
-        if self.kind in ("ApplyToCols", "ApplyToFrame"):
-            if changes.get("cols") == []:
+        if self.kind in _APPLIERS and changes.get("cols") == []:
+            return None
+        if self.kind in _APPLIERS and not _takes_one_column(estimator.transformer):
+            handed = _handed(estimator, columns)
+            inner = rewrite_within("transformer", estimator.transformer, handed, columns)
+            if inner is None:
                 return None
-            refuse_nested_settings("transformer", estimator.transformer)
+            changes["transformer"] = inner
         return self.with_params(estimator, changes)
 
     def own_reads(self, step: Any) -> Reads:
         if self.kind in _APART or _takes_one_column(step):
             return Reads.APART
-        if self.kind in ("ApplyToCols", "ApplyToFrame"):
-            if _takes_one_column(step.transformer):
-                return Reads.APART
-            inner = library_of(step.transformer).reads(step.transformer)
-            return Reads.MIXED if inner is Reads.TOGETHER else inner  # it moves its outputs last
+        if self.kind in _APPLIERS:
+            inner = step.transformer
+            return Reads.APART if _takes_one_column(inner) else reads_within(inner)
         return Reads.MIXED if self.kind in {*_JOINERS, "DropSimilar"} else Reads.UNKNOWN
 
     def own_sources(self, fitted: Any) -> Bools | None:
@@ -106,3 +111,17 @@ class Skrub(KnownLibrary):
 
 def _takes_one_column(step: Any) -> bool:
     return hasattr(step, "__single_column_transformer__")
+
+
+def _handed(step: Any, columns: Columns) -> list[str] | None:
+    """The columns that it chooses; None if a few rows do not tell."""
+    from skrub.selectors import make_selector
+
+    selector = make_selector(step.cols)
+    if (excluded := getattr(step, "exclude_cols", None)) is not None:
+        selector = selector - excluded
+    if columns.names is None or re.search(r"cardinality|null|filter\(", repr(selector)):
+        return None
+    if not columns.in_place:
+        selector = _cols(selector, columns)
+    return list(selector.expand(columns.sample))

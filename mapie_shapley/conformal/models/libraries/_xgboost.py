@@ -1,9 +1,11 @@
 """XGBoost. Constraints come as text with positions, or as Python objects with names."""
 
+import copy
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
 
 from . import _forms as forms
@@ -52,6 +54,17 @@ class XGBoost(KnownLibrary):
     def params(self, estimator: Any) -> Params:
         return vars(estimator) | (getattr(estimator, "kwargs", None) or {})
 
+    def as_written(self, estimator: Any) -> Any:
+        """Given a generator, it draws a new seed whenever it is asked for its parameters."""
+        if not isinstance(estimator.random_state, np.random.RandomState | np.random.Generator):
+            return estimator
+        written = copy.copy(estimator)
+        written.random_state = copy.deepcopy(estimator.random_state)
+        if estimator.__sklearn_is_fitted__():
+            config = json.loads(estimator.get_booster().save_config())
+            written.random_state = int(config["learner"]["generic_param"]["seed"])
+        return written
+
     def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
         """No seed means a fixed one, with which the user's own model was fitted."""
         estimator.set_params(n_jobs=1, verbosity=0)
@@ -60,6 +73,9 @@ class XGBoost(KnownLibrary):
         if estimator.callbacks:
             quiet = [one for one in estimator.callbacks if not class_names(one) & _NOISY_CALLBACKS]
             estimator.set_params(callbacks=quiet or None)
+            for callback in quiet:
+                if "EarlyStopping" in class_names(callback):  # it remembers the user's own fit
+                    vars(callback).update(stopping_history={}, best_scores={}, current_rounds=0)
         if self.own and get_config()["enable_metadata_routing"]:
             estimator.set_fit_request(verbose=True)  # so that verbose=False may reach it
 

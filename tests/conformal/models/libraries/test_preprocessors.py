@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.decomposition import PCA
+from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, StandardScaler
 
 from mapie_shapley.conformal.models._copies import refittable_copy
@@ -69,12 +70,18 @@ ENCODERS = {
         among("ac", n), lambda _: encoder("Count", normalize=only({"c": True}, n))
     ),
     "composite": composite,
+    "wrapped": lambda n: if_any(
+        among("c", n),
+        lambda cols: pytest.importorskip("category_encoders.wrapper").PolynomialWrapper(
+            encoder("Target", cols=cols)
+        ),
+    ),
 }
 
 
 @pytest.mark.parametrize("write", ENCODERS.values(), ids=ENCODERS)
 def test_category_encoders(compare, mixed, write):
-    compare.every_coalition(write, mixed[0][["a", "b", "c"]], mixed[1])
+    compare.every_coalition(write, mixed[0][["a", "b", "c"]], np.digitize(mixed[1], [3, 4]))
 
 
 def test_category_encoders_on_an_array(compare, numbers):
@@ -147,7 +154,9 @@ ON_NUMBERS = {
     "wrapped": lambda n: if_any(
         among("ab", n),
         lambda cols: engine(
-            "wrappers.SklearnTransformerWrapper", transformer=StandardScaler(), variables=cols
+            "wrappers.SklearnTransformerWrapper",
+            transformer=SelectKBest(f_regression, k=len(cols)),
+            variables=cols,
         ),
     ),
 }
@@ -234,6 +243,13 @@ SKRUB = {
     "apply": lambda skrub, n: if_any(
         among("ac", n), lambda cols: skrub.ApplyToCols(OneHotEncoder(sparse_output=False), cols)
     ),
+    "apply with settings": lambda skrub, n: if_any(
+        among("ac", n),
+        lambda cols: skrub.ApplyToCols(
+            OrdinalEncoder(categories=[list(CODES[name])[::-1] for name in cols]),
+            skrub.selectors.string(),
+        ),
+    ),
     "apply to a kind": lambda skrub, n: skrub.ApplyToCols(
         StandardScaler(), skrub.selectors.numeric()
     ),
@@ -255,6 +271,15 @@ def test_skrub_steps_that_are_apart_and_that_are_not(compare, mixed):
     )
     step = skrub.ApplyToCols(PCA(), ["b", "d"])
     assert library_of(step).reads(step) is Reads.MIXED
+
+
+def test_a_wrapped_step_asks_for_no_more_columns_than_it_gets(compare, numbers):
+    skrub = pytest.importorskip("skrub")
+
+    def write(names):
+        return if_any(among("ca", names), lambda cols: skrub.ApplyToCols(PCA(len(cols)), cols))
+
+    compare.every_coalition(write, *numbers)
 
 
 def test_a_join_goes_with_its_key(compare, mixed):

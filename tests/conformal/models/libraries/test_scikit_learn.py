@@ -148,6 +148,11 @@ def test_what_cannot_be_rewritten_is_named(compare, numbers, model, setting):
     assert caught.value.setting == setting
 
 
+def test_a_precomputed_matrix_may_come_from_an_earlier_step(compare, numbers):
+    model = KNeighborsRegressor(metric="precomputed")
+    assert compare.rewritten(model, numbers[0], "abc", in_place=False)[0].metric == "precomputed"
+
+
 @pytest.mark.parametrize(
     "model",
     [

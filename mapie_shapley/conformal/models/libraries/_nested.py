@@ -1,0 +1,44 @@
+"""A transformer that a library's wrapper applies to some of the wrapper's columns."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ...tables import select
+from ._base import CannotRewrite, Columns, Reads
+from ._known import library_of
+from ._parts import walk
+
+_COUNTS = ("k", "n_components", "n_features_to_select")
+
+
+def reads_within(transformer: Any) -> Reads:
+    """How the wrapper reads. It may move the transformer's outputs behind the other columns."""
+    reads = library_of(transformer).reads(transformer)
+    return Reads.MIXED if reads is Reads.TOGETHER else reads
+
+
+def rewrite_within(name: str, transformer: Any, handed: list[Any] | None, columns: Columns) -> Any:
+    """``handed`` names the columns that it gets in the user's own model, if that is known."""
+    if handed is None or columns.names is None or len(list(walk(transformer))) != 1:
+        refuse_settings(name, transformer)
+        return transformer
+    positions = [columns.names.index(label) for label in handed if label in columns.names]
+    present = np.asarray(columns.present)[positions]
+    own = Columns(select(columns.sample, positions), present, columns.in_place)
+    if not own.kept or (transformer := library_of(transformer).rewrite(transformer, own)) is None:
+        return None
+    counts = {count: getattr(transformer, count, None) for count in _COUNTS}
+    excess = [count for count, n in counts.items() if isinstance(n, int) and n > len(own.kept)]
+    module = type(transformer).__module__
+    if excess and module.startswith(("sklearn.decomposition", "sklearn.feature_selection")):
+        return clone(transformer).set_params(**dict.fromkeys(excess, len(own.kept)))
+    return transformer
+
+
+def refuse_settings(name: str, nested: Any) -> None:
+    """For an estimator that is handed other columns than its owner's."""
+    for part in walk(nested):
+        if settings := library_of(part).column_settings(part, {}):
+            raise CannotRewrite(settings[0], f"it counts on the columns that `{name}` is handed")
