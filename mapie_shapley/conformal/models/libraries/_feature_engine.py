@@ -139,7 +139,9 @@ class FeatureEngine(KnownLibrary):
         variables = changes.get("variables") or self._found(step, columns)
         if self.kind == "DatetimeSubtraction" and step.reference is None:
             return not (variables and self._found(step, columns))
-        return len(variables) < (2 if self.kind in _COMPARING else 1)
+        # Without a threshold, a selector holds each variable against the mean of them all.
+        relative = self.kind.startswith("SelectBy") and step.threshold is None
+        return len(variables) < (2 if relative or self.kind in _COMPARING else 1)
 
     def _found(self, step: Any, columns: Columns) -> list[Any]:
         """The present columns that a step without ``variables`` would choose."""
@@ -172,6 +174,7 @@ class FeatureEngine(KnownLibrary):
         return Reads.MIXED
 
     def own_sources(self, fitted: Any) -> Bools | None:
+        inputs, outputs = fitted.feature_names_in_, fitted.get_feature_names_out()
         made_from: dict[str, list[Any]] = {}
         if self.kind == "RelativeFeatures":
             terms = product(fitted.variables, fitted.func, fitted.reference)
@@ -179,9 +182,11 @@ class FeatureEngine(KnownLibrary):
         elif self.kind == "OneHotEncoder":
             levels = fitted.encoder_dict_
             made_from = {f"{name}_{level}": [name] for name in levels for level in levels[name]}
-        elif self.kind == "AddMissingIndicator":
-            made_from = {f"{name}_na": [name] for name in fitted.variables_}
-        inputs, outputs = fitted.feature_names_in_, fitted.get_feature_names_out()
+        elif self.kind != "SklearnTransformerWrapper":  # a new column is named after its source
+            for name in set(outputs) - set(inputs):
+                made_from[name] = [one for one in inputs if name.startswith(f"{one}_")]
+                if len(made_from[name]) != 1:
+                    return None
         if len(set(outputs)) < len(outputs) or not made_from.keys().isdisjoint(inputs):
             return None
         return forms.sources_by_name(inputs, outputs, made_from)

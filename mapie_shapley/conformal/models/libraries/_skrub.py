@@ -103,6 +103,8 @@ class Skrub(KnownLibrary):
         return Reads.MIXED if self.kind in {*_JOINERS, "DropSimilar"} else Reads.UNKNOWN
 
     def own_sources(self, fitted: Any) -> Bools | None:
+        if self.kind == "Cleaner":
+            return forms.sources_by_name(fitted.feature_names_in_, fitted.all_outputs_, {})
         if not hasattr(fitted, "output_to_input_"):
             return None
         made_from = {name: [source] for name, source in fitted.output_to_input_.items()}

@@ -6,6 +6,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.linear_model import Ridge
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, StandardScaler
 
 from mapie_shapley.conformal.models._copies import refittable_copy
@@ -151,6 +152,12 @@ ON_NUMBERS = {
     "correlated": lambda n: if_any(
         n[1:], lambda _: engine("selection.DropCorrelatedFeatures", threshold=0.01)
     ),
+    "above the mean": lambda n: if_any(
+        n[1:],
+        lambda _: engine(
+            "selection.SelectBySingleFeaturePerformance", estimator=Ridge(), scoring="r2"
+        ),
+    ),
     "wrapped": lambda n: if_any(
         among("ab", n),
         lambda cols: engine(
@@ -195,6 +202,8 @@ def test_feature_engine_on_an_array(compare, numbers):
     [
         ("encoding.OneHotEncoder", {"drop_last": True}),
         ("encoding.MeanEncoder", {}),
+        ("creation.CyclicalFeatures", {}),
+        ("outliers.Winsorizer", {"add_indicators": True}),
         ("encoding.RareLabelEncoder", {"n_categories": 2, "tol": 0.25}),
         ("discretisation.EqualFrequencyDiscretiser", {}),
         ("imputation.AddMissingIndicator", {"missing_only": False}),
