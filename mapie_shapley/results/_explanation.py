@@ -1,16 +1,12 @@
 """A ``shap.Explanation`` in the layout that all of SHAP's plots can draw."""
 
-import importlib
-import sys
-import threading
 from collections.abc import Sequence
-from contextlib import suppress
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._coalitions import Floats
+from ._shap import import_shap
 
 if TYPE_CHECKING:
     import shap
@@ -39,22 +35,3 @@ def build_explanation(
         lower_bounds=None if margins is None else values - margins,
         upper_bounds=None if margins is None else values + margins,
     )
-
-
-def import_shap() -> ModuleType:
-    """SHAP takes seconds to import, so it waits until a result is built.
-
-    It keeps the errors of its optional imports for good, and with them every frame on the stack.
-    A thread of its own has none of the caller's frames.
-    """
-    if "shap" not in sys.modules:
-        thread = threading.Thread(target=_try_import)
-        with suppress(RuntimeError):  # no thread can be started here
-            thread.start()
-            thread.join()
-    return importlib.import_module("shap")
-
-
-def _try_import() -> None:
-    with suppress(Exception):  # the caller's own import raises it again
-        importlib.import_module("shap")

@@ -6,21 +6,23 @@ import io
 import json
 import math
 import os
-import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._atomic import write_atomically
-from ._explanation import import_shap
+from ._archive import Archive, pack
+from ._shap import import_shap
 
 if TYPE_CHECKING:
     import shap
 
 _FORMAT = "mapie-shapley explanation"
 _VERSION = 1
+_DEEPEST = 64
 _MANIFEST = "explanation.json"
+_SCALAR_KINDS = "biufU"  # of the others, some take a number for the bytes to allocate
 _FIELDS = (
     "values",
     "base_values",
@@ -92,13 +94,7 @@ def save(explanation: shap.Explanation, path: str | os.PathLike[str]) -> None:
     ]
     manifest = {"format": _FORMAT, "version": _VERSION, "fields": fields, "history": history}
     members[_MANIFEST] = json.dumps(manifest, allow_nan=False).encode()
-
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in members.items():
-            # A bare ZipInfo has a fixed date, so saving twice gives the same bytes.
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    write_atomically(Path(path), buffer.getvalue())
+    write_atomically(Path(path), pack(members))
 
 
 def load(path: str | os.PathLike[str]) -> shap.Explanation:
@@ -117,7 +113,8 @@ def load(path: str | os.PathLike[str]) -> shap.Explanation:
     Raises
     ------
     ValueError
-        If the file is damaged, was not written by `save`, or has a newer format.
+        If the file is damaged, was not written by `save`, or has a newer format. The sizes that
+        it states are checked before memory is taken for them.
 
     Examples
     --------
@@ -129,10 +126,11 @@ def load(path: str | os.PathLike[str]) -> shap.Explanation:
     ...     load(path).values
     array([[ 2., -1.]])
     """
-    content = Path(path).read_bytes()
+    file = Path(path).open("rb")  # noqa: SIM115 (a missing file is not a damaged one)
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            manifest = json.loads(archive.read(_MANIFEST))
+        with file:
+            archive = Archive(file)
+            manifest = archive.read_json(_MANIFEST)
             version = manifest["version"]
             if manifest["format"] != _FORMAT or version < 1:
                 raise ValueError("unknown format")
@@ -155,7 +153,11 @@ def load(path: str | os.PathLike[str]) -> shap.Explanation:
 def _encode(value: Any, members: dict[str, bytes]) -> Any:
     """Describe ``value`` in JSON's terms, adding its arrays to ``members``."""
     # NumPy's scalars come first, since some of them are also a float or a str.
-    if isinstance(value, np.generic) and value.dtype.kind in "biufU" and value.dtype.char != "g":
+    if (
+        isinstance(value, np.generic)
+        and value.dtype.kind in _SCALAR_KINDS
+        and value.dtype.char != "g"
+    ):
         return {"type": "scalar", "dtype": value.dtype.str, "value": _encode(value.item(), members)}
     if isinstance(value, float) and not math.isfinite(value):
         return {"type": "float", "value": repr(value)}
@@ -176,26 +178,30 @@ def _encode(value: Any, members: dict[str, bytes]) -> Any:
     raise TypeError(f"it holds an object of type {type(value).__name__}")
 
 
-def _decode(entry: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(entry: Any, archive: Archive, depth: int = 0) -> Any:
     """Undo `_encode`."""
+    if depth > _DEEPEST:
+        raise ValueError(f"its lists are nested more than {_DEEPEST} deep")
     if isinstance(entry, list):
-        return [_decode(item, archive) for item in entry]
+        return [_decode(item, archive, depth + 1) for item in entry]
     if not isinstance(entry, dict):
         return entry
     match entry["type"]:
-        case "scalar":
-            return np.dtype(entry["dtype"]).type(_decode(entry["value"], archive))
+        case "scalar" if np.dtype(entry["dtype"]).kind in _SCALAR_KINDS:
+            return np.dtype(entry["dtype"]).type(_decode(entry["value"], archive, depth + 1))
         case "float":
             return float(entry["value"])
         case "tuple":
-            return tuple(_decode(entry["items"], archive))
+            return tuple(_decode(entry["items"], archive, depth + 1))
         case "objects":
             # Unlike np.array, fromiter does not unpack items that are themselves sequences.
-            items = np.fromiter(_decode(entry["items"], archive), dtype=object)
-            return items.reshape(entry["shape"])
+            items = np.fromiter(_decode(entry["items"], archive, depth + 1), dtype=object)
+            items = items.reshape(entry["shape"])
+            if not items.size:
+                archive.check_empty(items.shape)
+            return items
         case "array":
-            # Reading the member whole verifies its checksum before NumPy trusts its header.
-            return np.load(io.BytesIO(archive.read(entry["file"])), allow_pickle=False)
+            return archive.read_array(entry["file"])
     raise ValueError(f"unknown type {entry['type']!r}")
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import shap
 from numpy.testing import assert_array_equal
 
 from mapie_shapley._atomic import write_atomically
+from mapie_shapley.results import _archive
 from mapie_shapley.results._file import load, save
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "explanation_v1.zip"
@@ -52,13 +54,13 @@ def assert_identical(actual, expected):
         assert repr(actual) == repr(expected)  # Unlike ==, this holds for NaN.
 
 
-def rewrite(path, change):
+def rewrite(path, change, compression=zipfile.ZIP_STORED):
     """Copy the sample file to ``path``, letting ``change`` edit its manifest and members."""
     with zipfile.ZipFile(VERSION_1) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     manifest = json.loads(members.pop("explanation.json"))
     change(manifest, members)
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(path, "w", compression) as archive:
         for name, content in {**members, "explanation.json": json.dumps(manifest)}.items():
             archive.writestr(name, content)
 
@@ -207,6 +209,90 @@ def test_a_pickled_array_is_refused(path):
     rewrite(path, lambda _, members: members.update({"0.npy": buffer.getvalue()}))
     with pytest.raises(ValueError, match="allow_pickle"):
         load(path)
+
+
+def header(shape, dtype="<f8"):
+    buffer = io.BytesIO()
+    description = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(buffer, description)
+    return buffer.getvalue()
+
+
+def assert_refused_in_little_memory(path):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="damaged"):
+            load(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**21
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.fixture
+def small_allowance(monkeypatch):
+    monkeypatch.setattr(_archive, "_FREE_BYTES", 2**16)
+
+
+ZEROS = bytes(2**23)
+ARRAYS = {
+    "huge shape": header((10**6, 10**6)),
+    "huge cells": header((2, 3), "<U100000000"),
+    "empty but long": header((0, 0, 10**7)),
+    "cells of no size": header((10**7,), "|V0"),
+    "padded": header((2, 3)) + ZEROS,
+    "highly compressed": header((2**20,)) + ZEROS,
+}
+ENTRIES = {
+    "huge shape": {"type": "objects", "shape": [10**6, 10**6], "items": [1]},
+    "empty but long": {"type": "objects", "shape": [0, 0, 10**7], "items": []},
+    "scalar": {"type": "scalar", "dtype": "|V8", "value": 10**8},
+    "one array many times": [{"type": "array", "file": "big.npy"}] * 1000,
+    "many lists": [[]] * 10**5,
+    "long text": " " * 2**23,
+}
+
+
+@pytest.mark.parametrize("case", ARRAYS)
+def test_the_size_that_an_array_states_is_checked(case, path, small_allowance):
+    rewrite(path, lambda _, members: members.update({"0.npy": ARRAYS[case]}), zipfile.ZIP_DEFLATED)
+    assert_refused_in_little_memory(path)
+
+
+@pytest.mark.parametrize("case", ENTRIES)
+def test_the_size_that_an_entry_states_is_checked(case, path, small_allowance):
+    def change(manifest, members):
+        manifest["fields"]["values"] = ENTRIES[case]
+        members["big.npy"] = header((2**12,)) + bytes(2**15)
+
+    rewrite(path, change, zipfile.ZIP_DEFLATED)
+    assert_refused_in_little_memory(path)
+
+
+@pytest.mark.parametrize("compression", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+@pytest.mark.parametrize("stated", [{"file_size": 9}, {"compress_size": 2**30}])
+def test_the_size_that_the_archive_states_is_checked(stated, compression, path):
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        archive.writestr("explanation.json", ZEROS)
+        for name, size in stated.items():
+            setattr(archive.filelist[0], name, size)
+    assert_refused_in_little_memory(path)
+
+
+@pytest.mark.parametrize("depth", [100, 10**5])
+def test_deep_nesting_is_refused(depth, path):
+    with zipfile.ZipFile(VERSION_1) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            nested = b'"compute_time": ' + b"[" * depth + b"]" * depth
+            new.writestr(name, old.read(name).replace(b'"compute_time": null', nested))
+    with pytest.raises(ValueError, match="damaged"):
+        load(path)
+
+
+def test_a_result_that_compresses_very_well_still_loads(path, small_allowance):
+    gaps = np.full((2000, 4), np.nan, dtype=object)
+    explanation = shap.Explanation(np.zeros((2000, 4)), display_data=gaps)
+    save(explanation, path)
+    assert_identical(load(path), explanation)
 
 
 @pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])
