@@ -21,7 +21,7 @@ def messy(X):
             "text": pd.Series(np.where(X.a > 1.2, "high", "low"), X.index).where(X.c > 1.5),
             "kind": pd.Categorical(np.where(X.b > 1.2, "big", "small"), ["small", "big"]),
             "flag": X.c > 2,
-            "day": pd.Timestamp("2024-03-01") + pd.to_timedelta(X.a.round(), "D"),
+            "day": pd.Timestamp("2024-03-01") + pd.to_timedelta(X.a.round().where(X.c > 1.4), "D"),
             "count": X.c.round().where(X.a > 0.7).astype("Int64"),
         }
     )
@@ -46,7 +46,7 @@ def test_layout(explained):
     assert set(exact.data[:, 1]) == {0, 1, 2}
     assert_array_equal(exact.data[:, 2], X_test.kind.cat.codes)
     assert set(exact.display_data[:, 3]) == {"True", "False"}
-    assert set(exact.display_data[:, 4]) == {"2024-03-02", "2024-03-03"}
+    assert set(exact.display_data[:, 4]) == {"2024-03-02", "2024-03-03", "missing"}
     assert not exact.error_std.any() and exact.lower_bounds is None
     assert_allclose(
         estimate.upper_bounds - estimate.values, 1.96 * estimate.error_std, rtol=1e-4, atol=1e-12
@@ -62,6 +62,7 @@ PLOTS = {
     "violin": lambda e: shap.plots.violin(e, show=False),
     "heatmap": lambda e: shap.plots.heatmap(e, show=False),
     "scatter": lambda e: shap.plots.scatter(e[:, "text"], color=e[:, "number"], show=False),
+    "dates": lambda e: shap.plots.scatter(e[:, "day"], color=e[:, "number"], show=False),
     "force": lambda e: shap.plots.force(e[0], matplotlib=True, show=False),
     "decision": lambda e: shap.plots.decision(
         e.base_values[0], e.values, e.display_data, e.feature_names, show=False
@@ -76,7 +77,7 @@ def test_shap_draws_it(name, kind, explained):
     PLOTS[name](explained[kind])
     plt.gcf().canvas.draw()
     text = " ".join(t.get_text() for t in plt.gcf().findobj(plt.Text))
-    assert ("text" if name == "scatter" else "number") in text
+    assert {"scatter": "text", "dates": "2024-03-02"}.get(name, "number") in text
     if name in ("waterfall", "scatter"):
         assert explained[kind].display_data[0, 1] in text
 

@@ -2,21 +2,19 @@
 
 from ._data import Data, prepare_data
 from ._digest import nbytes_of, rows_key
+from ._holding import constant_column_like, pad, typical_row
 from ._operations import (
     Table,
-    constant_column_like,
     infer_numbers,
     is_frame,
-    is_polars,
     is_table,
-    pad,
     select,
     take,
     to_numbers,
     to_pandas,
-    typical_row,
     varying_columns,
 )
+from ._polars import is_polars
 from ._splits import choose_splits
 
 __all__ = [

@@ -1,13 +1,16 @@
 """What each training column holds. Other rows are converted and numbered by this alone."""
 
+from datetime import date
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ._labels import Labels
-from ._operations import Table, column_of
+from ._operations import Table, column_of, is_frame
+from ._polars import is_polars
 
 
 class Kind(Enum):
@@ -47,9 +50,20 @@ def kind_of(column: pd.Series) -> Kind:
     return Kind.LABEL if len(values) and scalars else Kind.OTHER
 
 
+def dtypes_of(X: Table) -> list[Any]:
+    return list(X.dtypes) if is_frame(X) else [X.dtype] * X.shape[1]
+
+
+def is_plain(dtype: Any) -> bool:
+    """True for a type that says all about its values, as for numbers and dates but not objects."""
+    if hasattr(dtype, "is_numeric"):  # polars
+        return dtype.is_numeric() or dtype.is_temporal()
+    return dtype.kind in _OF_DTYPE
+
+
 class Column:
-    def __init__(self, name: str, values: pd.Series) -> None:
-        self.name = name
+    def __init__(self, values: pd.Series, polars_column: Any = None) -> None:
+        self.polars_column = polars_column
         self.values = values
         self.dtype = values.dtype
         self.kind = kind_of(values)
@@ -63,7 +77,61 @@ class Column:
             return Labels([False, True])
         if self.kind is not Kind.LABEL:
             return Labels([])
-        return Labels(sorted(self.values.dropna().unique().tolist(), key=str))
+        return Labels(sorted(self.counts, key=str))
+
+    @cached_property
+    def counts(self) -> dict[Any, int]:
+        return count_labels(self.values)
+
+    @cached_property
+    def n_labels_seen_once(self) -> int:
+        return sum(count == 1 for count in self.counts.values())
+
+    @cached_property
+    def has_missing(self) -> bool:
+        return bool(self.values.isna().any())
+
+    @cached_property
+    def missing_markers(self) -> list[Any]:
+        """How a column of objects says "missing". Encoders tell None from NaN."""
+        markers = self.values[self.values.isna()].tolist() if self.has_missing else [np.nan]
+        return list({type(marker): marker for marker in markers}.values())
+
+    @cached_property
+    def example(self) -> Any:
+        """The first value that is not missing, or None."""
+        present = np.flatnonzero(self.values.notna())
+        return self.values.iloc[present[:1]].tolist()[0] if len(present) else None
+
+    @cached_property
+    def is_zero_or_one(self) -> bool:
+        return bool(self.values.dropna().isin([0, 1]).all())
+
+    @cached_property
+    def time_zone(self) -> Any:
+        return getattr(self.dtype, "tz", None) or getattr(self.example, "tzinfo", None)
+
+    @cached_property
+    def has_one_zone(self) -> bool:
+        """Objects may each have a zone of their own."""
+        return self.dtype != object or len({str(time.tzinfo) for time in self.values.dropna()}) == 1
+
+    @cached_property
+    def is_text(self) -> bool:
+        return pd.api.types.infer_dtype(self.values) == "string"
+
+    @cached_property
+    def has_whole_days(self) -> bool:
+        """True if its type has no time of day."""
+        return type(self.example) is date or str(getattr(self.polars_column, "dtype", "")) == "Date"
+
+
+def count_labels(values: pd.Series) -> dict[Any, int]:
+    """The number of rows with each label that occurs."""
+    plain = isinstance(values.dtype, np.dtype)
+    codes, labels = pd.factorize(values.to_numpy() if plain else values.array)
+    counts = np.bincount(codes + 1, minlength=len(labels) + 1)[1:].tolist()
+    return {label: count for label, count in zip(labels.tolist(), counts, strict=True) if count}
 
 
 class Columns:
@@ -76,8 +144,24 @@ class Columns:
 
     def __getitem__(self, position: int) -> Column:
         if position not in self._seen:
-            self._seen[position] = Column(self.names[position], column_of(self.table, position))
+            native = self.table.to_series(position) if is_polars(self.table) else None
+            self._seen[position] = Column(column_of(self.table, position), native)
         return self._seen[position]
 
-    def __reduce__(self) -> tuple[type, tuple[Table, list[str]]]:
-        return Columns, (self.table, self.names)  # or each column would be pickled twice
+    @cached_property
+    def all_numbers(self) -> bool:
+        """True for an array or sparse matrix of numbers, whose columns need no closer look."""
+        return not is_frame(self.table) and self.table.dtype.kind in "biuf"
+
+    @cached_property
+    def of_labels(self) -> list[int]:
+        if self.all_numbers:
+            return []
+        return [at for at, dtype in enumerate(self.dtypes) if self._holds_labels(at, dtype)]
+
+    def _holds_labels(self, position: int, dtype: Any) -> bool:
+        return not is_plain(dtype) and self[position].kind is Kind.LABEL
+
+    @cached_property
+    def dtypes(self) -> list[Any]:
+        return dtypes_of(self.table)

@@ -1,7 +1,7 @@
 """The user's tables, checked and copied, and the players that their columns form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,13 @@ from scipy import sparse
 
 from ..._coalitions import Bools, Floats, Ints
 from ._columns import Columns
+from ._conversion import convert
 from ._display import Display
-from ._operations import Table, convert_like, is_frame, one_above_other, select, take, to_pandas
+from ._operations import Table, is_frame, one_above_other, select, take, to_pandas
 from ._players import column_labels, distinct_names, form_players
 from ._reading import as_rows, as_table
 from ._targets import as_target, check_same_index, class_positions, like_given
+from ._unseen import warn_of_unseen_labels
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,19 @@ class Data:
     targets_as_given: tuple[Any, Any] = (None, None)  # a pandas Series stays one
     classes: np.ndarray | None = None  # sorted; None for regression
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What was worked out from the tables is left behind."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def columns_of(self, coalitions: Bools) -> Bools:
         return coalitions[..., self.player_of_column]
 
     def align(self, X: Any, argument: str = "X") -> Table:
-        """A copy of ``X`` with the columns, order and types of the training table."""
+        """A copy of ``X`` with the columns, order and types of the training table.
+
+        Labels that training never had bring a warning: any of them if ``argument`` is "X", and
+        otherwise only more than held-out rows would have by chance.
+        """
         table = as_rows(X, self.column_names, argument)
         # A frame's default labels 0, 1, 2... are no names, unless the training table has them.
         unlabelled = isinstance(table, pd.DataFrame) and isinstance(table.columns, pd.RangeIndex)
@@ -54,7 +64,15 @@ class Data:
                 f"`{argument}` has {table.shape[1]} columns, but `X_train` has "
                 f"{len(self.column_names)}. Pass the same columns, in the same order."
             )
-        return convert_like(table, self.X_train)
+        shown = self._as_the_user_names_them(table, unlabelled)
+        aligned = convert(table, self._columns, shown, argument)
+        warn_of_unseen_labels(aligned, self._columns, shown, argument)
+        return aligned
+
+    def _as_the_user_names_them(self, table: Table, unlabelled: bool) -> Sequence[Any]:
+        if self.named or is_frame(self.X_train):
+            return self.column_names
+        return list(table.columns) if is_frame(table) and not unlabelled else range(table.shape[1])
 
     def _refuse_columns(self, names: list[str], argument: str) -> None:
         missing = [name for name in self.column_names if name not in names]
@@ -191,4 +209,8 @@ def prepare_data(
 def _row_hashes(X: Table, y: np.ndarray) -> np.ndarray:
     if sparse.issparse(X):
         X = (X @ np.random.default_rng(0).random(X.shape[1]))[:, None]
-    return pd.util.hash_pandas_object(to_pandas(X).set_axis(y), index=True).to_numpy()
+    frame = to_pandas(X).set_axis(y)
+    try:
+        return pd.util.hash_pandas_object(frame).to_numpy()
+    except TypeError:  # lists in its cells
+        return pd.util.hash_pandas_object(frame.map(str)).to_numpy()

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._operations import Table, is_polars
+from ._operations import Table
+from ._polars import is_polars
 
 
 def rows_key(X: Table) -> Hashable:

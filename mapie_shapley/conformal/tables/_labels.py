@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 
 TRUTH = {"true": True, "false": False}
+# What pandas reads as missing, and what astype(str) makes of a missing value.
+MISSING_AS_TEXT = frozenset(
+    ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "None", "NULL", "null"]
+)
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
 
@@ -31,17 +35,57 @@ class Labels:
         """
         if (position := self.positions.get(value)) is not None:
             return position
-        others = self._by_meaning.get((not isinstance(value, str), meaning(value)), [])
+        candidates = self._others_by_meaning if isinstance(value, str) else self._texts_by_meaning
+        others = candidates.get(meaning(value), []) if candidates else []
         if len(others) > 1:
             raise AmbiguousLabel(*(self.values[position] for position in others))
         return others[0] if others else None
 
+    def resembling(self, value: Any) -> Any:
+        """A label that differs from ``value`` only in how it is written, or None."""
+        return self.by_spelling.get(_spelling(value))
+
     @cached_property
-    def _by_meaning(self) -> dict[tuple[bool, Hashable], list[int]]:
-        found: dict[tuple[bool, Hashable], list[int]] = {}
+    def by_spelling(self) -> dict[Hashable, Any]:
+        return {_spelling(label): label for label in reversed(self.values)}
+
+    @cached_property
+    def sorts(self) -> set[type]:
+        return set(map(sort_of, self.values))
+
+    @cached_property
+    def sorts_in_text(self) -> set[type]:
+        """What the labels that are text spell: numbers, booleans or just text."""
+        return set(map(sort_of, self._texts_by_meaning))
+
+    @cached_property
+    def _texts_by_meaning(self) -> dict[Hashable, list[int]]:
+        return self._by_meaning(text=True)
+
+    @cached_property
+    def _others_by_meaning(self) -> dict[Hashable, list[int]]:
+        return self._by_meaning(text=False)
+
+    def _by_meaning(self, *, text: bool) -> dict[Hashable, list[int]]:
+        found: dict[Hashable, list[int]] = {}
         for position, label in enumerate(self.values):
-            found.setdefault((isinstance(label, str), meaning(label)), []).append(position)
+            if isinstance(label, str) == text:
+                found.setdefault(meaning(label), []).append(position)
         return found
+
+
+def sort_of(value: Any) -> type:
+    """The type of a value, where all numbers are one, and so on."""
+    if isinstance(value, str):
+        return str
+    if isinstance(value, bool | np.bool_):
+        return bool
+    number = isinstance(value, Real | Decimal) and not isinstance(value, np.timedelta64)
+    return Real if number else type(value)
+
+
+def _spelling(value: Any) -> Hashable:
+    return meaning("".join(str(value).split()).casefold())
 
 
 def meaning(value: Any) -> Hashable:

@@ -1,7 +1,6 @@
 """The same few operations on NumPy arrays, sparse matrices, pandas and polars frames."""
 
 import sys
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from ..._coalitions import Bools
+from ._polars import from_polars, is_polars
 
 Table = Any
 _NUMBER_KINDS = ("decimal", "floating", "integer", "mixed-integer-float")
-
-
-def is_polars(X: object) -> bool:
-    polars = sys.modules.get("polars")
-    return polars is not None and isinstance(X, polars.DataFrame)
 
 
 def is_frame(X: object) -> bool:
@@ -48,28 +43,16 @@ def column_of(X: Table, position: int) -> pd.Series:
     if isinstance(X, pd.DataFrame):
         return X.iloc[:, position]
     if is_polars(X):
-        return _from_polars(X.to_series(position))
-    return pd.Series(X[:, [position]].toarray()[:, 0] if sparse.issparse(X) else X[:, position])
-
-
-def _from_polars(column: Any) -> pd.Series:
-    """Unlike polars' own conversion, this needs no pyarrow."""
-    polars, dtype = sys.modules["polars"], column.dtype
-    if dtype == polars.Enum:
-        codes = column.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
-        return pd.Series(pd.Categorical.from_codes(codes, dtype.categories.to_list()))
-    if dtype.is_nested():
-        return pd.Series(column.to_list(), dtype=object)
-    series = pd.Series(column.to_numpy())
-    zone = getattr(dtype, "time_zone", None)
-    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+        return from_polars(X.to_series(position))
+    values = X[:, [position]].toarray()[:, 0] if sparse.issparse(X) else X[:, position]
+    return pd.Series(values, dtype=object if values.dtype.kind in "OUST" else None)
 
 
 def to_pandas(X: Table) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         return X
     if is_polars(X):
-        return pd.DataFrame({column.name: _from_polars(column) for column in X}).infer_objects()
+        return pd.DataFrame({column.name: from_polars(column) for column in X}).infer_objects()
     return pd.DataFrame(X.toarray() if sparse.issparse(X) else X).infer_objects()
 
 
@@ -98,101 +81,13 @@ def to_numbers(X: Table) -> np.ndarray | None:
     return frame.to_numpy(np.float32 if single else float, na_value=np.nan)
 
 
-def convert_like(X: Table, model: Table) -> Table:
-    """``X``, whose columns match by position, in the container and types of ``model``."""
-    if sparse.issparse(model):
-        return type(model)(X if sparse.issparse(X) else to_pandas(X).to_numpy(float))
-    if isinstance(model, np.ndarray):
-        if isinstance(X, np.ndarray) and X.dtype != object:
-            return X
-        numbers = to_numbers(to_pandas(X)) if model.dtype.kind in "biuf" else None
-        return to_pandas(X).to_numpy() if numbers is None else numbers
-    if is_polars(model):
-        return _to_polars(X, model)
-    frame = to_pandas(X).set_axis(model.columns, axis=1)
-    for position, (dtype, wanted) in enumerate(zip(frame.dtypes, model.dtypes, strict=True)):
-        if dtype != wanted or isinstance(wanted, pd.CategoricalDtype):
-            frame.isetitem(position, _cast(frame.iloc[:, position], wanted))
-    return frame
-
-
-def _cast(column: pd.Series, dtype: Any) -> pd.Series:
-    """Cast where no value changes: a row taken as a Series has lost its types."""
-    if isinstance(dtype, pd.CategoricalDtype):
-        seen = pd.Index(column.dropna().astype(object).unique().tolist())
-        unseen = seen[~seen.isin(dtype.categories)]
-        labels = dtype.categories.append(unseen) if len(unseen) else dtype.categories
-        return column.astype(object).astype(pd.CategoricalDtype(labels, dtype.ordered))
-    missing = column.isna()
-    with suppress(TypeError, ValueError, OverflowError), np.errstate(invalid="ignore"):
-        cast = column.astype(dtype)
-        if cast.isna().equals(missing) and (cast[~missing] == column[~missing]).all():
-            return cast
-    return column
-
-
-def _to_polars(X: Table, model: Table) -> Table:
-    polars = sys.modules["polars"]
-    if is_polars(X):
-        return X.rename(dict(zip(X.columns, model.columns, strict=True)))
-    columns = []
-    for (_, column), (name, dtype) in zip(to_pandas(X).items(), model.schema.items(), strict=True):
-        values = polars.Series(name, column.astype(object).where(column.notna(), None).tolist())
-        lossy = dtype.is_numeric() and not values.cast(dtype).cast(values.dtype).equals(values)
-        columns.append(values if lossy else values.cast(dtype))
-    return polars.DataFrame(columns)
-
-
-def constant_column_like(X: Table) -> Table:
-    ones = np.ones((X.shape[0], 1))
-    if isinstance(X, pd.DataFrame):
-        return pd.DataFrame(ones, index=X.index, columns=["constant"])
-    if is_polars(X):
-        return type(X)({"constant": ones[:, 0]})
-    return type(X)(ones) if sparse.issparse(X) else ones
-
-
-def typical_row(X: Table) -> Table:
-    """One row of values that were really seen: each column's median, or its commonest label."""
-    if sparse.issparse(X):
-        return type(X)((1, X.shape[1]), dtype=X.dtype)
-    cells = []
-    for position, (_, column) in enumerate(to_pandas(X).items()):
-        present = np.flatnonzero(column.notna())
-        row = 0
-        if len(present) and column.dtype.kind in "iufMm":
-            row = present[np.argsort(column.iloc[present].to_numpy())[len(present) // 2]]
-        elif len(present):
-            codes = pd.factorize(column.iloc[present])[0]
-            row = present[np.argmax(codes == np.bincount(codes).argmax())]
-        cells.append(take(select(X, [position]), [row]))
-    return _side_by_side(cells)
-
-
-def pad(X: Table, present: Bools, typical: Table) -> Table:
-    """Put the absent columns back around ``X``, each held at its typical value."""
-    if type(X) is not type(typical):  # MAPIE may have turned a frame into an array
-        X = convert_like(X, select(typical, present))
-    held = take(select(typical, ~present), np.zeros(X.shape[0], dtype=int))
-    source = np.concatenate([np.flatnonzero(present), np.flatnonzero(~present)])
-    return select(_side_by_side([X, held]), np.argsort(source))
-
-
-def _side_by_side(tables: list[Table]) -> Table:
-    first = tables[0]
-    if isinstance(first, pd.DataFrame):
-        return pd.concat([table.set_axis(first.index) for table in tables], axis=1)
-    if is_polars(first):
-        return first.hstack([column for table in tables[1:] for column in table])
-    return sparse.hstack(tables, format="csr") if sparse.issparse(first) else np.hstack(tables)
-
-
 def one_above_other(top: Table, bottom: Table) -> Table:
     """The rows of both. ``bottom`` is aligned to ``top``, but may have further categories."""
     if isinstance(top, pd.DataFrame):
         top = top.copy(deep=False)
         for position, dtype in enumerate(bottom.dtypes):
-            if isinstance(dtype, pd.CategoricalDtype):
+            # Booleans with gaps are floats, and pandas would make objects of the two.
+            if isinstance(dtype, pd.CategoricalDtype) or top.dtypes.iloc[position].kind == "b":
                 top.isetitem(position, top.iloc[:, position].astype(dtype))
         both = pd.concat([top, bottom])
         # Two tables that each count their rows from 0 would leave every label twice.

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from ._labels import AmbiguousLabel, Labels, listed
-from ._operations import is_polars, to_pandas
+from ._operations import to_pandas
+from ._polars import is_polars
 from ._reading import as_array
 
 _MOST_CLASSES_LISTED = 50

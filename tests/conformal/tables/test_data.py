@@ -1,5 +1,6 @@
 """Messy data gives what its clean form gives, or an error that names the cause."""
 
+import io
 from decimal import Decimal
 
 import numpy as np
@@ -121,6 +122,19 @@ def test_mixed_types_in_any_order_and_as_a_single_row():
     assert_frame_equal(X_test, copies[1])
 
 
+def test_labels_of_digits_come_back_from_csv():
+    def coded(X):
+        return pd.DataFrame({"zip": pd.Categorical(np.where(X.a > 10, "007", "10")), "b": X.b})
+
+    data, X_test = change_tables(DATA, X_TEST, coded)
+    expected = by_orders(plain_loop(oracle.split(BOOSTED), data, X_test)["upper"])
+    held_out, rows = (pd.read_csv(io.StringIO(X.to_csv(index=False))) for X in (data[2], X_test))
+    result = explain(BOOSTED, (*data[:2], held_out, data[3]), rows)
+    assert np.abs(expected[:, 0]).min() > 0.01
+    assert_allclose(result.values, expected, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*never had")
 @pytest.mark.parametrize("form", [lambda X: X, FORMS["polars"]])
 def test_text_goes_to_a_bare_model_as_categories(form):
     data, X_test = change_tables(DATA, X_TEST, lambda X: messy(X)[["text", "flag", "count"]])
@@ -133,6 +147,7 @@ def test_text_goes_to_a_bare_model_as_categories(form):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*never had")
 @pytest.mark.parametrize(
     "form",
     [

@@ -1,0 +1,50 @@
+"""Columns from polars to pandas and back. Unlike polars' own conversion, this needs no pyarrow."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def is_polars(X: object) -> bool:
+    polars = sys.modules.get("polars")
+    return polars is not None and isinstance(X, polars.DataFrame)
+
+
+def from_polars(column: Any) -> pd.Series:
+    polars, dtype = sys.modules["polars"], column.dtype
+    if dtype == polars.Enum:
+        codes = column.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
+        return pd.Series(pd.Categorical.from_codes(codes, dtype.categories.to_list()))
+    if dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
+    if dtype.is_integer() and dtype not in (polars.Int64, polars.UInt64) and column.null_count():
+        column = column.cast(polars.Float64)  # small integers with gaps would become float32
+    series = pd.Series(column.to_numpy())
+    zone = getattr(dtype, "time_zone", None)
+    return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+
+def to_polars(values: pd.Series, model: Any) -> Any:
+    """``values``, already converted, with the name and type of the polars column ``model``."""
+    polars, name, dtype = sys.modules["polars"], model.name, model.dtype
+    if values.dtype.kind in "Mm":
+        zone = getattr(values.dtype, "tz", None)
+        naive = values.dt.tz_convert(None) if zone else values
+        column = polars.Series(name, naive.dt.as_unit(getattr(dtype, "time_unit", "ms")).to_numpy())
+        if zone:
+            return column.dt.replace_time_zone("UTC").dt.convert_time_zone(dtype.time_zone)
+        return column.cast(dtype)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        dtype = polars.Enum(values.dtype.categories.tolist())
+    cells = values.to_numpy(object, copy=True)
+    cells[values.isna().to_numpy()] = None
+    column = polars.Series(name, cells.tolist(), strict=False)
+    if not dtype.is_numeric():
+        return column if dtype == polars.Null else column.cast(dtype)
+    cast = column.cast(dtype, strict=False)
+    if column.dtype == polars.Null or cast.cast(column.dtype, strict=False).equals(column):
+        column = cast
+    gaps_are_nan = dtype.is_float() and not model.null_count() and model.is_nan().any()
+    return column.fill_null(np.nan) if gaps_are_nan else column
