@@ -1,7 +1,8 @@
-"""Find the features that make a MAPIE prediction interval wide, high or low."""
+"""Find the features that make a MAPIE prediction interval wide, or a prediction set large."""
 
 from ._explainer import ConformalExplainer
-from .conformal import Intervals
+from ._set_explainer import ConformalSetExplainer
+from .conformal.adapters import Intervals, Online, Sets
 from .games import (
     Allocation,
     Exact,
@@ -21,12 +22,15 @@ from .results import load, save
 __all__ = [
     "Allocation",
     "ConformalExplainer",
+    "ConformalSetExplainer",
     "Exact",
     "Game",
     "Intervals",
+    "Online",
     "OrderedShapley",
     "PermutationSampling",
     "ProportionalShapley",
+    "Sets",
     "Shapley",
     "Surrogate",
     "WeightSystem",

@@ -1,6 +1,6 @@
 """What an explainer remembers, within a budget."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 _ENTRY_OVERHEAD = 1_000  # the key, the slot and the objects around the numbers
@@ -27,3 +27,16 @@ class Memory:
             self.nbytes -= self._entries.pop(next(iter(self._entries)))[1]
         self._entries[key] = (value, nbytes)
         self.nbytes += nbytes
+
+    def trim(self) -> None:
+        """Forget even the newest entry, if it exceeds the budget."""
+        while self._entries and self.nbytes > self.budget:
+            self.nbytes -= self._entries.pop(next(iter(self._entries)))[1]
+
+    def only(self, wanted: Callable[[Any], bool]) -> "Memory":
+        """A copy with the entries whose keys are wanted."""
+        result = Memory(self.budget)
+        for key, (value, nbytes) in self._entries.items():
+            if wanted(key):
+                result.put(key, value, nbytes - _ENTRY_OVERHEAD)
+        return result

@@ -8,10 +8,11 @@ from math import factorial
 
 import numpy as np
 import pandas as pd
+from mapie.classification import SplitConformalClassifier
 from mapie.conformity_scores import ResidualNormalisedScore
 from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 from sklearn.base import clone
-from sklearn.dummy import DummyRegressor
+from sklearn.dummy import DummyClassifier, DummyRegressor
 
 
 def make_data(n_features=3, n_train=160, n_held_out=120, n_test=6, seed=0):
@@ -172,3 +173,41 @@ def smooth_table(n_players, n_rows=4, seed=0, noise=0.02):
     table = 2 + 8 * np.exp(-members @ skill)
     table += members[:, [0]] * members[:, [1]] * rng.normal(size=n_rows)
     return table + noise * rng.normal(size=table.shape)
+
+
+def make_classes(n_features=3, labels=("high", "low", "mid"), **sizes):
+    """As ``make_data``, with the target cut into equally common classes."""
+    (X, y, X_held_out, y_held_out), X_test = make_data(n_features, **sizes)
+    edges = np.quantile(y, np.linspace(0, 1, len(labels) + 1)[1:-1])
+    y, y_held_out = (np.array(labels)[np.digitize(part, edges)] for part in (y, y_held_out))
+    return (X, y, X_held_out, y_held_out), X_test
+
+
+def split_sets(model, score=lambda: "lac", level=0.9):
+    def build(X, y, X_held_out, y_held_out, empty):
+        fitted = (DummyClassifier() if empty else _model_for(model, X)).fit(X, y)
+        classifier = SplitConformalClassifier(
+            _OpaqueClassifier(fitted), level, score(), random_state=0
+        )
+        return classifier.conformalize(X_held_out, y_held_out)
+
+    return build
+
+
+class _OpaqueClassifier(DummyClassifier):
+    def __init__(self, model):
+        self.model, self.classes_, self.fitted_ = model, model.classes_, True
+
+    def predict_proba(self, X, **params):
+        return self.model.predict_proba(X, **params)
+
+
+def plain_sets(build, data, X_test, level=0, **params):
+    """Whether each set holds each class, of shape (subsets, rows, classes)."""
+    X_train, y_train, X_held_out, y_held_out = data
+    sets = []
+    for mask in subsets(X_train.shape[1]):
+        held_out = None if X_held_out is None else columns(X_held_out, mask)
+        classifier = build(columns(X_train, mask), y_train, held_out, y_held_out, not mask.any())
+        sets.append(classifier.predict_set(columns(X_test, mask), **params)[1][:, :, level])
+    return np.array(sets)

@@ -1,35 +1,37 @@
-"""Refit and reconformalize each MAPIE family. The only room that knows MAPIE."""
+"""Each MAPIE family behind one protocol. The only room that knows MAPIE.
 
-from ._intervals import (
-    NAMED_VALUES,
-    PREDICTION,
-    Intervals,
-    LazyIntervals,
-    bound_channels,
-    count_levels,
-    has_dispersion,
-    predict_channels,
-)
-from ._linear import LinearIntervals, LinearPrediction, linear_short_cut
-from ._mapie import levels_of
-from ._recipes import Fit, Part, Recipe
-from ._workflow import read_workflow
+A ``Workflow`` is the user's predictor, checked and copied. It gives an ``Adapter`` for each split,
+which fits a coalition and predicts. A ``Value`` turns predictions into the explained number.
+"""
+
+from ._arguments import known_remedy
+from ._base import Adapter, Batch, Fit, Part, Reader, Request
+from ._channels import PREDICTION
+from ._families import family_of, levels_of
+from ._intervals import Intervals, IntervalValue
+from ._online import Online
+from ._set_values import Sets, SetValue
+from ._values import Value
+from ._workflow import OWN_SPLIT, Split, Workflow
 
 __all__ = [
-    "NAMED_VALUES",
+    "OWN_SPLIT",
     "PREDICTION",
+    "Adapter",
+    "Batch",
     "Fit",
+    "IntervalValue",
     "Intervals",
-    "LazyIntervals",
-    "LinearIntervals",
-    "LinearPrediction",
+    "Online",
     "Part",
-    "Recipe",
-    "bound_channels",
-    "count_levels",
-    "has_dispersion",
+    "Reader",
+    "Request",
+    "SetValue",
+    "Sets",
+    "Split",
+    "Value",
+    "Workflow",
+    "family_of",
+    "known_remedy",
     "levels_of",
-    "linear_short_cut",
-    "predict_channels",
-    "read_workflow",
 ]

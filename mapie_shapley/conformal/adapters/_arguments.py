@@ -1,17 +1,17 @@
-"""Checks of the explainer's arguments against the regressor, before any model is fitted."""
+"""Checks of the explainer's arguments against the predictor, before any model is fitted."""
 
 import copy
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
+import pandas as pd
 
-from ..tables import Data, take
-from . import _mapie
-from ._intervals import predict_channels
-from ._mapie import Settings
-from ._recipes import Recipe, view
+from ..._coalitions import Ints
+from ..tables import Data
+from ._base import Settings
+
+_PER_COLUMN = ("feature_name", "feature_weights", "categorical_feature", "cat_features")
 
 
 def as_dict(params: Any, argument: str) -> dict[str, Any]:
@@ -21,69 +21,107 @@ def as_dict(params: Any, argument: str) -> dict[str, Any]:
 
 
 def with_checked_weights(fit_params: dict[str, Any], data: Data) -> dict[str, Any]:
+    n_train = len(data.y_train)
     for name in [name for name in fit_params if name.split("__")[-1] == "sample_weight"]:
         if (given := fit_params.pop(name)) is None:
             continue
         weights = fit_params[name] = np.array(given, dtype=float)
-        valid = np.isfinite(weights).all() and (weights >= 0).all() and weights.any()
-        if weights.shape != data.y_train.shape or not valid:
+        fits = weights.shape in ((n_train,), (data.n_pooled,))
+        if not (
+            fits and np.isfinite(weights).all() and weights.min() >= 0 and weights[:n_train].any()
+        ):
             raise ValueError(
-                f"`fit_params`: {name} must hold {len(data.y_train)} finite, non-negative numbers, "
-                f"one per row of `X_train` and not all zero; got the shape {weights.shape}."
+                f"`fit_params`: {name} must hold {n_train} finite, non-negative numbers, one per "
+                "row of `X_train` and not all zero. For `splits`, follow them with one per row of "
+                f"`X_conformalize`. Got the shape {weights.shape}."
             )
     return fit_params
 
 
-def check_split(settings: Settings, data: Data, groups: Any) -> None:
+def for_rows(fit_params: dict[str, Any], data: Data, train: Ints | None) -> dict[str, Any]:
+    """Cut what has one entry per row to the pooled rows ``train``; None means the user's own."""
+    n_train, result = len(data.y_train), dict(fit_params)
+    for name, value in fit_params.items():
+        if not _has_rows(name, value, (n_train, data.n_pooled)):
+            continue
+        if train is not None and len(value) < data.n_pooled:
+            raise ValueError(
+                f"With `splits`, other rows are trained on, so {name} in `fit_params` must cover "
+                f"all {data.n_pooled} pooled rows: those of `X_train`, then those of "
+                f"`X_conformalize`. It has {len(value)} entries."
+            )
+        result[name] = np.asarray(value)[:n_train] if train is None else np.asarray(value)[train]
+    return result
+
+
+def _has_rows(name: str, value: Any, lengths: tuple[int, int]) -> bool:
+    name = name.rpartition("__")[2]
+    if name in _PER_COLUMN or name.startswith("eval_") or name.endswith(("_val", "_eval_set")):
+        return False
+    listed = isinstance(value, np.ndarray | pd.Series | list) or hasattr(value, "to_numpy")
+    return listed and np.ndim(value) > 0 and len(value) in lengths
+
+
+def check_rows(settings: Settings, data: Data, groups: Any) -> None:
+    if settings.held_out is None:
+        return
     name = settings.kind.__name__
-    splits = settings.kind in (_mapie.Split, _mapie.Quantile)
-    if splits and data.X_conformalize is None:
+    if settings.held_out and data.X_conformalize is None:
         raise ValueError(
             f"`X_conformalize` and `y_conformalize` are missing: {name} conformalizes on "
             "held-out rows. Pass those that you give to its `conformalize`."
         )
-    if not splits and data.X_conformalize is not None:
+    if not settings.held_out and data.X_conformalize is not None:
         raise ValueError(
             f"`X_conformalize` has no use: {name} conformalizes on folds of the training rows. "
-            "Leave it out, and pass what you give to `fit_conformalize` as `X_train`, `y_train`."
+            "Leave it out, and pass the rows that you fit it on as `X_train` and `y_train`."
         )
-    if groups is not None and (splits or settings.kind is _mapie.Jackknife):
-        raise ValueError(f"`groups` is for cross-conformal folds, and {name} has none. Omit it.")
-    if groups is not None and len(groups) != len(data.y_train):
-        raise ValueError(f"`groups` must hold {len(data.y_train)} labels, one per training row.")
+    if groups is not None and "resampling" in settings.options:
+        raise ValueError(f"`groups` is for folds and splits, and {name} has none. Omit it.")
 
 
-def check_default_scale_model(data: Data) -> None:
-    try:
-        check_array(data.X_conformalize, accept_sparse=True)
-    except (TypeError, ValueError) as error:
+def checked_groups(groups: Any, data: Data) -> Any:
+    if groups is not None and np.shape(groups) != (data.n_pooled,):
+        rows = "`X_train`" + ", then of `X_conformalize`" * (data.X_conformalize is not None)
         raise ValueError(
-            "`regressor`: MAPIE's default residual model is a LinearRegression, which takes no "
-            "text, categories or NaN, and `X_conformalize` has some. Pass ResidualNormalisedScore("
-            "residual_estimator=...) with a model or pipeline that handles them."
-        ) from error
+            f"`groups` must hold {data.n_pooled} labels, one for each row of {rows}; got the "
+            f"shape {np.shape(groups)}."
+        )
+    return None if groups is None else np.array(groups)
 
 
-def check_intervals_exist(recipe: Recipe, levels: list[float]) -> None:
-    """Let MAPIE judge the level and `interval_params`, around constant models."""
-    nothing = np.zeros(len(recipe.data.column_names), dtype=bool)
-    sample = view(take(recipe.data.X_train, slice(2)), nothing)
-    try:
-        predict_channels(recipe.fit(nothing, "interval").regressor, sample, recipe.interval_params)
-    except (TypeError, ValueError) as error:
-        text, data = str(error), recipe.data
-        if "too low" in text or "Quantiles must be in the range" in text:
-            held_out = data.X_conformalize is not None
-            argument, y = (
-                ("X_conformalize", data.y_conformalize) if held_out else ("X_train", data.y_train)
-            )
-            level = max(levels, key=lambda level: abs(level - 0.5))
-            raise ValueError(
-                f"`{argument}` has {len(y)} rows, too few to conformalize at the confidence level "
-                f"{level}. Use more rows, or a lower confidence_level."
-            ) from error
-        if "unexpected keyword" in text or "width minimization" in text:
-            raise ValueError(
-                f"`interval_params` does not suit this regressor's predict_interval: {text}"
-            ) from error
-        # Anything else may be due to the lack of features, and is reported with its coalition.
+def explain_refusal(error: Exception, data: Data, levels: Any, params: str) -> Exception | None:
+    """What it means for the explainer's arguments that MAPIE refuses even a constant model."""
+    text = str(error)
+    if "too low" in text or "Quantiles must be in the range" in text:
+        held_out = data.X_conformalize is not None
+        argument, y = (
+            ("X_conformalize", data.y_conformalize) if held_out else ("X_train", data.y_train)
+        )
+        level = max(levels, key=lambda level: abs(level - 0.5))
+        return ValueError(
+            f"`{argument}` has {len(y)} rows, too few to conformalize at the confidence level "
+            f"{level}. Use more rows, or a lower confidence_level."
+        )
+    if any(
+        sign in text
+        for sign in ("unexpected keyword", "width minimization", "include_last_label", "agg_scores")
+    ):
+        return ValueError(f"`{params}` does not suit this predictor: {text}")
+    return None
+
+
+def known_remedy(error: BaseException | None) -> str:
+    """For the errors that MAPIE raises on some coalitions only; empty for others."""
+    if "GammaConformityScore" in str(error):
+        return (
+            "The gamma score needs positive targets, and positive predictions from the model of "
+            "every coalition. Use a model that cannot predict zero or less, such as "
+            "GammaRegressor or a tree model, or another conformity score."
+        )
+    if "too low" in str(error):
+        return (
+            "There are too few conformity scores for the confidence level, which `gamma` can "
+            "drive towards one. Use more rows, a lower level or a smaller `gamma`."
+        )
+    return ""

@@ -1,55 +1,28 @@
-"""Intervals, as one regressor predicts them and as a value function sees them."""
+"""The values of an interval, and what a user's value function is given."""
 
-from collections.abc import Callable, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from ..._coalitions import Floats
-from ..tables import Table
-from ._mapie import dispersion_of
+from ._base import Reader
+from ._channels import DISPERSION, PREDICTION, bound_channels
+from ._values import Value
 
-# A prediction is an array (channels, rows): the point prediction, a lower and an upper bound
-# for each level, and for LACP the dispersion.
-PREDICTION, DISPERSION = 0, -1
-
-
-def bound_channels(level: int) -> tuple[int, int]:
-    return 1 + 2 * level, 2 + 2 * level
-
-
-def count_levels(channels: Floats) -> int:
-    return (len(channels) - 1) // 2
-
-
-def has_dispersion(channels: Floats) -> bool:
-    return len(channels) % 2 == 0
-
-
-def predict_channels(regressor: Any, X: Table, interval_params: Mapping[str, Any]) -> Floats:
-    result = regressor.predict_interval(X, **interval_params)
-    n_rows = X.shape[0]
-    if not (isinstance(result, tuple | list) and len(result) == 2) or (
-        np.size(result[0]) != n_rows or np.shape(result[1])[:2] != (n_rows, 2)
-    ):
-        raise ValueError(
-            "predict_interval must return, as MAPIE's does, the predictions of shape (rows,) "
-            "and the bounds of shape (rows, 2, levels)."
-        )
-    bounds = np.reshape(result[1], (n_rows, 2, -1)).transpose(2, 1, 0).reshape(-1, n_rows)
-    dispersion = dispersion_of(regressor, X)
-    extra = [] if dispersion is None else [dispersion.ravel()]
-    return np.vstack([np.ravel(result[0]), bounds, *extra], dtype=float)
+_CLEARLY_DIFFERENT = 0.005  # of the mean width
 
 
 class Intervals:
-    """What a function that is passed as ``value`` is given.
+    """What a function that is passed as ``value`` is given. It works on them elementwise.
 
-    Attributes
+    Parameters
     ----------
     lower, upper, prediction : ndarray of shape (coalitions, rows)
-        The bounds and the point prediction. The function works on them elementwise.
+        The bounds and the point prediction, with one line for each subset of features.
+    y : ndarray of shape (rows,), optional
+        The outcomes, if the call was given them.
 
     Examples
     --------
@@ -59,30 +32,122 @@ class Intervals:
     array([1.5])
     """
 
-    def __init__(self, lower: Floats, upper: Floats, prediction: Floats) -> None:
+    def __init__(
+        self, lower: Floats, upper: Floats, prediction: Floats, y: Floats | None = None
+    ) -> None:
         self.lower = lower
         self.upper = upper
         self.prediction = prediction
+        self.y = y
 
 
-class LazyIntervals(Intervals):
+class _LazyIntervals(Intervals):
     """Reads the prediction only on demand, since for CQR it costs a model of its own."""
 
-    def __init__(self, lower: Floats, upper: Floats, read: Callable[[int], Floats]) -> None:
-        self.lower = lower
-        self.upper = upper
-        self.read = read
+    def __init__(self, read: Reader, index: int, level: float | None, y: Any) -> None:
+        self.lower, self.upper = map(read, bound_channels(index))
+        self.y = None if y is None else y.copy()
+        self._read = read
+        self._level = level
 
     @cached_property
     def prediction(self) -> Floats:  # type: ignore[override]
-        return self.read(PREDICTION)
+        return self._read(PREDICTION)
 
 
-NAMED_VALUES: dict[str, Callable[[LazyIntervals], Floats]] = {
-    "width": lambda intervals: intervals.upper - intervals.lower,
-    "lower": lambda intervals: intervals.lower,
-    "upper": lambda intervals: intervals.upper,
-    "midpoint": lambda intervals: (intervals.lower + intervals.upper) / 2,
-    "prediction": lambda intervals: intervals.prediction,
-    "dispersion": lambda intervals: intervals.read(DISPERSION),
-}
+def _interval_score(intervals: Any) -> Floats:
+    lower, upper, y = intervals.lower, intervals.upper, intervals.y
+    miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+    return upper - lower + 2 / (1 - intervals._level) * miss
+
+
+class IntervalValue(Value):
+    named = MappingProxyType(
+        {
+            "width": lambda intervals: intervals.upper - intervals.lower,
+            "lower": lambda intervals: intervals.lower,
+            "upper": lambda intervals: intervals.upper,
+            "midpoint": lambda intervals: (intervals.lower + intervals.upper) / 2,
+            "prediction": lambda intervals: intervals.prediction,
+            "dispersion": lambda intervals: intervals._read(DISPERSION),
+            "coverage": lambda i: np.where(
+                np.isnan(i.upper - i.lower), np.nan, (i.lower <= i.y) & (i.y <= i.upper)
+            ),
+            "interval_score": _interval_score,
+        }
+    )
+    given_to_functions = "an Intervals object"
+    need_outcomes = ("coverage", "interval_score")
+
+    def count_levels(self, channels: Floats) -> int:
+        return (len(channels) - 1) // 2
+
+    def check(self, channels: Floats) -> None:
+        if self.key == "dispersion" and not _has_dispersion(channels):
+            raise ValueError(
+                "`value`: 'dispersion' is the scale model of a normalized score, and this "
+                "regressor has none. Use a ResidualNormalisedScore, or a value such as 'width'."
+            )
+        if self.key == "interval_score" and self.level is None:
+            raise ValueError(
+                "`value`: 'interval_score' needs the intervals' level, which the function's result "
+                "does not state. Pass it as `confidence_level`."
+            )
+
+    def compute(self, read: Reader, y: Any) -> tuple[Any, Any]:
+        intervals = _LazyIntervals(read, self.level_index, self.level, y)
+        crossed = intervals.lower > intervals.upper
+        return self.function(intervals), crossed
+
+    def odd_warning(self, count: int, total: int, with_all_features: int) -> str:
+        return (
+            f"Bounds are crossed (lower above upper) in {count:,} of the {total:,} intervals of "
+            f"all coalitions and rows, {with_all_features:,} of them with all features. MAPIE's "
+            "numbers are kept, so those widths are negative. The usual causes are quantile models "
+            "that cross, and a scale model that predicts below zero."
+        )
+
+    def why_not_finite(self, read: Reader, index: int, row: int) -> str:
+        lower, upper = (read(channel)[index, row] for channel in bound_channels(self.level_index))
+        remedy = "Make the `value` function finite for every interval."
+        if not np.isfinite([lower, upper]).all():
+            remedy = (
+                "Infinite bounds mean that there are too few rows to conformalize at the "
+                "confidence level, that a scale model overflows, or that `gamma` has driven the "
+                "level to one. Use more rows, a lower level or a smaller `gamma`."
+            )
+        return f"Its interval for one row is [{lower:g}, {upper:g}]. {remedy}"
+
+    def mismatch(self, own: Floats, refitted: Floats) -> str | None:
+        bounds = list(bound_channels(self.level_index))
+        if not (np.isfinite(own[bounds]).all() and np.isfinite(refitted[bounds]).all()):
+            return None
+        width = np.abs(np.diff(own[bounds], axis=0)).mean()
+        slack = _CLEARLY_DIFFERENT * width + 1e-6 * np.abs(own[bounds]).mean()
+        gaps = np.abs(refitted - own).mean(axis=1) if own.shape == refitted.shape else None
+        if (gap := np.abs(refitted[bounds] - own[bounds]).mean()) <= slack:
+            return None
+        causes = (
+            "Likely causes: other training or conformalization rows, missing `fit_params`, or an "
+            "unseeded model or score (set its random_state)."
+        )
+        same_model = gaps is not None and gaps[PREDICTION] <= slack
+        if same_model and _has_dispersion(own) and not np.allclose(own[-1], refitted[-1], 1e-3, 0):
+            causes = (
+                "The model itself is reproduced, but its scale model is not. A prefit scale model "
+                "(`residual_estimator`) is refitted on the absolute residuals of `X_train`, so "
+                "yours was evidently fitted on other rows or another target, or is unseeded. If "
+                "those were the conformalization rows, your intervals are too narrow. Fit it on "
+                "`X_train`, or pass a function that builds the regressor your way."
+            )
+        elif width < 0.8 * np.abs(np.diff(refitted[bounds], axis=0)).mean():
+            causes += " Yours is narrower, as happens if its model saw the conformalization rows."
+        return (
+            "A refit on all columns does not reproduce the interval of `regressor`: its bounds "
+            f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Rows still add up "
+            f"to your interval, so that gap is spread over the features. {causes}"
+        )
+
+
+def _has_dispersion(channels: Floats) -> bool:
+    return len(channels) % 2 == 0

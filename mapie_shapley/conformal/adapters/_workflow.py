@@ -1,227 +1,232 @@
-"""From the user's regressor and arguments to a checked recipe."""
+"""The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
-import copy
-from collections.abc import Callable
+import hashlib
 from dataclasses import dataclass, replace
-from functools import partial
-from inspect import signature
+from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
-from mapie.conformity_scores import ResidualNormalisedScore
-from sklearn.base import clone
-from sklearn.linear_model import LinearRegression
-from sklearn.utils.validation import has_fit_parameter
 
+from ..._coalitions import Floats, Ints
 from ..models import (
-    Reducible,
-    can_predict,
+    Simplify,
+    StepFailed,
+    Unexplainable,
     choose_simplification,
-    final_step,
-    fit_model,
-    is_plain_lightgbm,
-    lean_copy,
-    library_of,
-    make_reducible,
     map_tables,
+    quiet_fit_params,
     refittable_copy,
-    seeded,
     unchanged,
-    weights_in,
 )
-from ..tables import Data, Table, take
-from . import _mapie
+from ..tables import Data, Table, choose_splits, take
 from ._arguments import (
     as_dict,
-    check_default_scale_model,
-    check_intervals_exist,
-    check_split,
+    check_rows,
+    checked_groups,
+    explain_refusal,
+    for_rows,
     with_checked_weights,
 )
-from ._mapie import Settings
-from ._recipes import CrossRecipe, FunctionRecipe, QuantileRecipe, Recipe, SplitRecipe
-
-# The fields that all recipes have: the data, and the fit, predict and interval parameters.
-_Shared = tuple[Data, dict[str, Any], dict[str, Any], dict[str, Any]]
+from ._base import Adapter, Request, Setup
+from ._families import Family
+from ._mapie import fresh_score, private_access
+from ._online import Online
+from ._values import Value
 
 
 @dataclass(frozen=True)
+class Split:
+    """Positions in the pooled rows; None for the user's own. ``key`` tells splits apart."""
+
+    key: str
+    train: Ints | None = None
+    conformalize: Ints | None = None
+    new_folds: bool = False
+
+
+OWN_SPLIT = Split("own")
+_REFERENCE_ROWS = 64
+
+
 class Workflow:
-    recipe: Recipe
-    simplify: Callable[[Table], Table]  # turns aligned rows into what the recipe's models take
-    own: Any = None  # a copy of the regressor whose intervals the user sees, if it is fitted
-    levels: list[float] | None = None
-
-
-def read_workflow(
-    regressor: Any,
-    data: Data,
-    *,
-    fit_params: Any,
-    predict_params: Any,
-    interval_params: Any,
-    groups: Any,
-    seed: int,
-) -> Workflow:
-    fit_params = with_checked_weights(as_dict(fit_params, "fit_params"), data)
-    interval_params = as_dict(interval_params, "interval_params")
-    if callable(regressor) and not isinstance(regressor, type) and not hasattr(regressor, "fit"):
-        if fit_params or predict_params or groups is not None:
+    def __init__(
+        self,
+        predictor: Any,
+        family: Family,
+        data: Data,
+        *,
+        fit_params: Any,
+        predict_params: Any,
+        output_params: Any,
+        groups: Any,
+        online: Any,
+        seed: int,
+    ) -> None:
+        sets = data.classes is not None
+        self.argument = "classifier" if sets else "regressor"
+        self._params_argument = "predict_set_params" if sets else "interval_params"
+        self.data, self.seed, self.online = data, seed, online
+        self._family = family
+        kind = self._family[-1]
+        with private_access():
+            settings = kind.read(predictor)
+        self.name = getattr(settings.kind, "__name__", type(predictor).__name__)
+        self.levels = settings.levels
+        self.level_comes_with_call = kind.level_comes_with_call
+        self._fit_params = with_checked_weights(as_dict(fit_params, "fit_params"), data)
+        self._output_params = as_dict(output_params, self._params_argument)
+        self._groups = checked_groups(groups, data)
+        check_rows(settings, data, groups)
+        self._check_online()
+        if not settings.models and (fit_params or predict_params):
             raise ValueError(
-                "`fit_params`, `predict_params` and `groups` have no effect when `regressor` is a "
+                f"`fit_params` and `predict_params` have no effect when `{self.argument}` is a "
                 "function. Leave them out, and pass them to MAPIE inside the function."
             )
-        return Workflow(FunctionRecipe(data, {}, {}, interval_params, regressor), unchanged)
 
-    settings = _mapie.read_settings(regressor)
-    check_split(settings, data, groups)
-    held = settings.predict_params if predict_params is None else predict_params
-    sample = take(data.X_train, slice(2))
-    originals = [*settings.models, *_scale_models(settings.score, data)]
-    models = [refittable_copy(model, sample, seed) for model in originals]
-    fitted_by_mapie = settings.kind is not _mapie.Split and len(settings.models) < 3
-    if "sample_weight" in fit_params and fitted_by_mapie and _mapie.ignores_weights(models[0]):
-        fit_params["sample_weight"] = (fit_params["sample_weight"] != 0).astype(float)
-    simplify = choose_simplification(models, settings.score, data, fit_params)
-    if simplify is not unchanged:
-        fit_params = map_tables(fit_params, lambda X: simplify(data.align(X, "fit_params")))
-    simple = replace(
-        data,
-        X_train=simplify(data.X_train),
-        X_conformalize=None if data.X_conformalize is None else simplify(data.X_conformalize),
-    )
-    shared = (simple, fit_params, as_dict(held, "predict_params"), interval_params)
-    recipe: Recipe
-    if settings.kind is _mapie.Split:
-        recipe = _split_recipe(shared, settings, models, data, seed)
-    elif settings.kind is _mapie.Quantile:
-        recipe = _quantile_recipe(shared, settings, models)
-    else:
-        recipe = _cross_recipe(shared, settings, models, groups, seed)
-    check_intervals_exist(recipe, settings.levels)
-    own = _own_regressor(regressor, settings, recipe, data)
-    return Workflow(recipe, simplify, own, settings.levels)
+        copies = self._copies(settings.models, seed)
+        if settings.models:  # from here on, nothing that the user does to it reaches us
+            predictor = kind.copy_of(predictor)
+            settings = kind.read(predictor)
+        held = settings.predict_params if predict_params is None else predict_params
+        self._settings = replace(
+            settings,
+            predict_params=as_dict(held, "predict_params"),
+            options=settings.options | kind.complete(settings, copies, data, self._fit_params),
+        )
+        self.doubts = kind.doubts(settings)
+        self.own_adapter = self.adapter(OWN_SPLIT, copies)
+        self._own = self.own_adapter.finish_own(predictor, settings, data)
+
+    def __repr__(self) -> str:
+        models = self._settings.models
+        return f"{self.name}({_outline(models[0])})" if models else f"the function {self.name}"
+
+    def _check_online(self) -> None:
+        if self.online is not None and not isinstance(self.online, Online):
+            raise TypeError(
+                f"`online` must be an instance of Online, or None; got {self.online!r}."
+            )
+        if self.online is not None and not self.level_comes_with_call:
+            raise ValueError(f"`online` is for TimeSeriesRegressor only; got {self.name}. Omit it.")
+
+    def _copies(self, models: list[Any], seed: int) -> list[Any]:
+        sample = take(self.data.X_train, slice(2))
+        return [refittable_copy(model, sample, seed, self.argument) for model in models]
+
+    def splits(self, splits: Any) -> list[Split]:
+        if splits is None:
+            return [OWN_SPLIT]
+        data = self.data
+        counted = isinstance(splits, Integral) and int(splits) >= 2
+        if counted and self.level_comes_with_call:
+            raise ValueError(
+                "`splits`: random splits would mix the past with the future, so a time series "
+                "takes no integer. Pass a splitter such as TimeSeriesSplit, or pairs of indices."
+            )
+        if counted and self._settings.held_out is False:
+            return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, splits))]
+        chosen = []
+        for train, held_out in choose_splits(splits, data, self._groups, self.seed):
+            for_rows(self._fit_params, data, train)  # refuses now what would fail later
+            kept = None if data.X_conformalize is None else held_out
+            digest = hashlib.sha256(train.tobytes() + b"|" + held_out.tobytes()).hexdigest()
+            is_own = np.array_equal(np.r_[train, held_out], np.arange(data.n_pooled))
+            is_own = is_own and len(train) == len(data.y_train)
+            chosen.append(OWN_SPLIT if is_own else Split(digest[:32], train, kept))
+        return chosen
+
+    def adapter(self, split: Split, copies: list[Any] | None = None) -> Adapter:
+        setup = self._setup(split, copies)
+        try:
+            adapter = next(kind for kind in self._family if kind.suits(setup))(setup)
+            self._try_without_features(adapter)
+        except (Unexplainable, StepFailed) as error:
+            raise StepFailed(f"`{self.argument}`: {error}") from error.__cause__
+        except (TypeError, ValueError) as error:
+            clearer = explain_refusal(error, setup.data, self.levels, self._params_argument)
+            if clearer is None:
+                raise
+            raise clearer from error
+        return adapter
+
+    def _setup(self, split: Split, copies: list[Any] | None) -> Setup:
+        data, settings, groups, seed = self.data, self._settings, self._groups, self.seed
+        if split.key != OWN_SPLIT.key:  # what is unseeded differs between splits, as it would
+            seed = int.from_bytes(hashlib.sha256(f"{seed} {split.key}".encode()).digest()[:4]) >> 1
+        if split.train is not None:
+            data = data.resplit(split.train, split.conformalize)
+            groups = None if groups is None else groups[split.train]
+        models = copies or self._copies(settings.models, seed)
+        fit_params = for_rows(self._fit_params, self.data, split.train)
+        fit_params = quiet_fit_params(models[0], fit_params) if models else {}
+        simplify: Simplify = unchanged
+        if not self._family[-1].reads_tables(settings):
+            simplify = choose_simplification(models, data.X_train, fit_params)
+        if simplify is not unchanged:
+            fit_params = map_tables(
+                fit_params, lambda X: simplify(self.data.align(X, "fit_params"))
+            )
+            held_out = None if data.X_conformalize is None else simplify(data.X_conformalize)
+            data = replace(data, X_train=simplify(data.X_train), X_conformalize=held_out)
+        score = fresh_score(settings.score, data.y_train, seed)
+        fresh = replace(settings, models=models, score=score, conformalized=False, fitted_models=[])
+        folds = groups if settings.held_out is False else None
+        params = (fit_params, self._output_params)
+        return Setup(fresh, data, *params, folds, seed, split.new_folds, self.online, simplify)
+
+    def _try_without_features(self, adapter: Adapter) -> None:
+        """Let MAPIE judge the level and the parameters, around constant models."""
+        if self.levels is None or adapter.has_asked_mapie:
+            return
+        nothing = np.zeros(len(self.data.column_names), dtype=bool)
+        try:
+            prepared = adapter.prepare(Request(take(self.data.X_train, slice(2))))
+            adapter.predict(adapter.fit(nothing, "main").predictor, nothing, prepared, "main")
+        except (TypeError, ValueError) as error:
+            # Anything else may be due to the lack of features, and is reported with its coalition.
+            if explain_refusal(error, self.data, self.levels, self._params_argument):
+                raise
+
+    def level_for(self, value: Value, wanted: Any) -> float | None:
+        """Checks ``wanted`` before any fit. Returns it, if the predictor has to be told a level."""
+        if self.levels is not None:
+            value.choose_level(wanted, self.levels, len(self.levels))
+        if not self.level_comes_with_call:
+            return None
+        if wanted is None:
+            raise ValueError(
+                f"`confidence_level` is missing, and {self.name} has no level of its own. Pass the "
+                "one that you give to its `predict`, as in explainer(X, confidence_level=0.9)."
+            )
+        value.choose_level(wanted, None, 1)
+        return value.level
+
+    def request(self, X: Table, y: Any, level: float | None) -> Request:
+        if self.online is not None and y is None:
+            raise ValueError("`online` updates on the outcomes of the rows. Pass them as `y`.")
+        return Request(X, None if self.online is None else y, level)
+
+    @cached_property
+    def reference_rows(self) -> tuple[Table, Any]:
+        """A few rows of the explainer's own and their outcomes, for checks and for learning."""
+        data = self.data
+        X, y = data.X_conformalize, data.y_conformalize
+        if X is None:
+            X, y = data.X_train, data.y_train
+        rows = np.unique(np.linspace(0, len(y) - 1, _REFERENCE_ROWS).astype(int))
+        return take(X, rows), y[rows]
+
+    @property
+    def reference(self) -> Request:
+        return self.request(*self.reference_rows, 0.8 if self.level_comes_with_call else None)
+
+    def predict_own(self, request: Request) -> Floats | None:
+        """The channels of the user's own predictor, if it is fitted."""
+        return None if self._own is None else self.own_adapter.predict_own(self._own, request)
 
 
-def _scale_models(score: Any, data: Data) -> list[Any]:
-    if not isinstance(score, ResidualNormalisedScore) or data.X_conformalize is None:
-        return []
-    if score.residual_estimator is None:
-        check_default_scale_model(data)
-        return [LinearRegression()]
-    return [score.residual_estimator]
-
-
-def _fresh_score(score: Any, data: Data, seed: int) -> Any:
-    """An unfitted, seeded copy. Its scale model, if any, is supplied for each coalition."""
-    score = copy.copy(score)
-    for name in set(vars(score)) - set(signature(type(score)).parameters):
-        if name.endswith("_"):
-            delattr(score, name)
-    if isinstance(score, ResidualNormalisedScore):
-        score.residual_estimator = None
-    # MAPIE's consistency check has an absolute tolerance, which rounding breaks on large targets.
-    if library_of(score) == "mapie":
-        score.consistency_check = False
-    elif score.consistency_check:
-        score.eps = max(score.eps, 1e-13 * np.abs(data.y_train).max())
-    return seeded(score, seed)
-
-
-def _lean(model: Reducible, shared: _Shared, X: Table, on_all_rows: bool = True) -> Reducible:
-    _, fit_params, predict_params, _ = shared
-    if predict_params or not is_plain_lightgbm(model.whole, fit_params):
-        return model
-    return replace(model, reduced=lean_copy(model.whole, X, on_all_rows=on_all_rows))
-
-
-def _split_recipe(
-    shared: _Shared, settings: Settings, models: list[Any], raw: Data, seed: int
-) -> SplitRecipe:
-    data, fit_params = shared[:2]
-    X, y = data.X_train, data.y_train
-    model = _lean(make_reducible(models[0], X, y, fit_params), shared, X)
-    scale, scale_params = None, {}
-    if len(models) > 1:
-        prefit = settings.score.prefit
-        rows = X if prefit else data.X_conformalize
-        scale = _lean(make_reducible(models[1], X, y, {}), shared, rows, on_all_rows=prefit)
-        weights = weights_in(fit_params)
-        if weights and prefit and _scale_is_weighted(settings, models[1], raw):
-            scale_params = weights
-    score = _fresh_score(settings.score, data, seed)
-    return SplitRecipe(*shared, model, scale, scale_params, score, settings.levels)
-
-
-def _scale_is_weighted(settings: Settings, scale_model: Any, data: Data) -> bool:
-    """Weights go to a prefit scale model too, unless the user's own was fitted without."""
-    if not has_fit_parameter(final_step(scale_model)[1], "sample_weight"):
-        return False
-    X, own = data.X_train, [*settings.fitted_models, settings.score.residual_estimator]
-    if len(own) < 2 or not all(can_predict(model, take(X, slice(2))) for model in own):
-        return True
-    fresh = partial(copy.deepcopy, X)  # a step with copy=False writes to its input
-    residuals = np.abs(data.y_train - own[0].predict(fresh()))
-    unweighted = fit_model(clone(scale_model), fresh(), residuals, {})
-    return not np.allclose(unweighted.predict(fresh()), own[1].predict(fresh()), rtol=1e-5, atol=0)
-
-
-def _quantile_recipe(shared: _Shared, settings: Settings, models: list[Any]) -> QuantileRecipe:
-    data, fit_params = shared[:2]
-    alpha = _mapie.complement(settings.levels[0])
-    quantiles = [alpha / 2, 1 - alpha / 2, 0.5]
-    from_one = len(models) == 1
-    if from_one:
-        name = _mapie.level_parameter(models[0])
-        models = [clone(models[0]).set_params(**{name: quantile}) for quantile in quantiles]
-    reducibles = [
-        make_reducible(model, data.X_train, data.y_train, fit_params, quantile)
-        for model, quantile in zip(models, quantiles, strict=True)
-    ]
-    on_all_rows = not from_one or np.all(fit_params.get("sample_weight", 1))
-    reducibles = [_lean(model, shared, data.X_train, bool(on_all_rows)) for model in reducibles]
-    return QuantileRecipe(*shared, reducibles, settings.levels[0], from_one)
-
-
-def _cross_recipe(
-    shared: _Shared, settings: Settings, models: list[Any], groups: Any, seed: int
-) -> CrossRecipe:
-    data, fit_params = shared[:2]
-    options = copy.deepcopy(settings.options)
-    if options.get("random_state") is None:
-        options["random_state"] = seed
-    splitter = "resampling" if settings.kind is _mapie.Jackknife else "cv"
-    options[splitter] = seeded(options[splitter], options["random_state"])
-    quantiles = settings.kind is _mapie.CrossQuantile
-    levels = [0.5 if quantiles else None, None][: len(models)]
-    return CrossRecipe(
-        *shared,
-        settings.kind,
-        [
-            make_reducible(model, data.X_train, data.y_train, fit_params, level)
-            for model, level in zip(models, levels, strict=True)
-        ],
-        _fresh_score(settings.score, data, seed),
-        settings.levels,
-        options,
-        None if groups is None else np.array(groups),
-        _mapie.level_parameter(models[0]) if quantiles else None,
-    )
-
-
-def _own_regressor(regressor: Any, settings: Settings, recipe: Recipe, data: Data) -> Any:
-    if settings.conformalized:
-        return copy.deepcopy(regressor)
-    if not isinstance(recipe, SplitRecipe | QuantileRecipe) or not settings.fitted_models:
-        return None
-    # Fitted but not conformalized: finish the job as the user would.
-    fitted, unfitted = list(settings.fitted_models), []
-    if isinstance(recipe, SplitRecipe) and recipe.scale_model is not None:
-        if recipe.score.prefit:
-            fitted.append(settings.score.residual_estimator)
-        else:
-            unfitted.append(recipe.scale_model.whole)
-    if not all(can_predict(model, take(data.X_train, slice(2))) for model in fitted):
-        return None
-    models = copy.deepcopy(fitted + unfitted)
-    return recipe.conformalize(models, copy.deepcopy(data.X_conformalize), recipe.predict_params)
+def _outline(model: Any) -> str:
+    steps = getattr(model, "steps", None)
+    return type(model).__name__ if steps is None else f"Pipeline(..., {_outline(steps[-1][1])})"

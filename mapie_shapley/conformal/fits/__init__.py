@@ -1,7 +1,20 @@
-"""Run and keep fits."""
+"""Run and keep fits: joblib, Dask, the store, progress. Knows no kind of predictor or model.
 
-from ._engine import Engine
-from ._query import Query
-from ._session import Session
+A ``FitPool`` is an explainer's memory. Within one of its calls, a ``ValueFunction`` gives a
+question's value for any coalition, and fits whatever is missing.
+"""
 
-__all__ = ["Engine", "Query", "Session"]
+from ._call import Call
+from ._pool import FitPool, check_running
+from ._timing import count_unfitted, time_fits
+from ._value_function import Question, ValueFunction
+
+__all__ = [
+    "Call",
+    "FitPool",
+    "Question",
+    "ValueFunction",
+    "check_running",
+    "count_unfitted",
+    "time_fits",
+]

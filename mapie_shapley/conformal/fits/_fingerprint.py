@@ -1,10 +1,13 @@
-"""The key of a cache folder: it changes whenever a fit might."""
+"""The name of a split's folder in `cache_dir`: it changes whenever a fit might.
 
-import site
+No digest of code can see the files that it reads or the packages that it calls. So two probe fits
+join the digest, and decide.
+"""
+
 import sys
-import sysconfig
-from collections.abc import Iterator
-from importlib.metadata import PackageNotFoundError, version
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, packages_distributions, version
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -13,53 +16,71 @@ import joblib
 import numpy as np
 from joblib.hashing import NumpyHasher
 
-from ..tables import is_polars, take, to_pandas
-from ._shipping import Parcel
-from ._tasks import Job, run_task
+from ..adapters import Request
+from ..tables import is_polars, to_pandas
+from ._tasks import Fitter, Task
 
-_PACKAGE = Path(__file__).parents[2]
-_INSTALLED = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
-# The last three may be imported inside a user's function, where they cannot be seen.
-_LIBRARIES = ("mapie", "numpy", "pandas", "scipy", "sklearn", "catboost", "lightgbm", "xgboost")
+_ROOM = Path(__file__).parents[1]
+# A user's function may import the last three where that cannot be seen.
+_PACKAGES = ("mapie", "numpy", "pandas", "scipy", "sklearn", "catboost", "lightgbm", "xgboost")
 
 
-def fingerprint(job: Job) -> str:
-    """A digest of the data, settings, seeds, the user's code and the library versions."""
-    own_code = [path.read_bytes() for path in sorted(_PACKAGE.glob("conformal/**/*.py"))]
-    versions = [_installed_version(name) for name in _LIBRARIES]
-    hasher = _CodeHasher(hash_name="sha256")
+def fingerprint(fitter: Fitter, probe: Request) -> str:
+    """A digest of the data, settings, seeds, installed versions, and how the predictor behaves."""
+    setup = fitter.adapter.setup
+    data = setup.data
+    rows = (data.X_train, data.y_train, data.X_conformalize, data.y_conformalize)
+    described = vars(setup) | {"data": (rows, data.column_names, data.player_of_column)}
+    del described["online"]  # it changes no fit
+    hasher = _Hasher(hash_name="sha256")
     try:
-        key = hasher.hash((job, own_code, versions, sys.version))
+        key = hasher.hash((described, fitter.sklearn_config))
     except Exception as error:
         raise ValueError(
-            f"`cache_dir` needs a regressor that can be pickled, to tell its fits from others "
+            f"`cache_dir` needs a predictor that can be pickled, to tell its fits from others "
             f"({error}). Remove the object at fault, or leave `cache_dir` out."
         ) from error
-    return joblib.hash((key, _behaviour(job) if hasher.users_code else None))
+    versions = [_versions(package) for package in sorted(hasher.packages)]
+    return joblib.hash((key, versions, sys.version, _own_code(), _behaviour(fitter, probe)))
 
 
-def _behaviour(job: Job) -> Any:
-    """The user's code may read files, globals or the environment: one fit shows what it does."""
-    data = job.recipe.data
-    rows = Parcel(take(data.X_train, slice(100)))
-    everything = np.ones(len(data.column_names), dtype=bool).tobytes()
-    channels = run_task(Parcel(job), rows, "interval", 0, everything, None).channels
-    return None if channels is None else channels.astype(np.float32).tobytes()
+@cache
+def _own_code() -> str:
+    return joblib.hash([path.read_bytes() for path in sorted(_ROOM.rglob("*.py"))])
 
 
-def _installed_version(name: str) -> str | None:
-    try:
-        return version({"sklearn": "scikit-learn"}.get(name, name))
-    except PackageNotFoundError:
-        return None
+def _behaviour(fitter: Fitter, probe: Request) -> list[Any]:
+    adapter = fitter.adapter
+    everything = np.ones(len(adapter.data.player_names), dtype=bool)
+    half = np.arange(len(everything)) % 2 == 0
+    tasks = [(everything, "main"), (half, adapter.prediction_part)]
+    with fitter.at_work():
+        prepared = adapter.prepare(probe)
+        outcomes = [
+            fitter.do(Task(0, adapter.data.columns_of(coalition).tobytes(), None), prepared, part)
+            for coalition, part in tasks
+        ]
+    return [None if o.channels is None else o.channels.astype(np.float32) for o in outcomes]
 
 
-class _CodeHasher(NumpyHasher):
-    """joblib knows a function or class by its name alone, and would miss an edit."""
+_distributions = cache(packages_distributions)
+
+
+def _versions(package: str) -> list[str]:
+    found = []
+    for name in sorted(set(_distributions().get(package, [package]))):
+        with suppress(PackageNotFoundError, ValueError):
+            found.append(version(name))
+    return found
+
+
+class _Hasher(NumpyHasher):
+    """Notes the packages that it meets, and knows a lambda or a local function by its code."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.users_code: dict[int, Any] = {}
+        self.packages = set(_PACKAGES)
+        self._met: set[int] = set()
 
     def save(self, obj: Any) -> None:
         if isinstance(obj, FunctionType | type | ModuleType):
@@ -70,6 +91,8 @@ class _CodeHasher(NumpyHasher):
             obj = sorted(obj, key=repr)
         elif is_polars(obj):
             obj = [str(obj.schema), to_pandas(obj)]
+        elif callable(obj) and hasattr(obj, "__wrapped__") and not hasattr(obj, "get_params"):
+            obj = [type(obj), obj.__wrapped__]
         super().save(obj)
 
     def memoize(self, obj: Any) -> None:
@@ -78,50 +101,10 @@ class _CodeHasher(NumpyHasher):
             super().memoize(obj)
 
     def _describe(self, obj: Any) -> Any:
-        module = obj if isinstance(obj, ModuleType) else sys.modules.get(obj.__module__)
-        name = getattr(obj, "__qualname__", obj.__name__)
-        file = getattr(module, "__file__", None) or ""
-        library = getattr(module, "__name__", "").partition(".")[0]
-        installed = library in sys.builtin_module_names or file.startswith(
-            (*_INSTALLED, str(_PACKAGE))
-        )
-        # A script may run under an installed launcher, and a closure holds more than its name.
-        if installed and library != "__main__" and "<" not in name:
-            return [library, name, str(getattr(sys.modules[library], "__version__", None))]
-        if id(obj) in self.users_code:
+        module = obj.__name__ if isinstance(obj, ModuleType) else str(obj.__module__)
+        self.packages.add(module.partition(".")[0])
+        name = [module, getattr(obj, "__qualname__", "")]
+        if not isinstance(obj, FunctionType) or id(obj) in self._met:
             return name
-        self.users_code[id(obj)] = obj
-        if isinstance(obj, FunctionType):
-            cells = [cell.cell_contents for cell in obj.__closure__ or ()]
-            used = {
-                key: obj.__globals__[key] for key in _names(obj.__code__) if key in obj.__globals__
-            }
-            return [obj.__code__, obj.__defaults__, obj.__kwdefaults__, cells, used]
-        source = Path(file).read_bytes() if Path(file).is_file() else None
-        if isinstance(obj, ModuleType):
-            return [name, source]
-        # An estimator's settings are its parameters, so the text of its module is the rest.
-        # A class from a notebook has no such text, and is known by its attributes.
-        if source is not None:
-            return [name, obj.__bases__, source]
-        return [name, obj.__bases__, _attributes(obj)]
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _attributes(cls: type) -> dict[str, Any]:
-    unwrapped = {
-        name: getattr(value, "fget", getattr(value, "__func__", value))
-        for name, value in vars(cls).items()
-    }
-    return {
-        name: value
-        for name, value in unwrapped.items()
-        if isinstance(value, FunctionType)
-        or not (name.startswith(("__", "_abc")) or hasattr(value, "__get__"))
-    }
+        self._met.add(id(obj))
+        return [name, obj.__code__, obj.__defaults__, obj.__kwdefaults__]

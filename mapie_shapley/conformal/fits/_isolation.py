@@ -1,13 +1,15 @@
-"""Running the user's models on one thread, quietly, and without a trace in the process.
+"""Running the user's models on one thread, and in our own worker processes also quietly.
 
-Warning filters, logging, standard output and NumPy's global generator belong to the user, yet
-MAPIE and the models write to them. They are borrowed here, and given back as they were.
+The calling process is the user's, and may have other threads. There we touch only what belongs
+to the current thread. Output, logging, warnings and NumPy's global generator are taken over only
+in a worker process.
 """
 
 import contextlib
 import io
 import logging
 import os
+import socket
 import sys
 import threading
 import warnings
@@ -21,32 +23,40 @@ from threadpoolctl import ThreadpoolController
 Heard = dict[tuple[type[Warning], str, int], str]
 
 _lock = threading.Lock()
-_borrowed = contextlib.ExitStack()
+_taken_over = contextlib.ExitStack()
 _listeners: list[tuple[int, Heard]] = []
 _controllers: dict[int, ThreadpoolController] = {}
 
 
+def this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
+def on_one_thread() -> Any:
+    """OpenMP's limit is per thread. That of BLAS is not, and is left alone."""
+    return _thread_pools().limit(limits=1, user_api="openmp")
+
+
 @contextlib.contextmanager
-def isolated(seed: int) -> Iterator[Heard]:
-    """Yields the warnings of this thread. Threads may overlap: the last one out restores."""
+def as_a_worker(seed: int) -> Iterator[Heard]:
+    """Yields the warnings of this thread. A Dask worker's threads overlap: the last restores."""
     heard: Heard = {}
     listener = (threading.get_ident(), heard)
     with _lock:
         if not _listeners:
-            _borrow(_borrowed)
+            _take_over(_taken_over)
         _listeners.append(listener)
     try:
         np.random.seed(seed)  # noqa: NPY002 - for whatever draws from it without a seed of its own
-        with _thread_pools().limit(limits=1, user_api="openmp"):  # this limit is per thread
-            yield heard
+        yield heard
     finally:
         with _lock:
             _listeners[:] = [other for other in _listeners if other is not listener]
             if not _listeners:
-                _borrowed.close()
+                _taken_over.close()
 
 
-def _borrow(stack: contextlib.ExitStack) -> None:
+def _take_over(stack: contextlib.ExitStack) -> None:
     stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
     stack.enter_context(warnings.catch_warnings())
     warnings.simplefilter("always")
@@ -63,8 +73,20 @@ def _borrow(stack: contextlib.ExitStack) -> None:
     logging.disable(max(logging.WARNING, logging.root.manager.disable))
 
     stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-    # LightGBM ignores OpenMP's limit and asks joblib for the number of cores.
+    # A LightGBM model in a user's function ignores OpenMP's limit, and asks joblib for the cores.
     stack.enter_context(_environment("LOKY_MAX_CPU_COUNT", "1"))
+
+
+@contextlib.contextmanager
+def despite_racing_filters() -> Iterator[None]:
+    """scikit-learn's checks swap the warning filters for a moment. Where two of our threads do
+    that at once, the later one puts back the other's stand-in."""
+    filters = warnings.filters
+    try:
+        yield
+    finally:
+        if warnings.filters is not filters:
+            warnings.filters = filters
 
 
 def _record(

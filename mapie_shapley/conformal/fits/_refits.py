@@ -1,168 +1,206 @@
-"""Intervals from real refits: schedules them through joblib, and keeps what is finished."""
+"""Predictions from one fit per coalition: it runs the fits that are missing, and keeps them."""
 
-import threading
+import time
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
 
-from ..._coalitions import Bools, CoalitionTable, coalition_keys
-from ..adapters import Part
-from ..tables import Table
-from ._progress import progress_bar
-from ._session import Session
-from ._store import Store, entry_name
-from ._tasks import Job, Outcome, coalition_error, run_task
+from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys
+from ..adapters import Fit, Part, Workflow
+from . import _global_draws
+from ._backends import count_workers, run_on_workers
+from ._call import Call
+from ._failures import coalition_error
+from ._folder import entry_name
+from ._isolation import this_process
+from ._queue import Queue, between
+from ._shipping import dask_client
+from ._store import Ledger, Store
+from ._tasks import Fitter, Outcome, Task, run_task
 
-_MOST_THREADS = 4
-
-
-class Rows:
-    """Rows to explain, and what each coalition has predicted for them so far."""
-
-    def __init__(self, X: Table) -> None:
-        self.X = X
-        self.predictions: dict[Part, CoalitionTable] = defaultdict(CoalitionTable)
-
-    @property
-    def nbytes(self) -> int:
-        return sum(table.nbytes for table in self.predictions.values())
+_FEW_FITS = 2  # not worth starting workers for
+_SECONDS_WORTH_WORKERS = 5.0  # of predictions alone
 
 
 class Refits:
-    def __init__(self, job: Job, store: Store, n_jobs: int | None, progress: bool | str) -> None:
-        self.job = job
-        self.fitted: set[bytes] = set()
-        self._store = store
-        self._n_jobs = n_jobs
-        self._progress = progress
-        # The fits that can do without some of their players, as (needed players, all players).
-        self._spare: dict[Part, dict[bytes, tuple[Bools, Bools]]] = defaultdict(dict)
+    def __init__(
+        self,
+        workflow: Workflow,
+        split: str,
+        fitter: Fitter,
+        store: Store,
+        ledger: Ledger,
+        n_jobs: int | None,
+    ) -> None:
+        self.fitter = fitter
+        self._workflow, self._split, self._n_jobs = workflow, split, n_jobs
+        self._store, self._ledger = store, ledger
 
-    def stored(self, coalition: Bools, part: Part) -> Any:
-        return self._store.get(entry_name(part, _key(coalition)))
+    def stored(self, key: bytes, part: Part) -> Fit | bytes | None:
+        return self._store.get((self._split, part, key), self._ledger.cache)
 
-    def predict(self, coalitions: Bools, rows: Rows, part: Part, session: Session) -> None:
-        """Make sure that ``rows.predictions[part]`` has all of ``coalitions``."""
-        table = rows.predictions[part]
+    def source_of(self, key: bytes, part: Part) -> bytes | None:
+        """The coalition whose finished fit serves this one."""
+        ledger = self._ledger
+        if (source := ledger.links.get((part, key))) is not None:
+            return source
+        if self._store.has((self._split, part, key), ledger.cache):
+            return key
+        return None if ledger.cache is None else ledger.cache.get(entry_name(f"{part}-link", key))
+
+    def share_without_spare(self, coalitions: Bools) -> float:
+        """Of these fitted coalitions, the share whose fit needs every one of its players."""
+        spare = {np.packbits(source).tobytes() for _, source in self._ledger.spare["main"]}
+        keys = coalition_keys(coalitions)
+        return float(
+            np.mean([k not in spare and ("main", k) not in self._ledger.links for k in keys])
+        )
+
+    def predict(
+        self, coalitions: Bools, prepared: Any, table: CoalitionTable, part: Part, call: Call
+    ) -> None:
+        """Make sure that ``table`` has all of ``coalitions``."""
         wanted = coalitions[table.missing(coalition_keys(coalitions))]
         if not len(wanted):
             return
-        queue = _Queue(self._group_by_fit(wanted, part), wanted.shape[1])
-        shared = (session.parcel(self.job), session.parcel(rows.X), part)
-        data = self.job.recipe.data
-        tasks = (
-            delayed(run_task)(*shared, i, data.columns_of(fit).tobytes(), self.stored(fit, part))
-            for i, fit in queue
-        )
-        failure = None
-        with progress_bar(self._progress, len(wanted)) as bar:
-            for outcome in self._run(tasks, len(queue.fits)):
-                session.hear(outcome.heard)
-                source = queue.fits[outcome.index]
-                if outcome.fit is not None:
-                    self._store.put(entry_name(part, _key(source)), outcome.fit)
-                    self.fitted.add(_key(source))
-                if outcome.channels is None:
-                    failure = failure or coalition_error(source, data.player_names, outcome.error)
-                    queue.close()  # the fits that are under way still come in
-                    continue
-                keys = queue.served[outcome.index] + self._serve_others(outcome, queue, part)
-                shape = (len(keys), *outcome.channels.shape)
-                table.add(keys, np.broadcast_to(outcome.channels, shape))
-                bar.update(len(keys))
+        finished, missing = self._group_by_fit(wanted, part)
+        found: dict[bytes, Floats] = {}
+        try:
+            for served, are_new in ((finished, False), (missing, True)):
+                if served:
+                    self._run(Queue(served, wanted.shape[1]), are_new, prepared, part, call, found)
+        finally:
+            if found:
+                table.add(list(found), np.array(list(found.values())))
+
+    def _group_by_fit(self, wanted: Bools, part: Part) -> list[dict[bytes, list[bytes]]]:
+        """The coalitions that each finished fit serves, and those that need one of their own."""
+        keys = coalition_keys(wanted)
+        sources = [self.source_of(key, part) for key in keys]
+        if len(unserved := np.flatnonzero([source is None for source in sources])):
+            packed = np.packbits(wanted[unserved], axis=1)
+            for needed, source in self._ledger.spare[part]:
+                for index in unserved[between(needed, packed, source)].tolist():
+                    if sources[index] is None:
+                        sources[index] = self._link(
+                            keys[index], coalition_keys(source[None])[0], part
+                        )
+        finished = defaultdict(list)
+        for key, source_key in zip(keys, sources, strict=True):
+            finished[source_key].append(key)
+        missing = {key: [key] for key in finished.pop(None, [])}
+        return [finished, missing]  # type: ignore[list-item]
+
+    def _run(
+        self,
+        queue: Queue,
+        are_new: bool,
+        prepared: Any,
+        part: Part,
+        call: Call,
+        found: dict[bytes, Floats],
+    ) -> None:
+        sizes = queue.fits.sum(axis=1)
+        # The empty and the full coalition come first, alone, and are not worth a report.
+        reported = (sizes > 0) & (sizes < queue.fits.shape[1]) & are_new
+        call.progress.expect(int(reported.sum()))
+        failure: BaseException | None = None
+        for outcome in self._outcomes(queue, are_new, prepared, part, call):
+            call.hear(outcome.heard)
+            keys = queue.served[outcome.index]
+            try:
+                keys = keys + self._keep(outcome, queue, part)
+            except OSError as error:
+                failure = failure or error
+            if outcome.channels is None:
+                failure = failure or coalition_error(
+                    self._workflow, queue.fits[outcome.index], outcome.error
+                )
+            else:
+                found.update(dict.fromkeys(keys, outcome.channels))
+                if reported[outcome.index] and failure is None:
+                    call.progress.advance(len(keys))
+            if failure is not None:
+                queue.close()  # the fits that are under way still come in
         if failure is not None:
             raise failure
 
-    def _group_by_fit(self, wanted: Bools, part: Part) -> dict[bytes, list[bytes]]:
-        """The coalitions that each fit serves: its own, and those linked to it."""
-        keys, packed = coalition_keys(wanted), np.packbits(wanted, axis=1)
-        for needed, source in self._spare[part].values():
-            for index in np.flatnonzero(_between(needed, packed, source)):
-                self._link(keys[index], source, part)
-        served = defaultdict(list)
-        for key in keys:
-            served[self._store.get(entry_name(f"{part}-link", key)) or key].append(key)
-        return served
+    def _outcomes(
+        self, queue: Queue, are_new: bool, prepared: Any, part: Part, call: Call
+    ) -> Iterator[Outcome]:
+        columns = self.fitter.adapter.data.columns_of(queue.fits)
+        tasks = (
+            Task(i, columns[i].tobytes(), None if are_new else self.stored(queue.keys[i], part))
+            for i in queue
+        )
+        total = len(queue)
+        parallel = call.uses_workers and total > _FEW_FITS
+        parallel = parallel and (dask_client() is not None or count_workers(self._n_jobs) > 1)
+        if not (parallel and are_new):
+            start = time.perf_counter()
+            with self.fitter.at_work():
+                for done, task in enumerate(tasks, start=1):
+                    yield self._do_here(task, prepared, part, call)
+                    spent = time.perf_counter() - start
+                    if (
+                        parallel
+                        and spent > 0.2
+                        and spent / done * (total - done) > _SECONDS_WORTH_WORKERS
+                    ):
+                        break
+        if len(queue):
+            adapter = self.fitter.adapter
+            run = partial(
+                run_task, call.ship(self.fitter), call.ship(prepared), part, this_process()
+            )
+            packed = (self._for_travel(task) for task in tasks)
+            yield from run_on_workers(run, packed, self._n_jobs, adapter.releases_the_gil)
 
-    def _serve_others(self, outcome: Outcome, queue: "_Queue", part: Part) -> list[bytes]:
-        if outcome.needed is None:
+    def _for_travel(self, task: Task) -> Task:
+        if not isinstance(task.stored, Fit) or self.fitter.adapter.releases_the_gil:
+            return task
+        packed = self.fitter.pack(task.stored)
+        return Task(task.index, task.columns, packed if isinstance(packed, bytes) else None)
+
+    def _do_here(self, task: Task, prepared: Any, part: Part, call: Call) -> Outcome:
+        if task.stored is not None:
+            return self.fitter.do(task, prepared, part)
+        ledger, before = self._ledger, _global_draws.global_state()
+        outcome = self.fitter.do(task, prepared, part)
+        first, undecided = outcome.channels, ledger.draws_globally is None and any(task.columns)
+        if undecided and first is not None and _global_draws.has_drawn(before):
+            again = self.fitter.do(task, prepared, part).channels  # it may have been another thread
+            same = again is not None and np.allclose(again, first, 1e-9, 0, equal_nan=True)
+            ledger.draws_globally = not same
+        if ledger.draws_globally:
+            call.warn_once("global draws", _global_draws.WARNING)
+        return outcome
+
+    def _keep(self, outcome: Outcome, queue: Queue, part: Part) -> list[bytes]:
+        """Store a new fit, and return the waiting coalitions that it serves too."""
+        key, source = queue.keys[outcome.index], queue.fits[outcome.index]
+        if outcome.fit is None:
             return []
-        source = queue.fits[outcome.index]
+        self._ledger.fitted.add(key)
+        self._store.put((self._split, part, key), outcome.fit, self._ledger.cache)
+        if outcome.needed is None or outcome.channels is None:
+            return []
         needed = np.zeros_like(source)
-        needed[self.job.recipe.data.player_of_column[outcome.needed]] = True
+        needed[self.fitter.adapter.data.player_of_column[outcome.needed]] = True
         if np.array_equal(needed, source):
             return []
-        self._spare[part][_key(source)] = (needed, source)
-        keys = queue.withdraw(needed, source)
-        for key in keys:
-            self._link(key, source, part)
-        return keys
+        self._ledger.spare[part].append((needed, source.copy()))
+        others = queue.withdraw(needed, source)
+        for other in others:
+            self._link(other, key, part)
+        return others
 
-    def _link(self, key: bytes, source: Bools, part: Part) -> None:
-        link = entry_name(f"{part}-link", key)
-        if self._store.get(link) is None and not self._store.has(entry_name(part, key)):
-            self._store.put(link, _key(source))
-            self.fitted.add(key)
-
-    def _run(self, tasks: Iterator[Any], n_tasks: int) -> Iterator[Outcome]:
-        if n_tasks <= 2:  # not worth starting workers for
-            return (function(*args) for function, args, _ in tasks)
-        if getattr(get_active_backend()[0], "supports_return_generator", False):
-            # Threads start at once, where processes take seconds; many would queue for the GIL.
-            n_jobs = effective_n_jobs(self._n_jobs)
-            threads = n_jobs <= _MOST_THREADS and self.job.recipe.releases_the_gil
-            prefer = "threads" if threads else None
-            return Parallel(n_jobs, prefer=prefer, return_as="generator_unordered")(tasks)
-        return self._run_in_waves(tasks)
-
-    def _run_in_waves(self, tasks: Iterator[Any]) -> Iterator[Outcome]:
-        with Parallel(self._n_jobs) as parallel:
-            while wave := list(islice(tasks, 8 * effective_n_jobs(self._n_jobs))):
-                yield from parallel(wave)
-
-
-def _key(coalition: Bools) -> bytes:
-    return np.packbits(coalition).tobytes()
-
-
-def _between(needed: Bools, packed: np.ndarray, source: Bools) -> Bools:
-    """Which packed coalitions hold ``needed`` and lie within ``source``, but for the empty one."""
-    fixed = np.packbits(needed | ~source)
-    return ((packed & fixed) == np.packbits(needed)).all(axis=1) & packed.any(axis=1)
-
-
-class _Queue:
-    """The fits to run, largest first, so that a finished one can strike off smaller ones.
-
-    joblib draws tasks in another thread than the one that takes the outcomes, hence the lock.
-    """
-
-    def __init__(self, served: dict[bytes, list[bytes]], n_players: int) -> None:
-        keys = sorted(served, key=lambda key: -int.from_bytes(key).bit_count())
-        self._packed = np.frombuffer(b"".join(keys), dtype=np.uint8).reshape(len(keys), -1)
-        self.fits = np.unpackbits(self._packed, axis=1, count=n_players).view(bool)
-        self.served = [served[key] for key in keys]
-        self._waiting = np.ones(len(keys), dtype=bool)
-        self._lock = threading.Lock()
-
-    def __iter__(self) -> Iterator[tuple[int, Bools]]:
-        for index, fit in enumerate(self.fits):
-            with self._lock:
-                waiting, self._waiting[index] = self._waiting[index], False
-            if waiting:
-                yield index, fit
-
-    def withdraw(self, needed: Bools, source: Bools) -> list[bytes]:
-        with self._lock:
-            struck = np.flatnonzero(self._waiting & _between(needed, self._packed, source))
-            self._waiting[struck] = False
-        return [key for index in struck for key in self.served[index]]
-
-    def close(self) -> None:
-        with self._lock:
-            self._waiting[:] = False
+    def _link(self, key: bytes, source: bytes, part: Part) -> bytes:
+        self._ledger.links[part, key] = source
+        self._ledger.fitted.add(key)
+        if self._ledger.cache is not None:
+            self._ledger.cache.put(entry_name(f"{part}-link", key), source)
+        return source

@@ -13,10 +13,10 @@ from joblib.parallel import get_active_backend
 # In a worker: what has been opened lately, and on Dask what the scheduler has delivered.
 _opened: dict[str, Any] = {}
 _delivered: dict[str, bytes] = {}
-_KEEP_OPENED = 2  # a job and its rows
+_KEEP_OPENED = 2  # a fitter and its rows
 
 
-class Parcel:
+class Shipment:
     """Stands for ``content`` in a task. It is serialized once, and only if it has to travel."""
 
     def __init__(self, content: Any) -> None:
@@ -26,7 +26,7 @@ class Parcel:
         self._sent_ahead = False
 
     def __getstate__(self) -> dict[str, Any]:
-        # As an array, joblib hands a large parcel to local processes through shared memory.
+        # As an array, joblib hands a large one to local processes through shared memory.
         if self._packed is None and not self._sent_ahead:
             self._packed = np.frombuffer(cloudpickle.dumps(self._content), dtype=np.uint8)
         packed = None if self._sent_ahead else self._packed

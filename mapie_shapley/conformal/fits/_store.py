@@ -1,77 +1,101 @@
-"""Where finished fits are kept: in memory up to a budget, then on disk; or in `cache_dir`."""
+"""Where finished fits are kept: ready to predict up to a budget, and beyond it on disk."""
 
-import hashlib
-import os
-import shutil
-import tempfile
-import weakref
-from pathlib import Path
+from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..._atomic import write_atomically
+from ..._coalitions import Bools
+from ..adapters import Fit, Part
+from . import _pickling
+from ._folder import Folder, TemporaryFolder, entry_name
 
-MEMORY_BUDGET = 256 * 2**20
-_DIGEST_SIZE = hashlib.sha256().digest_size
+MEMORY_BUDGET = 512 * 2**20
+_LIVE_OVER_PICKLED, _LIVE_OVERHEAD = 2, 4_000  # a model in use is larger than its pickle
+
+Name = tuple[str, Part, bytes]  # split, part, coalition
+
+
+@dataclass
+class Ledger:
+    """What is known of one split's fits, without the fits themselves."""
+
+    cache: Folder | None = None
+    fitted: set[bytes] = field(default_factory=set)  # by this explainer
+    n_batch_fits: int = 0
+    # A fit that can do without some of its players also serves the coalitions that lack them.
+    links: dict[tuple[Part, bytes], bytes] = field(default_factory=dict)
+    spare: dict[Part, list[tuple[Bools, Bools]]] = field(default_factory=lambda: defaultdict(list))
+    draws_globally: bool | None = None
 
 
 class Store:
-    """Bytes by name. Each file starts with a digest, so a damaged one counts as absent."""
+    def __init__(self, classes: list[type]) -> None:
+        self._classes = classes
+        self._live: dict[Name, Fit | bytes] = {}
+        self._on_disk: dict[Name, Folder] = {}
+        self._room = MEMORY_BUDGET
+        self._temporary: Folder | None = None
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.persistent = folder is not None
-        self._folder = folder
-        self._memory: dict[str, Any] = {}
-        self._room = 0 if self.persistent else MEMORY_BUDGET
+    def __len__(self) -> int:
+        return len(self._live.keys() | self._on_disk.keys())
 
-    def put(self, name: str, content: Any) -> None:
-        """Content that is not bytes stays in memory."""
-        size = len(content) if isinstance(content, bytes) else 0
-        if size <= self._room:
-            self._memory[name] = content
-            self._room -= size
-            return
-        if self._folder is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="mapie-shapley-"))
-            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
-        self._folder.mkdir(parents=True, exist_ok=True)  # the user may delete it at any time
-        write_atomically(self._folder / name, _digest(name, content) + content, durable=False)
+    def has(self, name: Name, cache: Folder | None) -> bool:
+        if name in self._live or name in self._on_disk:
+            return True
+        return cache is not None and cache.has(_file(name, cache))
 
-    def get(self, name: str) -> Any:
-        if name in self._memory or self._folder is None:
-            return self._memory.get(name)
-        try:
-            stored = (self._folder / name).read_bytes()
-        except FileNotFoundError:
+    def get(self, name: Name, cache: Folder | None) -> Fit | bytes | None:
+        if (fit := self._live.get(name)) is not None:
+            return fit
+        folder = self._on_disk.get(name, cache)
+        if folder is None or (content := folder.get(_file(name, folder))) is None:
             return None
-        content = stored[_DIGEST_SIZE:]
-        return content if stored[:_DIGEST_SIZE] == _digest(name, content) else None
+        self._on_disk[name] = folder
+        return self._live[name] if self._hold(name, content) else content
 
-    def has(self, name: str) -> bool:
-        return name in self._memory or (self._folder is not None and (self._folder / name).exists())
+    def put(self, name: Name, fit: Fit | bytes, cache: Folder | None) -> None:
+        """If the disk refuses it, the fit stays in memory and the error is raised."""
+        if not isinstance(fit, bytes):  # it cannot be pickled
+            self._live[name] = fit
+            return
+        if self._hold(name, fit) and cache is None:
+            return
+        try:
+            folder = cache or self._temporary_folder()
+            folder.put(_file(name, folder), fit)
+        except OSError:
+            self._live.setdefault(name, fit)
+            raise
+        self._on_disk[name] = folder
 
-    def names_on_disk(self, prefix: str) -> list[str]:
-        if self._folder is None or not self._folder.is_dir():
-            return []
-        return sorted(name for name in os.listdir(self._folder) if name.startswith(prefix))
+    def _hold(self, name: Name, content: bytes) -> bool:
+        size = _LIVE_OVER_PICKLED * len(content) + _LIVE_OVERHEAD
+        if size > self._room:
+            return False
+        self._live[name] = _pickling.loads(content, self._classes)
+        self._room -= size
+        return True
+
+    def _temporary_folder(self) -> Folder:
+        self._temporary = self._temporary or TemporaryFolder()
+        return self._temporary
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the fits that are on disk, since that folder will not outlive the explainer."""
+        fits = {
+            name: fit if isinstance(fit, bytes) else _pickling.dumps(fit, self._classes)
+            for name in [*self._live, *(name for name in self._on_disk if name not in self._live)]
+            if (fit := self.get(name, None)) is not None
+        }
+        return {"classes": self._classes, "fits": fits}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Store.__init__(self, state["classes"])
+        for name, fit in state["fits"].items():
+            self.put(name, fit, None)
 
 
-def _digest(name: str, content: bytes) -> bytes:
-    digest = hashlib.sha256(name.encode())
-    digest.update(content)
-    return digest.digest()
-
-
-def entry_name(prefix: str, key: bytes) -> str:
-    return f"{prefix}-{hashlib.sha256(key).hexdigest()[:32]}"
-
-
-def usable_folder(cache_dir: Any) -> Path:
-    try:
-        folder = Path(cache_dir).expanduser().resolve()
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, TypeError) as error:
-        raise ValueError(
-            f"`cache_dir` must be a folder that can be written to; got {cache_dir!r} ({error})."
-        ) from error
-    return folder
+def _file(name: Name, folder: Folder) -> str:
+    split, part, key = name
+    # In `cache_dir`, each split has a folder of its own.
+    return entry_name(part, split.encode() + key if isinstance(folder, TemporaryFolder) else key)

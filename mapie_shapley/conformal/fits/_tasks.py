@@ -1,8 +1,9 @@
-"""The unit of work that a worker does: fit one coalition if need be, and predict."""
+"""The unit of work: fit one coalition if need be, and predict."""
 
+import contextlib
 import pickle
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,45 +11,35 @@ import cloudpickle
 import numpy as np
 from sklearn import config_context
 
-from ..._checks import FUNCTION_FORM
-from ..._coalitions import Bools, Floats, describe_coalition
-from ..adapters import Fit, Part, Recipe
+from ..._coalitions import Bools, Floats
+from ..adapters import Adapter, Fit, Part
 from . import _pickling
-from ._isolation import Heard, isolated
-from ._shipping import Parcel
-
-
-class CoalitionError(ValueError, RuntimeError):
-    """The regressor failed on some of the columns. The original error is the cause."""
-
-
-def coalition_error(
-    coalition: Bools, names: Sequence[str], cause: Exception | None
-) -> CoalitionError:
-    if "GammaConformityScore" in str(cause):
-        remedy = (
-            "The gamma score needs positive targets, and positive predictions from the model of "
-            "every coalition. Use a model that cannot predict zero or less, such as "
-            "GammaRegressor or a tree model, or another conformity score."
-        )
-    elif coalition.all():
-        remedy = "Check that the regressor can be fitted on this data, and can predict these rows."
-    else:
-        remedy = f"If the model needs certain columns, {FUNCTION_FORM}."
-    error = CoalitionError(
-        f"`regressor` failed on {describe_coalition(coalition, names)} with "
-        f"{type(cause).__name__}: {cause}\n{remedy} The finished fits are kept."
-    )
-    error.__cause__ = cause
-    return error
+from ._isolation import Heard, as_a_worker, on_one_thread, this_process
+from ._shipping import Shipment
 
 
 @dataclass(frozen=True)
-class Job:
+class Task:
+    index: int
+    columns: bytes  # a mask
+    stored: bytes | Fit | None  # None: it has to be fitted
+
+
+@dataclass
+class Outcome:
+    index: int
+    channels: Floats | None = None
+    fit: bytes | Fit | None = None  # a new fit; left as it is if it cannot be pickled
+    needed: Bools | None = None  # the columns that a new fit cannot do without
+    heard: Heard = field(default_factory=dict)
+    error: BaseException | None = None
+
+
+@dataclass(frozen=True)
+class Fitter:
     """All that a worker needs, but for the rows to predict."""
 
-    recipe: Recipe
-    seed: int
+    adapter: Adapter
     sklearn_config: dict[str, Any]
     classes: list[type]  # the user's own, which fits refer to
 
@@ -61,47 +52,45 @@ class Job:
     def unpack(self, stored: bytes | Fit) -> Fit:
         return _pickling.loads(stored, self.classes) if isinstance(stored, bytes) else stored
 
+    @contextlib.contextmanager
+    def at_work(self) -> Iterator[None]:
+        with on_one_thread(), config_context(**self.sklearn_config):
+            yield
 
-@dataclass
-class Outcome:
-    index: int
-    channels: Floats | None = None
-    fit: bytes | Fit | None = None  # a new fit; left as it is if it cannot be pickled
-    needed: Bools | None = None  # the columns that the fit cannot do without
-    heard: Heard = field(default_factory=dict)
-    error: Exception | None = None
-
-
-def run_task(
-    job_parcel: Parcel,
-    rows: Parcel,
-    part: Part,
-    index: int,
-    mask: bytes,
-    stored: bytes | Fit | None,
-) -> Outcome:
-    """An error is returned rather than raised, so that the rest of its batch is not lost."""
-    job: Job = job_parcel.open()
-    X = rows.open()
-    columns = np.frombuffer(mask, dtype=bool)
-    outcome = Outcome(index)
-    with isolated(job.seed) as outcome.heard, config_context(**job.sklearn_config):
+    def do(self, task: Task, prepared: Any, part: Part) -> Outcome:
+        """An error is returned rather than raised, so that other work is not lost."""
+        columns = np.frombuffer(task.columns, dtype=bool)
+        outcome = Outcome(task.index)
         try:
-            if stored is None:
-                fit = job.recipe.fit(columns, part)
-                outcome.fit = job.pack(fit)
+            if task.stored is None:
+                fit = self.adapter.fit(columns, part)
+                outcome.fit, outcome.needed = self.pack(fit), fit.needed
             else:
-                fit = job.unpack(stored)
-            if fit.needed is not None:
-                outcome.needed = columns.copy()
-                outcome.needed[columns] = fit.needed
-            outcome.channels = job.recipe.predict(fit.regressor, columns, X, part)
+                fit = self.unpack(task.stored)
+            outcome.channels = self.adapter.predict(fit.predictor, columns, prepared, part)
         except Exception as error:
-            outcome.error = _portable(error)
+            outcome.error = error
+        return outcome
+
+
+def run_task(fitter: Shipment, rows: Shipment, part: Part, caller: Any, task: Task) -> Outcome:
+    """What a worker runs: a thread of the ``caller``, or another process."""
+    opened: Fitter = fitter.open()
+    prepared = rows.open()
+    if this_process() == caller:
+        with opened.at_work():
+            return opened.do(task, prepared, part)
+    with as_a_worker(opened.adapter.setup.seed) as heard, opened.at_work():
+        outcome = opened.do(task, prepared, part)
+    outcome.heard = heard
+    if outcome.error is not None:
+        outcome.error = _portable(outcome.error)
+    if isinstance(outcome.fit, Fit):  # it cannot travel, so it is fitted again when it is needed
+        outcome.fit = None
     return outcome
 
 
-def _portable(error: Exception) -> Exception:
+def _portable(error: BaseException) -> BaseException:
     """Pickling drops an error's traceback, and some errors do not survive it."""
     trace = "".join(traceback.format_exception(error))
     try:

@@ -1,48 +1,48 @@
-"""A model without some columns."""
+"""A model without some columns. Knows nothing of MAPIE.
 
-from ._least_squares import LeastSquares, is_least_squares
-from ._lightgbm import (
-    LeanLightGBM,
-    is_plain_lightgbm,
-    lean_copy,
-    needed_columns,
-    training_predictions,
-)
-from ._models import (
-    Prefit,
-    can_predict,
-    final_step,
-    fit_model,
-    library_of,
-    refittable_copy,
-    seeded,
-    weights_in,
-)
-from ._reduction import Reducible, make_reducible
-from ._simplify import choose_simplification, unchanged
-from ._ties import map_tables
-from ._wrappers import set_fallback_level
+``read_model`` gives a ``Reducible``: the user's model, rewritten for any set of columns.
+``make_learner`` binds it to training rows, and fits its first steps only once where it can.
+``linear_learner`` fits many coalitions at once, if what is left is least squares.
+"""
+
+from ._constants import ConstantClassifier, ConstantRegressor, constant_regressor
+from ._copies import is_fitted, quantile_level, quiet_fit_params, refittable_copy, seeded
+from ._fitting import final_step, fit_model, tables_in, weights_in
+from ._learner import Learner, Trained, encode_for, make_learner
+from ._linear import LinearLearner, linear_learner
+from ._parts import Unexplainable
+from ._reading import StepFailed
+from ._reducible import Reducible, Training, read_model
+from ._simplify import Simplify, choose_simplification, unchanged
+from .libraries import map_tables, package_of
 
 __all__ = [
-    "LeanLightGBM",
-    "LeastSquares",
-    "Prefit",
+    "ConstantClassifier",
+    "ConstantRegressor",
+    "Learner",
+    "LinearLearner",
     "Reducible",
-    "can_predict",
+    "Simplify",
+    "StepFailed",
+    "Trained",
+    "Training",
+    "Unexplainable",
     "choose_simplification",
+    "constant_regressor",
+    "encode_for",
     "final_step",
     "fit_model",
-    "is_least_squares",
-    "is_plain_lightgbm",
-    "lean_copy",
-    "library_of",
-    "make_reducible",
+    "is_fitted",
+    "linear_learner",
+    "make_learner",
     "map_tables",
-    "needed_columns",
+    "package_of",
+    "quantile_level",
+    "quiet_fit_params",
+    "read_model",
     "refittable_copy",
     "seeded",
-    "set_fallback_level",
-    "training_predictions",
+    "tables_in",
     "unchanged",
     "weights_in",
 ]

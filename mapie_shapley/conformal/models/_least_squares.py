@@ -1,6 +1,7 @@
 """scikit-learn's LinearRegression and Ridge on many subsets of columns, from one factorization."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -13,7 +14,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ..._coalitions import Bools, Floats, Ints
-from ._models import final_step
+from ._fitting import final_step
+from ._iterative import conjugate_gradients
 
 # The normal equations square the condition number. Past this one they are not used.
 _MAX_CONDITION = 3e3
@@ -47,6 +49,15 @@ def _tol_is_a_cutoff() -> bool:
     return hasattr(model, "tol") and model.fit(np.diag([1.0, 1e-9]), [1.0, 1.0]).rank_ == 1
 
 
+@dataclass(frozen=True)
+class Targets:
+    """All that a solution needs of one target, or of one target per subset."""
+
+    coordinates: Floats
+    means: Floats
+    norms: Floats  # of the centred, weighted targets
+
+
 class LeastSquares:
     """Solves with the triangular factor of the design, which has the same singular values.
 
@@ -54,7 +65,10 @@ class LeastSquares:
     ``origin``.
     """
 
-    def __init__(self, model: Any, X: Floats, fit_params: dict[str, Any], origin: Floats) -> None:
+    def __init__(
+        self, model: Any, X: Floats, fit_params: dict[str, Any], origin: Floats, may_iterate: bool
+    ) -> None:
+        self.may_iterate = may_iterate
         prefix, last = final_step(model)
         weights = fit_params.get("sample_weight", fit_params.get(f"{prefix}sample_weight"))
         weights = np.ones(len(X)) if weights is None else weights
@@ -66,7 +80,7 @@ class LeastSquares:
             X, origin = scaler.transform(X), scaler.transform(origin[None])[0]
             self._scale = self._scale if scaler.scale_ is None else scaler.scale_
 
-        self._averaging = weights / weights.sum() * last.fit_intercept
+        self._last, self._weights = last, weights
         centre = np.average(X, axis=0, weights=weights) * last.fit_intercept
         self._origin = origin - centre
         root = np.sqrt(weights)[:, None]
@@ -88,18 +102,45 @@ class LeastSquares:
             return False
         return np.linalg.cond(self._factor / np.sqrt(np.diag(self._gram))) < _MAX_CONDITION
 
-    def project(self, targets: Floats) -> tuple[Floats, Floats]:
-        """All that a solution needs of ``targets`` (1 or subsets, rows): coordinates and means."""
-        means = targets @ self._averaging
-        return (targets - means[:, None]) @ self._projection, means
+    def project(self, targets: Floats) -> Targets:
+        """``targets`` has the shape (1 or subsets, rows)."""
+        means = targets @ self._weights / self._weights.sum()
+        centred = targets - means[:, None] if self._last.fit_intercept else targets
+        iterates = type(self._last) is LinearRegression and self.may_iterate
+        norms = np.sqrt(centred**2 @ self._weights) if iterates else means
+        return Targets(centred @ self._projection, means, norms)
 
-    def solve(self, subsets: Bools, coordinates: Floats, means: Floats) -> Floats:
+    def solve(self, subsets: Bools, targets: Targets, sparse: Bools) -> Floats:
+        """``sparse`` marks the subsets that scikit-learn would be given as a sparse matrix."""
+        coordinates = np.broadcast_to(
+            targets.coordinates, (len(subsets), self._projection.shape[1])
+        )
+        moments = targets.coordinates @ self._factor[: coordinates.shape[1]]
+        moments = np.broadcast_to(moments, subsets.shape)
+        blind = ~subsets.any(axis=1)
+        coefficients = np.zeros(subsets.shape)
+        direct: Any = ~(sparse | blind)
+        if direct.all():
+            direct = slice(None)
         if self.well_conditioned:
-            moments = coordinates @ self._factor[: coordinates.shape[1]]
-            coefficients = self._by_gram(subsets, np.broadcast_to(moments, subsets.shape))
+            coefficients[direct] = self._by_gram(subsets[direct], moments[direct])
         else:
-            coefficients = self._by_singular_values(subsets, coordinates)
-        return np.column_stack([coefficients / self._scale, means + coefficients @ self._origin])
+            coefficients[direct] = self._by_singular_values(subsets[direct], coordinates[direct])
+        if sparse.any():
+            norms = np.broadcast_to(targets.norms, len(subsets))
+            coefficients[sparse] = self._by_iterating(
+                subsets[sparse], moments[sparse], norms[sparse]
+            )
+        offsets = targets.means * (blind | self._last.fit_intercept) + coefficients @ self._origin
+        return np.column_stack([coefficients / self._scale, offsets])
+
+    def _by_iterating(self, subsets: Bools, moments: Floats, norms: Floats) -> Floats:
+        sizes, last = subsets.sum(axis=1), self._last
+        if type(last) is LinearRegression:
+            tolerance = getattr(last, "tol", 1e-6)
+            return conjugate_gradients(self._gram, subsets, moments, tolerance, 2 * sizes, norms)
+        limits = np.full(len(sizes), last.max_iter) if last.max_iter else 10 * sizes
+        return conjugate_gradients(self._gram, subsets, moments, last.tol, limits)
 
     def _by_singular_values(self, subsets: Bools, coordinates: Floats) -> Floats:
         targets = np.zeros((len(subsets), len(self._factor)))

@@ -8,48 +8,52 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
-from ..tables import Data, Table, infer_numbers, is_frame, to_numbers, to_pandas
-from ._lightgbm import bins_faster_if_sparse, is_plain_lightgbm, to_sparse
-from ._models import library_of, walk
-from ._reduction import needs_all_columns
+from ..tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
+from ._fitting import tables_in
+from ._searches import is_search
+from .libraries import library_of, walk
 
-_BLIND_TO_NAMES = {"lightgbm", "quantile_forest", "sklearn", "xgboost"}
+Simplify = Callable[[Table], Table]
 
 
 def unchanged(X: Table) -> Table:
     return X
 
 
-def choose_simplification(
-    models: list[Any], score: Any, data: Data, fit_params: Mapping[str, Any]
-) -> Callable[[Table], Table]:
-    parts = list(walk(models))
-    if (
-        (score is not None and library_of(score) != "mapie")
-        or any(library_of(part) not in _BLIND_TO_NAMES for part in parts)
-        or any(needs_all_columns(model, fit_params) for model in models)
-    ):
+def choose_simplification(models: list[Any], X: Table, fit_params: Mapping[str, Any]) -> Simplify:
+    if not is_frame(X) or not all(_ignores_names(model, fit_params) for model in models):
         return unchanged
-    if (numbers := to_numbers(data.X_train)) is not None:
-        lightgbm = all(is_plain_lightgbm(model, fit_params) for model in models)
-        if lightgbm and bins_faster_if_sparse(numbers):
-            return _as_sparse
-        return _as_array if is_frame(data.X_train) else unchanged
-    if not is_frame(data.X_train) or not all(map(_takes_categories, models)):
+    if to_numbers(X) is not None:
+        return _as_array
+    if not all(library_of(model).takes_categories(model) for model in models):
         return unchanged
     # With no encoder in the way, text can only be meant as categories.
     categories = {
         position: column.astype("category").dtype
-        for position, (_, column) in enumerate(infer_numbers(to_pandas(data.X_train)).items())
+        for position, (_, column) in enumerate(infer_numbers(to_pandas(X)).items())
         if column.dtype.kind == "O" and column.dtype != "category"
     }
     return partial(_as_categories, categories)
 
 
-def _takes_categories(model: Any) -> bool:
-    from_dtype = getattr(model, "categorical_features", None) == "from_dtype"
-    return from_dtype or library_of(model) in ("lightgbm", "xgboost")
+def _ignores_names(model: Any, fit_params: Mapping[str, Any]) -> bool:
+    plain = {name.rpartition("__")[2]: value for name, value in fit_params.items()}
+    for part in walk(model):
+        library = library_of(part)
+        if (
+            not library.ignores_names
+            or isinstance(part, ColumnTransformer | FunctionTransformer | FrozenEstimator)
+            or is_search(part)  # its grid may hold names
+            or (isinstance(part, Pipeline) and tables_in(fit_params))
+            or library.column_settings(part, plain)
+        ):
+            return False
+    return True
 
 
 def _as_array(X: Table) -> Table:
@@ -60,10 +64,6 @@ def _as_array(X: Table) -> Table:
             "them to the types of the training columns."
         )
     return numbers
-
-
-def _as_sparse(X: Table) -> Table:
-    return to_sparse(_as_array(X))
 
 
 def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:

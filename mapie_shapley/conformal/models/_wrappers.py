@@ -1,211 +1,145 @@
-"""Estimators that change which columns another estimator sees."""
+"""Estimators that stand in for a step of the user's, and change what it is given."""
 
+import copy
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.compose import ColumnTransformer
+from scipy import sparse
+from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
 
-from ..._checks import FUNCTION_FORM
-from ..._coalitions import Bools, Floats
-from ..tables import Table, pad, select, varying_columns
-from ._models import constant_model, final_step, fit_model, walk, weights_in
+from ..tables import Table, take
+from ._comparing import width_of
+from .libraries import Columns, library_of
 
 _COUNTS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
-
-
-def counts_columns(estimator: Any) -> bool:
-    """Whether it may ask, itself or through a search, for more columns than a coalition has."""
-    params = estimator.get_params(deep=False)
-    if hasattr(estimator, "transform"):
-        return isinstance(estimator, SelectorMixin) or any(name in params for name in _COUNTS)
-    return any(isinstance(params.get(name), Integral) for name in _COUNTS)
+_FITS = ("fit", "fit_transform", "fit_resample")
+_USES = ("transform", "predict", "predict_proba", "predict_log_proba", "decision_function", "score")
 
 
 @dataclass(eq=False, repr=False)
-class _Wrapper(BaseEstimator):
-    """Shows the parameters of ``inner`` as its own, so that searches and MAPIE can set them."""
+class Wrapper(BaseEstimator):
+    """Looks like ``inner`` to pipelines, searches and MAPIE: its parameters, tags and methods.
+
+    A subclass overrides ``_fit`` and ``_use``, through which all those methods pass.
+    """
 
     inner: Any
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        return fit_step(self.inner, method, X, y, params)
+
+    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+        return getattr(self.inner, method)(X, *args, **params)
+
+    def fit(self, X: Table, y: Any = None, sample_weight: Any = None, **params: Any) -> Any:
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        self._fit_and_mark("fit", X, y, **params, **weights)
+        return self
+
+    def _fit_and_mark(self, method: str, X: Table, y: Any = None, **params: Any) -> Any:
+        result = self._fit(method, X, y, params)
+        self.fitted_ = True
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "inner":
+            raise AttributeError(name)
+        found = getattr(self.inner, "transform" if name == "fit_transform" else name)
+        if name in _FITS:
+            return lambda *args, **params: self._fit_and_mark(name, *args, **params)
+        if name in _USES:
+            return lambda *args, **params: self._use(name, *args, **params)
+        return found
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return self.inner.get_params(deep=deep)
 
-    def set_params(self, **params: Any) -> "_Wrapper":
+    def set_params(self, **params: Any) -> "Wrapper":
         self.inner.set_params(**params)
         return self
 
     def get_metadata_routing(self) -> Any:
         return self.inner.get_metadata_routing()
 
-    def __sklearn_clone__(self) -> "_Wrapper":
-        return replace(self, inner=clone(self.inner))
+    def __sklearn_tags__(self) -> Any:
+        known = hasattr(self.inner, "__sklearn_tags__")
+        return get_tags(self.inner) if known else super().__sklearn_tags__()
+
+    def __sklearn_clone__(self) -> "Wrapper":
+        return replace(self, inner=clone(self.inner, safe=False))
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        return f"{type(self).__name__}({self.inner!r})"
+        return repr(self.inner)
 
 
-@dataclass(eq=False, repr=False)
-class Padded(RegressorMixin, _Wrapper):
-    """Takes a coalition's columns, and gives ``inner`` all of them, the absent ones constant."""
-
-    present: Bools
-    typical: Table
-    constant: Any
-
-    def fit(self, X: Table, y: Floats, sample_weight: Any = None, **params: Any) -> "Padded":
-        if sample_weight is not None:
-            params["sample_weight"] = sample_weight
-        self.model_ = fit_model(self.inner, pad(X, self.present, self.typical), y, params)
-        # Features that the model never reads must count as none, also under a target transform.
-        self.blind_ = _is_blind(self.model_)
-        if self.blind_:
-            self.model_ = fit_model(clone(self.constant), X, y, weights_in(params))
-        return self
-
-    def predict(self, X: Table, **params: Any) -> Any:
-        if self.blind_:
-            return self.model_.predict(X)
-        return self.model_.predict(pad(X, self.present, self.typical), **params)
+def fit_step(step: Any, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+    """As a pipeline does it, which makes up ``fit_transform`` for a step that lacks it."""
+    if method == "fit_transform" and not hasattr(step, method):
+        return step.fit(X, y, **params).transform(X)
+    result = getattr(step, method)(X, y, **params)
+    # Cross-decomposition also returns the transformed target.
+    return result[0] if method == "fit_transform" and isinstance(result, tuple) else result
 
 
-def _is_blind(fitted: Any) -> bool:
-    fitted = final_step(fitted)[1]
-    for name in ("regressor_", "best_estimator_"):
-        if hasattr(fitted, name):
-            return _is_blind(getattr(fitted, name))
-    return isinstance(fitted, PredictOnVarying) and not fitted.keep_.any()
+def counts_columns(estimator: Any) -> bool:
+    """Whether it may ask for more columns than a coalition has."""
+    return isinstance(estimator, SelectorMixin) or bool(_counts(estimator))
 
 
-@dataclass(eq=False, repr=False)
-class _OnVarying(_Wrapper):
-    """Fits ``inner`` to as many columns as there are, which may be none.
+def _counts(estimator: Any) -> dict[str, int]:
+    values = {name: getattr(estimator, name, None) for name in _COUNTS}
+    return {name: int(value) for name, value in values.items() if isinstance(value, Integral)}
 
-    If ``held``, the input may have columns that are held constant, and those are dropped.
-    """
 
-    held: bool
+class Capped(Wrapper):
+    """Takes as many columns as there are: two principal components of two columns, not three."""
 
     def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
-        flat = len(X.shape) == 1  # a text column on its way to a vectorizer
-        table = np.asarray(X)[:, None] if flat else X
-        self.keep_ = varying_columns(table) if self.held else np.ones(table.shape[1], dtype=bool)
-        params = {name: value for name, value in params.items() if value is not None}
-        if not self.keep_.any():
-            return None
-        X, width = self._narrow(X), int(self.keep_.sum())
-        try:
-            return getattr(self.inner, method)(X, y, **params)
-        except ValueError:
-            # Such as three principal components of two columns: take as many as there are.
-            settings = self.inner.get_params(deep=False)
-            counts = {
-                name: settings[name] for name in _COUNTS if isinstance(settings.get(name), Integral)
-            }
-            excess = [name for name, count in counts.items() if count >= width]
-            if not excess and not (width == 1 and isinstance(self.inner, SelectorMixin)):
-                raise
-        if isinstance(self.inner, SelectorMixin):
+        width, selects = width_of(X), isinstance(self.inner, SelectorMixin)
+        excess = [name for name, count in _counts(self.inner).items() if count >= width]
+        if not (selects and excess):  # a selector would only warn
+            try:
+                return super()._fit(method, X, y, params)
+            except ValueError:
+                if not excess and not (selects and width == 1):
+                    raise
+        if selects and hasattr(self.inner, "predict") and method == "fit":
+            self.inner = clone(self.inner.estimator)
+        elif selects and not (width > 1 and excess == ["max_features"]):
             self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
         else:
             self.inner.set_params(**dict.fromkeys(excess, width))
-        return getattr(self.inner, method)(X, y, **params)
-
-    def _narrow(self, X: Table) -> Table:
-        return X if self.keep_.all() else select(X, self.keep_)
+        return super()._fit(method, X, y, params)
 
 
 @dataclass(eq=False, repr=False)
-class PredictOnVarying(RegressorMixin, _OnVarying):
-    """The model ``constant`` takes over when no column is left."""
+class Guarded(Wrapper):
+    """Gives the user's own code a copy to write into, dense or sparse as it is used to."""
 
-    constant: Any
+    wants_sparse: bool
 
-    def fit(self, X: Table, y: Any, sample_weight: Any = None, **params: Any) -> "PredictOnVarying":
-        self._fit("fit", X, y, params | {"sample_weight": sample_weight})
-        if not self.keep_.any():
-            self.constant_ = clone(self.constant).fit(np.zeros((X.shape[0], 1)), y, sample_weight)
-        return self
+    def _given(self, X: Table) -> Table:
+        if sparse.issparse(X) == self.wants_sparse:
+            return copy.deepcopy(X)
+        return sparse.csr_matrix(np.asarray(X, float)) if self.wants_sparse else X.toarray()
 
-    def predict(self, X: Table, **params: Any) -> Any:
-        if self.keep_.any():
-            return self.inner.predict(self._narrow(X), **params)
-        return self.constant_.predict(np.zeros((X.shape[0], 1)))
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        return super()._fit(method, self._given(X), copy.copy(y), params)
 
-
-def set_fallback_level(model: Any, level: float) -> None:
-    """Follow a change of the quantile level in the constant models that may take over."""
-    for part in walk(model):
-        if isinstance(part, Padded | PredictOnVarying):
-            part.constant = constant_model(level)
+    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+        return super()._use(method, self._given(X), *args, **params)
 
 
-class TransformOnVarying(_OnVarying):
-    """Puts out no column when none is left."""
+class ByName(Wrapper):
+    """Behind a step that chooses columns, only the names that arrive say which are present."""
 
-    def fit(self, X: Table, y: Any = None, **params: Any) -> "TransformOnVarying":
-        self._fit("fit", X, y, params)
-        return self
-
-    def fit_transform(self, X: Table, y: Any = None, **params: Any) -> Table:
-        # Cross-decomposition returns a pair from fit_transform; TargetEncoder needs it called.
-        if hasattr(self.inner, "predict") or not hasattr(self.inner, "fit_transform"):
-            return self.fit(X, y, **params).transform(X)
-        result = self._fit("fit_transform", X, y, params)
-        return self.transform(X) if result is None else result
-
-    def transform(self, X: Table) -> Table:
-        if self.keep_.any():
-            return self.inner.transform(self._narrow(X))
-        nothing = np.empty((X.shape[0], 0))
-        in_pandas = isinstance(X, pd.DataFrame | pd.Series)
-        return pd.DataFrame(nothing, index=X.index) if in_pandas else nothing
-
-    def set_output(self, *, transform: Any = None) -> "TransformOnVarying":
-        self.inner.set_output(transform=transform)
-        return self
-
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        if not self.keep_.any():
-            return np.array([], dtype=object)
-        names = None if input_features is None else np.asarray(input_features)[self.keep_]
-        return self.inner.get_feature_names_out(names)
-
-
-class ColumnTransformerOfRest(ColumnTransformer):
-    """Lets branches put out no column, which ColumnTransformer refuses when it stacks sparsely."""
-
-    def _hstack(self, Xs: list[Table], **options: Any) -> Table:
-        blocks = [block for block in Xs if block.shape[1]] if self.sparse_output_ else Xs
-        return super()._hstack(blocks, **options)
-
-
-class RequireWidth(BaseEstimator):
-    """Stands before a step that counts on positions, and fails if they have shifted."""
-
-    def __init__(self, width: int) -> None:
-        self.width = width
-
-    def fit(self, X: Table, y: Any = None) -> "RequireWidth":
-        if X.shape[1] != self.width:
-            raise ValueError(
-                f"A step that refers to columns by position gets {X.shape[1]} of them in place "
-                f"of {self.width}, because an earlier step drops or merges constant columns. "
-                f"To explain this pipeline, {FUNCTION_FORM}."
-            )
-        self.fitted_ = True
-        return self
-
-    def transform(self, X: Table) -> Table:
-        return X
-
-    def set_output(self, *, transform: Any = None) -> "RequireWidth":
-        return self
-
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
-        return input_features
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        columns = Columns(take(X, slice(5)), np.ones(X.shape[1], dtype=bool), in_place=False)
+        rewritten = library_of(self.inner).rewrite(self.inner, columns)
+        self.inner = FunctionTransformer() if rewritten is None else clone(rewritten)
+        return super()._fit(method, X, y, params)

@@ -2,7 +2,7 @@
 
 from ._data import Data, prepare_data
 from ._digest import nbytes_of, rows_key
-from ._holding import constant_column_like, pad, typical_row
+from ._holding import constant_column_like, convert_like, side_by_side, typical_row
 from ._operations import (
     Table,
     infer_numbers,
@@ -22,15 +22,16 @@ __all__ = [
     "Table",
     "choose_splits",
     "constant_column_like",
+    "convert_like",
     "infer_numbers",
     "is_frame",
     "is_polars",
     "is_table",
     "nbytes_of",
-    "pad",
     "prepare_data",
     "rows_key",
     "select",
+    "side_by_side",
     "take",
     "to_numbers",
     "to_pandas",

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._coalitions import Bools
 from ._columns import Columns
 from ._conversion import convert
 from ._operations import Table, select, take, to_pandas
@@ -34,20 +33,18 @@ def typical_row(X: Table) -> Table:
             codes = pd.factorize(column.iloc[present])[0]
             row = present[np.argmax(codes == np.bincount(codes).argmax())]
         cells.append(take(select(X, [position]), [row]))
-    return _side_by_side(cells)
+    return side_by_side(cells)
 
 
-def pad(X: Table, present: Bools, typical: Table) -> Table:
-    """Put the absent columns back around ``X``, each held at its typical value."""
-    if type(X) is not type(typical):  # MAPIE may have turned a frame into an array
-        names = [str(position) for position in np.flatnonzero(present)]
-        X = convert(X, Columns(select(typical, present), names), names, "X")
-    held = take(select(typical, ~present), np.zeros(X.shape[0], dtype=int))
-    source = np.concatenate([np.flatnonzero(present), np.flatnonzero(~present)])
-    return select(_side_by_side([X, held]), np.argsort(source))
+def convert_like(X: Table, model: Table) -> Table:
+    """``X``, which MAPIE may have turned into an array, in the container and types of ``model``."""
+    if type(X) is type(model):
+        return X
+    names = [str(position) for position in range(model.shape[1])]
+    return convert(X, Columns(model, names), names, "X")
 
 
-def _side_by_side(tables: list[Table]) -> Table:
+def side_by_side(tables: list[Table]) -> Table:
     first = tables[0]
     if isinstance(first, pd.DataFrame):
         return pd.concat([table.set_axis(first.index) for table in tables], axis=1)

@@ -9,13 +9,13 @@ from lightgbm import LGBMRegressor
 from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
 from mapie.regression import ConformalizedQuantileRegressor
 from mapie.regression import SplitConformalRegressor as Split
+from mapie_shapley.conformal.adapters._recipes import SplitRecipe
 from oracle import assert_same_game, change_tables, make_data, plain_loop, subsets
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from mapie_shapley import ConformalExplainer
-from mapie_shapley.conformal.adapters._recipes import SplitRecipe
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|negative values|ll-conditioned)")
 

@@ -1,0 +1,70 @@
+"""Conditional predictors, whose feature map sees the full layout."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from oracle import change_tables, columns, make_data, subsets
+from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+from mapie_shapley import ConformalExplainer
+
+pytest.importorskip("cvxpy")
+Conditional = pytest.importorskip(
+    "mapie.conditional_conformal_prediction"
+).ConditionalSplitConformalRegressor
+
+DATA, X_TEST = make_data(n_held_out=150)
+
+
+def two_groups(column):
+    return np.column_stack([column > 1.2, column <= 1.2]).astype(float)
+
+
+def loop(**options):
+    """By hand: the groups of "b", wherever that column is, or one group without it."""
+    table, (data, X_test) = [], change_tables(DATA, X_TEST, pd.DataFrame.to_numpy)
+    for mask in subsets(3):
+        place = int(mask[0])
+        feature_map = (
+            (lambda X, place=place: two_groups(X[:, place]))
+            if mask[1]
+            else lambda X: np.ones((len(X), 1))
+        )
+        regressor = Conditional(
+            feature_map, Ridge() if mask.any() else DummyRegressor(), prefit=False, **options
+        )
+        regressor.fit(columns(data[0], mask), data[1]).conformalize(columns(data[2], mask), data[3])
+        table.append(regressor.predict_interval(columns(X_test, mask))[1][:, 1, 0])
+    return np.array(table)
+
+
+@pytest.mark.parametrize("options", [{}, {"randomize": True, "seed": 3}])
+@pytest.mark.parametrize(
+    "pick", [lambda X: X[:, 1], lambda X: X["b"].to_numpy()], ids=["position", "name"]
+)
+def test_a_map_that_picks_a_column(pick, options):
+    regressor = Conditional(lambda X: two_groups(pick(X)), Ridge(), prefit=False, **options)
+    explainer = ConformalExplainer(regressor, *DATA)
+    explainer(X_TEST[::-1])
+    assert_allclose(explainer.game(X_TEST, value="upper")(subsets(3)), loop(**options), atol=1e-6)
+
+
+def test_a_prefit_pipeline_with_text():
+    data, X_test = change_tables(DATA, X_TEST, lambda X: X.assign(b=np.where(X.b > 1.2, "x", "y")))
+    model = make_pipeline(
+        make_column_transformer((OneHotEncoder(), ["b"]), remainder="passthrough"), Ridge()
+    )
+    regressor = Conditional(lambda X: two_groups(2.0 * (X[:, 1] == "x")), model.fit(*data[:2]))
+    upper = ConformalExplainer(regressor, *data).game(X_test, value="upper")(subsets(3))
+    without_text = ~subsets(3)[:, 1]
+    assert_allclose(upper[without_text], loop()[without_text], atol=1e-6)
+    residuals = np.abs(data[3] - model.predict(data[2]))
+    for label in "xy":  # with all columns, each group is conformalized on its own rows
+        scores, rows = np.sort(residuals[data[2].b == label]), (X_test.b == label).to_numpy()
+        expected = model.predict(X_test)[rows] + scores[int(np.ceil(0.9 * (len(scores) + 1))) - 1]
+        assert_allclose(upper[-1, rows], expected, atol=1e-6)

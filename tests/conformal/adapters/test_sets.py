@@ -1,0 +1,232 @@
+"""Prediction sets against the plain loop."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shap
+from lightgbm import LGBMClassifier
+from mapie.classification import CrossConformalClassifier, SplitConformalClassifier
+from mapie.regression import SplitConformalRegressor
+from numpy.testing import assert_allclose, assert_array_equal
+from oracle import by_orders, change_tables, make_classes, plain_sets, split_sets, subsets
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+
+from mapie_shapley import ConformalExplainer, ConformalSetExplainer, load, save
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Sets are empty", "ignore:X does not have valid", "error:A refit on"
+)
+
+DATA, X_TEST = make_classes(n_held_out=200, n_test=30)
+MODEL = LogisticRegression()
+RANDOMIZED = {"conformity_score_params": {"include_last_label": "randomized"}}
+
+
+def unfitted(model=MODEL, score="lac", level=0.9):
+    return SplitConformalClassifier(model, level, score, prefit=False, random_state=0)
+
+
+def table_of(explainer, X=X_TEST, y=None, **options):
+    game = explainer.game(X, y, **options)
+    return game(subsets(game.n_players))
+
+
+@pytest.mark.parametrize(
+    ("score", "params"),
+    [
+        *[(score, {}) for score in ("lac", "aps", "raps", "top_k", "naive")],
+        ("aps", RANDOMIZED),
+        ("raps", RANDOMIZED),
+        ("aps", {"conformity_score_params": {"include_last_label": False}}),
+    ],
+)
+def test_every_score_and_value(score, params):
+    if score == "naive":
+        from mapie.conformity_scores import NaiveConformityScore
+
+        score = NaiveConformityScore()
+    levels = [0.9, 0.7]
+    explainer = ConformalSetExplainer(
+        unfitted(MODEL, score, levels), *DATA, predict_set_params=params
+    )
+    y = np.resize(["low", "mid", "high", "high"], len(X_TEST))
+    for index, level in enumerate(levels):
+        sets = plain_sets(split_sets(MODEL, lambda: score, levels), DATA, X_TEST, index, **params)
+        covered = sets[:, np.arange(len(y)), np.searchsorted(["high", "low", "mid"], y)]
+        for options, expected in [
+            ({}, sets.sum(axis=2)),
+            ({"value": "membership", "label": "mid"}, sets[:, :, 2]),
+            ({"value": "coverage"}, covered),
+            (
+                {"value": lambda s: s.membership[..., 0] & (s.y == s.classes[0])},
+                sets[..., 0] & (y == "high"),
+            ),
+        ]:
+            assert_array_equal(
+                table_of(explainer, y=y, confidence_level=level, **options), expected
+            )
+    assert explainer.n_fits == 8
+
+
+def test_probability_starts_from_the_training_shares():
+    explainer = ConformalSetExplainer(unfitted(), *DATA)
+    table = table_of(explainer, value="probability", label="low")
+    assert_allclose(table[0], np.mean(DATA[1] == "low"))
+    for mask, row in zip(subsets(3)[1:], table[1:], strict=True):
+        fitted = clone(MODEL).fit(DATA[0].loc[:, mask], DATA[1])
+        assert_allclose(row, fitted.predict_proba(X_TEST.loc[:, mask])[:, 1], atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("labels", "form"),
+    [
+        ((30, -2, 7), np.asarray),
+        ((True, False), np.asarray),
+        (("no", "yes"), list),
+        (("c", "a", "b"), lambda y: pd.Series(pd.Categorical(y, ["c", "unused", "b", "a"]))),
+    ],
+)
+def test_kinds_of_labels(labels, form):
+    (X, y, X_held_out, y_held_out), X_test = make_classes(labels=labels)
+    sets = plain_sets(split_sets(MODEL), (X, y, X_held_out, y_held_out), X_test)
+    explainer = ConformalSetExplainer(unfitted(), X, form(y), X_held_out, form(y_held_out))
+    result = explainer(X_test, value="membership", label=labels[0])
+    assert_allclose(
+        result.values, by_orders(sets[:, :, sorted(labels).index(labels[0])] * 1.0), atol=1e-12
+    )
+    assert result.output_names == f"membership of {labels[0]}"
+
+
+@pytest.mark.parametrize("labels", [("a", "b"), (5, 1, 9)])
+def test_lightgbm_with_its_short_cuts(labels, monkeypatch):
+    import lightgbm
+
+    model = LGBMClassifier(n_estimators=2, num_leaves=2, verbose=-1, n_jobs=1)
+    data, X_test = make_classes(6, labels)
+    sets = plain_sets(split_sets(model), data, X_test)
+    trained, train = [], lightgbm.train
+    monkeypatch.setattr(lightgbm, "train", lambda *a, **k: trained.append(1) or train(*a, **k))
+    explainer = ConformalSetExplainer(unfitted(model), *data)
+    assert_array_equal(table_of(explainer, X_test), sets.sum(axis=2))
+    assert 0 < len(trained) < 50 and explainer.n_fits == 64
+
+
+def test_a_prefit_pipeline_with_text_and_groups():
+    def write(X):
+        text = [(OneHotEncoder(), ["b"])] * ("b" in X)
+        return make_pipeline(
+            make_column_transformer(*text, remainder=StandardScaler()), clone(MODEL)
+        )
+
+    data, X_test = change_tables(DATA, X_TEST, lambda X: X.assign(b=np.where(X.b > 1, "x", "y")))
+    sets = plain_sets(split_sets(write), data, X_test)
+    prefit = SplitConformalClassifier(write(data[0]).fit(*data[:2]))
+    explainer = ConformalSetExplainer(prefit, *data, feature_groups={"ab": ["a", "b"]})
+    assert_array_equal(table_of(explainer, X_test), sets.sum(axis=2)[[0, 1, 6, 7]])
+
+
+@pytest.mark.parametrize(("score", "agg"), [("lac", "mean"), ("aps", "mean"), ("aps", "crossval")])
+def test_cross_conformal(score, agg):
+    def build(X, y, _, __, empty):
+        model = DummyClassifier() if empty else MODEL
+        return CrossConformalClassifier(model, 0.8, score, cv=3, random_state=1).fit_conformalize(
+            X, y
+        )
+
+    sets = plain_sets(build, (*DATA[:2], None, None), X_TEST, agg_scores=agg)
+    classifier = CrossConformalClassifier(MODEL, 0.8, score, cv=3, random_state=1)
+    explainer = ConformalSetExplainer(classifier, *DATA[:2], predict_set_params={"agg_scores": agg})
+    assert_array_equal(table_of(explainer), sets.sum(axis=2))
+
+
+def test_a_randomized_set_keeps_its_draw_when_rows_are_taken_in_parts():
+    explainer = ConformalSetExplainer(unfitted(score="aps"), *DATA, predict_set_params=RANDOMIZED)
+    question = explainer._question(X_TEST, None, None, value="size", label=None)
+    with explainer._pool.call() as call:
+        part = explainer._games(question, explainer._pool.workflow.splits(None), call).part(
+            0, slice(10, 25)
+        )
+        assert_array_equal(part(subsets(3)), table_of(explainer)[:, 10:25])
+
+
+def test_unseeded_draws_are_the_same_for_every_coalition():
+    data, X_test = change_tables(DATA, X_TEST, lambda X: X.assign(c=0.0))
+    classifier = SplitConformalClassifier(MODEL, 0.8, "raps", prefit=False)
+    size = ConformalSetExplainer(classifier, *data, predict_set_params=RANDOMIZED)(X_test)
+    assert np.abs(size.values[:, 0]).max() > 0 and np.abs(size.values[:, 2]).max() < 1e-12
+
+
+def test_empty_sets_are_counted_once():
+    sets = plain_sets(split_sets(MODEL, level=0.3), DATA, X_TEST)
+    with pytest.warns(
+        UserWarning, match=f"empty in {(~sets.any(axis=2)).sum()} of the 240"
+    ) as caught:
+        ConformalSetExplainer(unfitted(level=0.3), *DATA)(X_TEST)
+    assert len(caught) == 1
+
+
+def test_another_model_than_the_users_is_noticed():
+    own = SplitConformalClassifier(clone(MODEL).fit(DATA[0][:20], DATA[1][:20])).conformalize(
+        *DATA[2:]
+    )
+    with pytest.warns(UserWarning, match="does not reproduce the sets"):
+        size = ConformalSetExplainer(own, *DATA)(X_TEST)
+    assert_allclose(
+        size.base_values + size.values.sum(axis=1), own.predict_set(X_TEST)[1].sum(axis=(1, 2))
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"value": "membership", "label": "huge"}, r"`label`.*'high', 'low', 'mid'"),
+        ({"value": "probability"}, r"needs `label`.*'high', 'low', 'mid'"),
+        ({"label": "low"}, "`label` has a use only"),
+        ({"value": "coverage"}, "needs the outcomes `y`"),
+        ({"value": "width"}, "must be one of 'size'"),
+        ({"value": lambda sets: sets.membership}, "returned the shape"),
+    ],
+)
+def test_bad_calls(options, message):
+    with pytest.raises(ValueError, match=message):
+        ConformalSetExplainer(unfitted(), *DATA)(X_TEST, **options)
+
+
+def test_each_explainer_names_the_other():
+    with pytest.raises(TypeError, match="Use ConformalSetExplainer"):
+        ConformalExplainer(unfitted(), *DATA)
+    with pytest.raises(TypeError, match="Use ConformalExplainer"):
+        ConformalSetExplainer(SplitConformalRegressor(), *DATA)
+
+
+@pytest.mark.filterwarnings("ignore:WARNING")
+def test_a_missing_class():
+    X, y, X_held_out, y_held_out = DATA
+    with pytest.raises(ValueError, match=r"`y_conformalize`.*mid"):
+        ConformalSetExplainer(unfitted(), X[y != "mid"], y[y != "mid"], X_held_out, y_held_out)
+    data = (X, y, X_held_out[y_held_out != "mid"], y_held_out[y_held_out != "mid"])
+    expected = plain_sets(split_sets(MODEL), data, X_TEST).sum(axis=2)
+    assert_array_equal(table_of(ConformalSetExplainer(unfitted(), *data)), expected)
+
+
+def test_the_mean_over_splits_is_saved_and_drawn(tmp_path):
+    X, y = pd.concat([DATA[0], DATA[2]]), np.r_[DATA[1], DATA[3]]
+    pairs = [np.split(np.random.default_rng(k).permutation(len(y)), [160]) for k in range(3)]
+    each = [
+        by_orders(
+            plain_sets(split_sets(MODEL), (X.iloc[a], y[a], X.iloc[b], y[b]), X_TEST).sum(axis=2)
+            * 1.0
+        )
+        for a, b in pairs
+    ]
+    save(ConformalSetExplainer(unfitted(), *DATA)(X_TEST, splits=pairs), tmp_path / "size")
+    size = load(tmp_path / "size")
+    assert_allclose(size.values, np.mean(each, axis=0), atol=1e-12)
+    assert_allclose(size.error_std, np.std(each, axis=0, ddof=1) / np.sqrt(3), atol=1e-12)
+    assert size.output_names == "size"
+    assert shap.plots.waterfall(size[0], show=False).has_data()

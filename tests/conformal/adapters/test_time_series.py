@@ -1,0 +1,162 @@
+"""TimeSeriesRegressor against the plain loop, as fitted and online."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from mapie.conformity_scores import AbsoluteConformityScore
+from mapie.regression import SplitConformalRegressor, TimeSeriesRegressor
+from mapie.subsample import BlockBootstrap
+from numpy.testing import assert_allclose
+from oracle import by_orders, change_tables, columns, make_data, subsets
+from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from mapie_shapley import ConformalExplainer, Online
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(?s).*(at least one point|empty slice|behavior has been)", "error:A refit on"
+)
+
+(X, Y, X_LATER, Y_LATER), _ = change_tables(*make_data(n_held_out=40), pd.DataFrame.to_numpy)
+Y_LATER = Y_LATER + np.linspace(0, 3, 40)  # a drift, so that updating matters
+X_TEST, Y_TEST = X_LATER[:14], Y_LATER[-14:]
+
+
+class OwnScore(AbsoluteConformityScore):
+    pass
+
+
+def series(model=None, method="enbpi", score=None, seed=0):
+    resamples = BlockBootstrap(6, length=8, random_state=seed)
+    return TimeSeriesRegressor(model or Ridge(), method, resamples, conformity_score=score)
+
+
+def loop(make, online=None, rows=slice(None), **params):
+    """The bounds, of shape (subsets, rows, 2)."""
+    table = []
+    for mask in subsets(3):
+        regressor = make(Ridge() if mask.any() else DummyRegressor()).fit(
+            columns(X, mask)[rows], Y[rows]
+        )
+        later, bounds, size = columns(X_TEST, mask), [], online.every if online else len(X_TEST)
+        for start in range(0, len(later), size):
+            block = later[start : start + size], Y_TEST[start : start + size]
+            bounds.append(regressor.predict(block[0], confidence_level=0.8, **params)[1][:, :, 0])
+            if online and online.update:
+                regressor._update_conformity_scores_with_ensemble(
+                    *block
+                ) if OLD else regressor.update(*block)
+            if online and online.gamma:
+                regressor.adapt_conformal_inference(*block, gamma=online.gamma)
+        table.append(np.vstack(bounds))
+    return np.array(table)
+
+
+OLD = not hasattr(TimeSeriesRegressor, "conformity_scores")  # its `update` does otherwise for ACI
+
+
+def assert_same(explainer, bounds, X_test=X_TEST):
+    for side, value in enumerate(("lower", "upper")):
+        game = explainer.game(X_test, Y_TEST, value=value, confidence_level=0.8)
+        assert_allclose(game(subsets(3)), bounds[:, :, side], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("params", [{}, {"ensemble": True, "optimize_beta": True}])
+@pytest.mark.parametrize("method", ["enbpi", "aci"])
+def test_as_fitted(method, params):
+    explainer = ConformalExplainer(series(method=method), X, Y, interval_params=params)
+    assert_same(explainer, loop(lambda model: series(model, method), **params))
+    explainer(X_TEST, confidence_level=0.7)
+    assert explainer.n_fits == 8
+
+
+@pytest.mark.parametrize(
+    ("method", "online", "score"),
+    [
+        ("enbpi", Online(), None),
+        ("enbpi", Online(4), OwnScore(sym=False)),
+        ("aci", Online(3, gamma=0.02), None),
+        ("aci", Online(update=False, gamma=0.02), OwnScore()),
+    ],
+)
+def test_online(method, online, score):
+    def make(model):
+        return series(model, method, score)
+
+    bounds = loop(make, online)
+    assert np.abs(bounds - loop(make)).max() > 0.01
+    regressor = make(Ridge()).fit(X, Y)
+    scores = regressor.conformity_scores_.copy()
+    explainer = ConformalExplainer(regressor, X, Y, online=online)
+    explainer(X_LATER, Y_LATER, confidence_level=0.8)  # which must leave no trace in the fits
+    assert_same(explainer, bounds)
+    assert explainer.n_fits == 8
+    assert_allclose(regressor.conformity_scores_, scores)
+
+
+@pytest.mark.parametrize("score", [None, OwnScore(sym=False)])
+def test_online_with_a_frame_and_a_pipeline_by_name(score):
+    def frame(X):
+        return pd.DataFrame(X, columns=list("abc"))
+
+    def make(model):
+        return series(model, "aci", score)
+
+    same = StandardScaler(with_mean=False, with_std=False)
+    model = make_pipeline(
+        make_column_transformer((same, ["a", "b"]), ("passthrough", ["c"])), Ridge()
+    )
+    online = Online(5, gamma=0.02)
+    explainer = ConformalExplainer(make(model), frame(X), Y, online=online)
+    assert_same(explainer, loop(make, online), frame(X_TEST))
+
+
+def test_prefit():
+    table = []
+    for mask in subsets(3):
+        model = (Ridge() if mask.any() else DummyRegressor()).fit(columns(X, mask), Y)
+        regressor = TimeSeriesRegressor(model, cv="prefit").fit(columns(X_LATER, mask), Y_LATER)
+        table.append(regressor.predict(columns(X_TEST, mask), confidence_level=0.8)[1][:, :, 0])
+    for given in (regressor, TimeSeriesRegressor(model, cv="prefit")):
+        assert_same(ConformalExplainer(given, X, Y, X_LATER, Y_LATER), np.array(table))
+
+
+def test_a_splitter_gives_the_windows_to_fit_on():
+    windows = [train for train, _ in TimeSeriesSplit(2).split(X)]
+    each = [by_orders(np.diff(loop(series, rows=rows))[:, :, 0]) for rows in windows]
+    explainer = ConformalExplainer(series(), X, Y)
+    width = explainer(X_TEST, confidence_level=0.8, splits=TimeSeriesSplit(2))
+    assert_allclose(width.values, np.mean(each, axis=0), atol=1e-8)
+    with pytest.raises(ValueError, match=r"`splits`.*no integer"):
+        explainer(X_TEST, confidence_level=0.8, splits=4)
+
+
+def test_unseeded_resamples_are_shared_and_warned_of():
+    constant = np.c_[X[:, :2], np.zeros(len(X))]
+    with pytest.warns(UserWarning, match="BlockBootstrap has no integer seed.*too narrow"):
+        width = ConformalExplainer(series(seed=None), constant, Y)(
+            constant[:3], confidence_level=0.8
+        )
+    assert_allclose(width.values[:, 2], 0, atol=1e-10)
+
+
+def test_what_is_missing_or_out_of_place():
+    with pytest.raises(ValueError, match="`confidence_level` is missing"):
+        ConformalExplainer(series(), X, Y)(X_TEST)
+    with pytest.raises(ValueError, match="`confidence_level` must be a number between"):
+        ConformalExplainer(series(), X, Y)(X_TEST, confidence_level=90)
+    with pytest.raises(ValueError, match="Pass them as `y`"):
+        ConformalExplainer(series(), X, Y, online=Online())(X_TEST, confidence_level=0.8)
+    with pytest.raises(ValueError, match="method='aci'"):
+        ConformalExplainer(series(), X, Y, online=Online(gamma=0.1))
+    with pytest.raises(ValueError, match="Lower `every`"):
+        ConformalExplainer(series(), X, Y, online=Online(500))
+    with pytest.raises(ValueError, match="TimeSeriesRegressor only"):
+        ConformalExplainer(SplitConformalRegressor(), X, Y, X_LATER, Y_LATER, online=Online())
+    for settings in ({"every": 0}, {"gamma": 2}, {"update": "yes"}):
+        with pytest.raises(ValueError, match=f"`{next(iter(settings))}`"):
+            Online(**settings)
