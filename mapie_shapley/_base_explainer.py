@@ -1,6 +1,7 @@
 """What the two explainers share: the way from a question to its games, and on to a result."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from inspect import signature
@@ -120,10 +121,11 @@ class BaseExplainer(ABC):
             result = self._allocate(task, call, also=margins)
             games = self._games(task.question, task.splits, call)
             parts = batches(games.n_rows, _PART_CELLS // len(margins))
-            tables = [
-                (games.part(split, rows)(margins) for rows in parts)
-                for split in range(games.n_splits)
-            ]
+
+            def tables_under(split: int) -> Iterator[Floats]:
+                return (games.part(split, rows)(margins) for rows in parts)
+
+            tables = [tables_under(split) for split in range(games.n_splits)]
             return summarize(
                 result.values, result.mean_errors, tables, names, normalize=task.normalize
             )

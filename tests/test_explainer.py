@@ -16,7 +16,6 @@ from mapie.conformity_scores import AbsoluteConformityScore
 from mapie.regression import (
     ConformalizedQuantileRegressor,
     CrossConformalRegressor,
-    TimeSeriesRegressor,
 )
 from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,7 +40,6 @@ def explainer_of(model=TREE, data=DATA, **options):
         (Ridge(), "MAPIE regressor.*got Ridge"),
         (Split, "the class SplitConformalRegressor"),
         (SplitConformalClassifier(), "SplitConformalClassifier is a classifier"),
-        (TimeSeriesRegressor(), "TimeSeriesRegressor is not supported"),
         (type("Mine", (Split,), {})(), "Mine is a subclass.*pass a function"),
     ],
 )

@@ -146,6 +146,11 @@ class Adapter(ABC):
     def predict_own(self, predictor: Any, request: Request) -> Floats: ...
 
     @staticmethod
+    def check_new_folds(settings: Settings) -> None:
+        """Raise if a predictor without rows to conformalize on cannot draw other folds."""
+        raise NotImplementedError
+
+    @staticmethod
     def doubts(settings: Settings) -> str | None:
         """Why the user's own set-up gives intervals that are too narrow, if it does."""
         return None

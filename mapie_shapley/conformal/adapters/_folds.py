@@ -45,6 +45,16 @@ class FoldAdapter(Adapter):
         )
 
     @staticmethod
+    def check_new_folds(settings: Settings) -> None:
+        splitter = settings.options[_name_of_splitter(settings)]
+        counted = splitter is None or (isinstance(splitter, Integral) and int(splitter) > 1)
+        if not counted and not hasattr(splitter, "random_state"):
+            raise ValueError(
+                f"`splits` draws new folds, but those of {splitter!r} are not random. Use a "
+                "splitter that has a `random_state`, or leave `splits` out."
+            )
+
+    @staticmethod
     def doubts(settings: Settings) -> str | None:
         splitter = settings.options[_name_of_splitter(settings)]
         if not _is_random(splitter) or isinstance(splitter.random_state, Integral):
@@ -74,13 +84,6 @@ def _with_fixed_folds(setup: Setup) -> dict[str, Any]:
         splitter.random_state = setup.seed
         if hasattr(splitter, "shuffle"):
             splitter.shuffle = True
-    elif setup.new_folds and (
-        (hasattr(splitter, "split") and not isinstance(splitter, str)) or splitter == -1
-    ):
-        raise ValueError(
-            f"`splits` draws new folds, but those of {splitter!r} are not random. Use a splitter "
-            "that has a `random_state`, or leave `splits` out."
-        )
     elif _is_random(splitter):
         splitter.random_state = _integer(splitter.random_state, options["random_state"])
     return options

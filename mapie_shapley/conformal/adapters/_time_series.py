@@ -1,7 +1,7 @@
 """TimeSeriesRegressor, as fitted or updating itself as the outcomes arrive."""
 
 import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
 
@@ -17,6 +17,7 @@ from ._base import Fit, Part, Request, Settings, Setup, is_mapies, view
 from ._channels import stack_intervals
 from ._folds import FoldAdapter
 from ._mapie import Prefit, Told, private_access
+from ._online import Online
 from ._tables_for_mapie import FromArrays, as_array
 
 
@@ -102,7 +103,7 @@ class TimeSeriesAdapter(FoldAdapter):
         if (online := self.setup.online) is None:
             result = regressor.predict(X, **params, **self.settings.predict_params)
             return stack_intervals(result, X.shape[0])
-        rows, blocks = self._take_arrays(regressor, X), []
+        rows, blocks = self._take_arrays(regressor, X, online), []
         for block in batches(len(rows), online.every):
             seen = rows[block], request.y[block]
             blocks.append(stack_intervals(regressor.predict(seen[0], **params), len(seen[0])))
@@ -115,7 +116,7 @@ class TimeSeriesAdapter(FoldAdapter):
                 regressor.adapt_conformal_inference(*seen, gamma=online.gamma)
         return np.hstack(blocks)
 
-    def _take_arrays(self, regressor: Any, X: Table) -> Any:
+    def _take_arrays(self, regressor: Any, X: Table, online: Online) -> Any:
         """MAPIE adapts row by row, on arrays only. Returns the rows as its models now take them."""
         with private_access():
             ensemble = regressor.estimator_ = copy.copy(regressor.estimator_)
@@ -123,12 +124,28 @@ class TimeSeriesAdapter(FoldAdapter):
         regressor._predict_params, params = False, self.settings.predict_params
         stand_ins: list[Any]
         if is_mapies(self.settings.score):  # so each model can predict all rows in one call
-            rows = np.column_stack([Prefit(model).predict(X, **params) for model in models])
+            predictions = [Prefit(model).predict(X, **params) for model in models]
+            rows = np.column_stack([*predictions, np.arange(X.shape[0])])
             stand_ins = [Told(column) for column in range(len(models))]
+            if online.update and online.gamma and online.every > 1:
+                # An outcome can then lie on its own bound, and rounding decides if it is covered.
+                stand_ins[0] = _AsAsked(models[0], X, params)
         else:
             rows, stand_ins = as_array(X), [FromArrays(model, X, params) for model in models]
         ensemble.single_estimator_, *ensemble.estimators_ = stand_ins
         return rows
+
+
+@dataclass
+class _AsAsked:
+    """Predicts just the rows that MAPIE asks for, whose positions are in the last column."""
+
+    model: Any
+    X: Table
+    params: dict[str, Any]
+
+    def predict(self, rows: Floats) -> Any:
+        return self.model.predict(take(self.X, rows[:, -1].astype(int)), **self.params)
 
 
 def _scratch_copy(regressor: Any) -> Any:

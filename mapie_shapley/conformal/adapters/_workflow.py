@@ -126,6 +126,7 @@ class Workflow:
                 "takes no integer. Pass a splitter such as TimeSeriesSplit, or pairs of indices."
             )
         if counted and self._settings.held_out is False:
+            self._family[-1].check_new_folds(self._settings)
             return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, splits))]
         chosen = []
         for train, held_out in choose_splits(splits, data, self._groups, self.seed):

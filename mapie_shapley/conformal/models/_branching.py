@@ -77,8 +77,8 @@ def _branches_of(step: Any, fitted: Any, incoming: Incoming, label: str) -> list
         return [(name, inner, twins[name], None, False) for name, inner in step.transformer_list]
     if incoming.mixed_by and not all(callable(columns) for *_, columns in step.transformers):
         raise Unexplainable(
-            f"{label} needs the same columns in every coalition, but {incoming.mixed_by} before "
-            "it mixes or chooses columns"
+            f"{label} needs the same columns in every coalition, but the {incoming.mixed_by} "
+            "before it mixes or chooses columns"
         )
     X, twins, listed = incoming.table, fitted.named_transformers_, []
     for name, inner, columns in step.transformers:

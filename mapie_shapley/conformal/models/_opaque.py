@@ -67,7 +67,7 @@ def read_transformer(step: Any, fitted: Any, incoming: Incoming, label: str, *, 
         return replace(simple, sources=find_sources(fitted, X))
     takes_any = width_of(X) == 1 or takes_any_columns(step, X, y)
     if takes_any and (incoming.mixed_by or X.shape[1] > 1_000):
-        return replace(simple, apart=False, mixed_by=incoming.mixed_by or label)
+        return replace(simple, apart=False, mixed_by=incoming.mixed_by or type(step).__name__)
     _require_in_place(incoming, label)
 
     output = try_step(step, X, y).output
@@ -79,15 +79,15 @@ def read_transformer(step: Any, fitted: Any, incoming: Incoming, label: str, *, 
     if (sources.sum(axis=1) <= 1).all() and _stays_apart(held, constant, incoming, output):
         return replace(simple, sources=sources) if takes_any else held
     if takes_any and not hold:
-        return replace(simple, apart=False, mixed_by=label)
+        return replace(simple, apart=False, mixed_by=type(step).__name__)
     return _checked(constant, incoming, label)
 
 
 def _require_in_place(incoming: Incoming, label: str) -> None:
     if incoming.mixed_by:
         raise Unexplainable(
-            f"{label} needs the same columns in every coalition, but {incoming.mixed_by} before "
-            "it mixes or chooses columns"
+            f"{label} needs the same columns in every coalition, but the {incoming.mixed_by} "
+            "before it mixes or chooses columns"
         )
 
 
@@ -125,7 +125,7 @@ def _checked(held: Held, incoming: Incoming, label: str) -> Held:
                 f"held constant ({type(error).__name__}: {error})"
             ) from error
         if not np.array_equal(trial.fitted.kept_, held.outputs(present)):
-            return replace(held, mixed_by=label)
+            return replace(held, mixed_by=type(held.estimator).__name__)
     if _leaks_target(held, y):
         raise Unexplainable(
             f"{label} makes something of several columns and the target. An absent column would "

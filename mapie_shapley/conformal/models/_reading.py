@@ -82,7 +82,7 @@ class Reader:
         part.reads_target = library.reads_target(step)
         sources = _sources(library, reads, fitted, incoming)
         if sources is None:
-            return replace(part, apart=False, mixed_by=label)
+            return replace(part, apart=False, mixed_by=type(step).__name__)
         return replace(part, sources=sources, apart=reads is Reads.APART or sources.shape[1] == 1)
 
     def _chain(
@@ -151,7 +151,7 @@ class Reader:
             if incoming.mixed_by:
                 raise Unexplainable(
                     f"{label} refers to columns by position, in `{error.setting}`, but "
-                    f"{incoming.mixed_by} before it mixes or chooses columns"
+                    f"the {incoming.mixed_by} before it mixes or chooses columns"
                 ) from error
             raise refusal(estimator, error) from error
         return part
@@ -272,7 +272,7 @@ def _is_named_model(item: Any) -> bool:
 
 
 def _label(name: str, step: Any) -> str:
-    return f"the step {name!r} ({type(step).__name__})" if name else type(step).__name__
+    return f"the step {name!r}, a {type(step).__name__}," if name else type(step).__name__
 
 
 def _identity(X: Table) -> Table:

@@ -118,7 +118,7 @@ def test_lightgbm_with_its_short_cuts(labels, monkeypatch):
 
 def test_a_prefit_pipeline_with_text_and_groups():
     def write(X):
-        text = [(OneHotEncoder(), ["b"])] * ("b" in X)
+        text = [(OneHotEncoder(), ["b"] * ("b" in X))]
         return make_pipeline(
             make_column_transformer(*text, remainder=StandardScaler()), clone(MODEL)
         )
@@ -157,8 +157,10 @@ def test_a_randomized_set_keeps_its_draw_when_rows_are_taken_in_parts():
 def test_unseeded_draws_are_the_same_for_every_coalition():
     data, X_test = change_tables(DATA, X_TEST, lambda X: X.assign(c=0.0))
     classifier = SplitConformalClassifier(MODEL, 0.8, "raps", prefit=False)
-    size = ConformalSetExplainer(classifier, *data, predict_set_params=RANDOMIZED)(X_test)
-    assert np.abs(size.values[:, 0]).max() > 0 and np.abs(size.values[:, 2]).max() < 1e-12
+    explainer = ConformalSetExplainer(classifier, *data, predict_set_params=RANDOMIZED)
+    sizes = table_of(explainer, X_test)
+    assert sizes[2:].std() > 0
+    assert_array_equal(sizes[2::2], sizes[3::2])  # with and without the constant column
 
 
 def test_empty_sets_are_counted_once():
@@ -229,4 +231,4 @@ def test_the_mean_over_splits_is_saved_and_drawn(tmp_path):
     assert_allclose(size.values, np.mean(each, axis=0), atol=1e-12)
     assert_allclose(size.error_std, np.std(each, axis=0, ddof=1) / np.sqrt(3), atol=1e-12)
     assert size.output_names == "size"
-    assert shap.plots.waterfall(size[0], show=False).has_data()
+    assert shap.plots.waterfall(size[0], show=False).figure.axes[0].has_data()

@@ -110,7 +110,7 @@ def test_online_with_a_frame_and_a_pipeline_by_name(score):
     model = make_pipeline(
         make_column_transformer((same, ["a", "b"]), ("passthrough", ["c"])), Ridge()
     )
-    online = Online(5, gamma=0.02)
+    online = Online(gamma=0.02)
     explainer = ConformalExplainer(make(model), frame(X), Y, online=online)
     assert_same(explainer, loop(make, online), frame(X_TEST))
 

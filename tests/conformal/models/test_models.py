@@ -339,12 +339,16 @@ def test_categories_named_in_fit_params():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_positions_that_shift_are_an_error_and_not_a_wrong_number():
-    model = make_pipeline(
-        KBinsDiscretizer(2, encode="onehot-dense"), histogram(interaction_cst=[[0, 1]])
-    )
-    with pytest.raises(ValueError, match=r"by position.*pass a function"):
-        ConformalExplainer(Split(model, prefit=False), *NUMBERS[0])(NUMBERS[1])
+def test_positions_behind_a_step_that_widens_each_column():
+    def write(X):
+        bins = KBinsDiscretizer(2, encode="onehot-dense", strategy="uniform")
+        return make_pipeline(
+            bins, histogram(monotonic_cst=np.repeat(signs(X), 2) * np.tile([-1, 1], X.shape[1]))
+        )
+
+    data, X_test = NUMBERS
+    explainer = ConformalExplainer(Split(write(data[0]), prefit=False), *data)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(write), data, X_test))
 
 
 def test_validation_data_behind_a_step_that_mixes_columns_is_refused():

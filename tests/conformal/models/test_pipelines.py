@@ -160,7 +160,7 @@ def frozen(X):
 
 
 def words(X):
-    text = [(TfidfVectorizer(analyzer="char"), "b")] * ("b" in X)
+    text = [(TfidfVectorizer(analyzer="char"), "b" if "b" in X else [])]
     return make_pipeline(make_column_transformer(*text, remainder="passthrough"), forest())
 
 
