@@ -104,7 +104,7 @@ class Skrub(KnownLibrary):
 
     def own_sources(self, fitted: Any) -> Bools | None:
         if self.kind == "Cleaner":
-            return forms.sources_by_name(fitted.feature_names_in_, fitted.all_outputs_, {})
+            return forms.sources_by_name(fitted.all_processing_steps_, fitted.all_outputs_, {})
         if not hasattr(fitted, "output_to_input_"):
             return None
         made_from = {name: [source] for name, source in fitted.output_to_input_.items()}

@@ -278,6 +278,7 @@ def test_skrub_steps_that_are_apart_and_that_are_not(compare, mixed):
     compare.apart(
         skrub.TableVectorizer(cardinality_threshold=4, high_cardinality=high), X, mixed[1]
     )
+    compare.apart(skrub.Cleaner(), X, mixed[1])
     step = skrub.ApplyToCols(PCA(), ["b", "d"])
     assert library_of(step).reads(step) is Reads.MIXED
 
