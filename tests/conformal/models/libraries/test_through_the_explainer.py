@@ -1,0 +1,164 @@
+"""Models of other libraries, explained and compared with the plain loop over hand-written ones."""
+
+import importlib
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from mapie.regression import SplitConformalRegressor
+from oracle import change_tables, make_data, plain_loop, split, subsets
+from sklearn.decomposition import PCA
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF
+from sklearn.linear_model import Ridge
+from sklearn.neighbors import KNeighborsRegressor, KNeighborsTransformer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer, StandardScaler
+
+from mapie_shapley import ConformalExplainer
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def new(path, *args, **params):
+    module, _, kind = path.rpartition(".")
+    pytest.importorskip(module.partition(".")[0])
+    return getattr(importlib.import_module(module), kind)(*args, **params)
+
+
+def among(wanted, names):
+    return [name for name in wanted if name in names]
+
+
+def at(wanted, names):
+    return [names.index(name) for name in wanted if name in names]
+
+
+def signs(names):
+    return [{"a": -1, "b": 1, "c": 0}[name] for name in names]
+
+
+def chain(*steps):
+    return make_pipeline(*(step for step in steps if not isinstance(step, bool | list)))
+
+
+def lgbm(**params):
+    return new("lightgbm.LGBMRegressor", n_estimators=4, colsample_bytree=0.7, verbose=-1, **params)
+
+
+def xgb(**params):
+    return new("xgboost.XGBRegressor", n_estimators=4, colsample_bynode=0.7, n_jobs=1, **params)
+
+
+def cat(**params):
+    quiet = {"silent": True, "allow_writing_files": False, "thread_count": 1}
+    given = {name: value for name, value in params.items() if value}
+    return new("catboost.CatBoostRegressor", iterations=4, depth=3, rsm=0.7, **quiet, **given)
+
+
+def forest(**params):
+    return RandomForestRegressor(3, max_features=0.7, random_state=0, **params)
+
+
+ON_NUMBERS = {
+    "lightgbm": lambda n: lgbm(mc=signs(n)),
+    "lightgbm behind a scaler": lambda n: chain(StandardScaler(), lgbm(mc=signs(n))),
+    "xgboost": lambda n: xgb(monotone_constraints=dict(zip(n, signs(n), strict=True))),
+    "xgboost behind a selector": lambda n: chain(
+        SelectKBest(f_regression, k=3 if len(n) == 3 else "all").set_output(transform="pandas"),
+        xgb(monotone_constraints=dict.fromkeys(among("a", n), -1)),
+    ),
+    "catboost": lambda n: cat(monotone_constraints=signs(n)),
+    "forest behind a normalizer": lambda n: chain(Normalizer(), forest(monotonic_cst=signs(n))),
+    "gaussian process": lambda n: GaussianProcessRegressor(
+        RBF([2 + sign for sign in signs(n)]), alpha=1.0, optimizer=None
+    ),
+    "precomputed": lambda n: chain(
+        KNeighborsTransformer(n_neighbors=6), KNeighborsRegressor(metric="precomputed")
+    ),
+    "sums": lambda n: chain(
+        len(n) > 1 and new("feature_engine.creation.MathFeatures", n, "sum"), forest()
+    ),
+    "ratio": lambda n: chain(
+        among("ab", n) == ["a", "b"]
+        and new("feature_engine.creation.RelativeFeatures", ["a"], ["b"], ["div"]),
+        forest(),
+    ),
+    "dropped behind a normalizer": lambda n: (
+        chain(
+            Normalizer().set_output(transform="pandas"),
+            "b" in n and new("feature_engine.selection.DropFeatures", ["b"]),
+            Ridge(),
+        )
+        if n != ["b"]
+        else DummyRegressor()
+    ),
+    "components of some": lambda n: chain(
+        among("ac", n) and new("skrub.ApplyToCols", PCA(len(among("ac", n))), among("ac", n)),
+        forest(),
+    ),
+    "selected": lambda n: (
+        chain(new("skrub.SelectCols", among("ca", n)), forest()) if n != ["b"] else DummyRegressor()
+    ),
+}
+ON_TEXT = {
+    "catboost": lambda n: cat(cat_features=among("b", n)),
+    "leave one out": lambda n: chain(
+        "b" in n and new("category_encoders.LeaveOneOutEncoder"), lgbm(mc=signs(n))
+    ),
+    "noise": lambda n: chain(
+        "b" in n and new("category_encoders.CatBoostEncoder", sigma=0.1, random_state=0), forest()
+    ),
+    "hashing": lambda n: chain(
+        "b" in n and new("category_encoders.HashingEncoder", cols=["b"], max_process=1), forest()
+    ),
+    "feature-engine": lambda n: chain(
+        among("ac", n) and new("feature_engine.transformation.LogTransformer"),
+        "b" in n and new("feature_engine.encoding.OneHotEncoder"),
+        forest(),
+    ),
+    "skrub": lambda n: chain(new("skrub.TableVectorizer"), forest()),
+}
+
+
+def assert_as_by_hand(write, data, X_test, *, arrays=False, fit=False, **options):
+    expected = plain_loop(split(lambda X: write(list(X))), data, X_test)
+    model = write(list("abc"))
+    if fit:
+        model.fit(*data[:2])
+    if arrays:
+        data, X_test = change_tables(data, X_test, pd.DataFrame.to_numpy)
+    explainer = ConformalExplainer(
+        SplitConformalRegressor(model, prefit=False), *data, progress=False, **options
+    )
+    game = explainer.game(X_test, value="upper")
+    np.testing.assert_allclose(game(subsets(3)), expected["upper"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("write", ON_NUMBERS.values(), ids=ON_NUMBERS)
+def test_on_numbers(write):
+    assert_as_by_hand(write, *make_data())
+
+
+@pytest.mark.parametrize("write", ON_TEXT.values(), ids=ON_TEXT)
+@pytest.mark.parametrize("dtype", [str, "category"])
+def test_on_text(write, dtype):
+    def with_text(X):
+        return X.assign(b=pd.cut(X.b, [0, 1, 1.5, 2], labels=list("pqr")).astype(dtype))
+
+    assert_as_by_hand(write, *change_tables(*make_data(), with_text), fit=True)
+
+
+def test_a_rewritten_file_reaches_the_workers(tmp_path):
+    def write(names):
+        path = tmp_path / "".join(names)
+        path.write_text(
+            json.dumps([{"feature": i, "bin_upper_bound": [0.6]} for i in at("b", names)])
+        )
+        return lgbm(max_bin=3, forcedbins_filename=str(path))
+
+    assert_as_by_hand(write, *make_data(), n_jobs=2)
