@@ -17,6 +17,7 @@ class Factor:
             (rows, lower[rows, : rows.start].copy("F"), lower[rows, rows].copy("F"))
             for rows in batches(len(lower), _PANEL)
         ]
+        self.diagonal = lower.diagonal().copy()
         self.nbytes = sum(left.nbytes + corner.nbytes for _, left, corner in self._panels)
 
     def whiten(self, columns: Floats) -> Floats:

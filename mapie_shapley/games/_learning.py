@@ -1,12 +1,13 @@
 """The kernel for a task, learnt from its reference rows or found in its memory."""
 
+from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._coalitions import Bools, Ints
+from .._coalitions import Bools, Floats, Ints
 from .._memory import Memory
 from ._game import before_normalizing
 from ._kernel import Term, stack_splits
@@ -18,13 +19,15 @@ _LEARNING_SPLITS = 4  # the learning coalitions are spread over at least so many
 _LEARNING_ROWS = 64
 
 
-def kernel_for(
-    splits: list[Split], designs: list[Bools], memory: Memory
-) -> tuple[bytes, list[Term]]:
-    """A digest of all that the kernel depends on, and the kernel.
+@dataclass(frozen=True)
+class Kernel:
+    terms: list[Term]
+    key: bytes  # a digest of all that the terms depend on
+    in_steps: bool  # the values are whole numbers, as the sizes of sets are
 
-    The ends and a random part of the rest, in the first splits, are enough to learn it.
-    """
+
+def kernel_for(splits: list[Split], designs: list[Bools], memory: Memory) -> Kernel:
+    """The ends and a random part of the rest, in the first splits, are enough to learn it."""
     count = len(designs[0])
     splits = splits[: max(_LEARNING_SPLITS, LEARNING_COALITIONS // count)]
     shuffled = 2 + np.random.default_rng(0).permutation(count - 2)
@@ -44,7 +47,12 @@ def kernel_for(
         members, blocks = stack_splits(designs)
         terms = learn_kernel(members, standard.astype(float), blocks)
         memory.put(("kernel", key), terms, len(terms) * (500 + 16 * members.shape[1]))
-    return key, terms
+    return Kernel(terms, key, bool(whole_numbers(gains).all()))
+
+
+def whole_numbers(table: Floats) -> Bools:
+    """Shape (rows,), for a table (coalitions, rows)."""
+    return np.equal(table, table.round()).all(axis=0)
 
 
 def evenly(total: int, count: int) -> Ints:

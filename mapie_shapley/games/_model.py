@@ -8,7 +8,7 @@ import numpy as np
 
 from .._coalitions import Bools, Floats, batches
 from ._game import before_normalizing
-from ._learning import digest, evenly, kernel_for
+from ._learning import digest, evenly, kernel_for, whole_numbers
 from ._posterior import Effects, Posterior
 from ._priorities import Priorities
 from ._tally import Tally
@@ -43,7 +43,7 @@ def model_and_allocate(
 ) -> tuple[Tally, float]:
     """The result, and the root-mean-square standard error of a single split's attributions."""
     games, tally = task.games, Tally(task)
-    kernel_key, terms = kernel_for(splits, designs, task.memory)
+    kernel = kernel_for(splits, designs, task.memory)
     groups = split_groups(games.n_players, games.n_splits, len(designs[0]))
 
     def remember(key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
@@ -57,15 +57,17 @@ def model_and_allocate(
     error_of_sum, sum_of_variances = np.zeros((2, games.n_rows + 1, games.n_players))
     for group in groups:
         # A key holds all that its value depends on, so no result depends on earlier calls.
-        key = (kernel_key, digest(np.array(designs[group])))
-        posterior = remember(key, partial(Posterior, terms, designs[group]))
-        anchors = _anchors(task, splits[0], designs[group])
-        by_row = weighs_by_row(task.system)
-        effects = remember(
-            (*key, by_row, digest(anchors.levels, anchors.weights)),
-            partial(Effects, posterior, anchors, by_row),
+        key: tuple[bytes, ...] = (kernel.key, digest(np.array(designs[group])))
+        posterior = remember(key, partial(Posterior, kernel.terms, designs[group]))
+        if weighs_by_row(task.system):
+            effects = Effects(posterior, _anchors(task, splits[group], len(designs[0])), True)
+        else:
+            priorities = priorities_of(task.system, splits[0].sample)
+            key += (digest(priorities.levels, priorities.weights),)
+            effects = remember(key, partial(Effects, posterior, priorities, False))
+        errors = _allocate_group(
+            task, tally, splits[group], designs[group], posterior, effects, kernel.in_steps
         )
-        errors = _allocate_group(task, tally, splits[group], designs[group], posterior, effects)
         # Groups shrink alike, so their errors are added as if they were one and the same.
         error_of_sum += errors[0]
         sum_of_variances += errors[1] ** 2
@@ -80,11 +82,12 @@ def model_and_allocate(
     return tally, float(np.sqrt(variance))
 
 
-def _anchors(task: Task, split: Split, designs: list[Bools]) -> Priorities:
-    """The weights for which errors are computed: those of reference rows, if they differ."""
-    priorities = priorities_of(task.system, split.reference)
-    count = n_anchors(task.games.n_players, len(designs), len(designs[0]))
-    return priorities[evenly(len(priorities), count)]
+def _anchors(task: Task, splits: list[Split], n_coalitions: int) -> Priorities:
+    """The weights for which errors are computed: those of all rows and splits, if they are few."""
+    each = [priorities_of(task.system, split.sample) for split in splits]
+    levels, weights = np.vstack([of.levels for of in each]), np.vstack([of.weights for of in each])
+    count = n_anchors(task.games.n_players, len(splits), n_coalitions)
+    return Priorities(levels, weights)[evenly(len(levels), count)]
 
 
 def _allocate_group(
@@ -94,13 +97,14 @@ def _allocate_group(
     designs: list[Bools],
     posterior: Posterior,
     effects: Effects,
+    in_steps: bool,
 ) -> Floats:
     """Add each split's allocation to ``tally``, and return two arrays (rows + 1, players): the
     standard error of the splits' sum, and the root of the sum of their variances."""
     n_lines = sum(map(len, designs))
     errors = np.zeros((2, task.games.n_rows + 1, task.games.n_players))
-    # Rows' errors are correlated as their whitened values are.
-    of_mean = np.zeros((2, n_lines, task.games.n_players))
+    # Rows' errors are correlated as their surprises are.
+    of_mean = np.zeros((2, n_lines + 1, task.games.n_players))
     for parts in zip(*(split.parts(n_lines) for split in splits), strict=True):
         part, games = parts[0][0], [game for _, game in parts]
         raw, divisors = zip(*map(before_normalizing, games), strict=True)
@@ -112,6 +116,7 @@ def _allocate_group(
             factors = 1 / np.array([divisor[block] for divisor in divisors])
             weights = [of_split[block] for of_split in priorities]
             gains = np.vstack([table[:, block] - table[0, block] for table in tables])
+            stepped = whole_numbers(gains) if in_steps else np.zeros(gains.shape[1], dtype=bool)
             gains -= gains.mean(axis=0)
             whitened = posterior.factor.whiten(gains)
             values = effects.allocate(posterior, posterior.factor.coefficients(whitened), weights)
@@ -122,11 +127,12 @@ def _allocate_group(
                 tally.add(split.index, rows, own, empty * (not task.normalize))
 
             unit = _ERROR_MARGIN * effects.unit_errors(factors, weights)
-            errors[:, rows] = unit * np.sqrt((whitened**2).mean(axis=0))[:, None]
+            surprises = posterior.surprises(whitened, stepped)
+            errors[:, rows] = unit * np.linalg.norm(surprises, axis=0)[:, None]
             if not effects.exact_quadrature:
                 floor = _QUADRATURE_ERROR * gains.std(axis=0) * np.linalg.norm(factors, axis=0)
                 errors[:, rows] = np.maximum(errors[:, rows], floor[:, None])
-            of_mean += whitened * (np.sign(factors.sum(axis=0)) * tally.row_weights[rows]) @ unit
+            of_mean += surprises * (np.sign(factors.sum(axis=0)) * tally.row_weights[rows]) @ unit
         del parts, games, raw, tables
-    errors[:, -1] = np.sqrt((of_mean**2).mean(axis=1))
+    errors[:, -1] = np.linalg.norm(of_mean, axis=1)
     return errors

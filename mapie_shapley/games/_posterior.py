@@ -1,5 +1,7 @@
 """A Gaussian process that has seen some coalitions of some splits, and what it says of a row."""
 
+from itertools import product
+
 import numpy as np
 
 from .._coalitions import Bools, Floats, batches
@@ -9,6 +11,7 @@ from ._paths import Path, allocate_sections, allocate_sums, arrival_path, prior_
 from ._priorities import Priorities
 
 _BLOCK_CELLS = 2**22
+_FEWEST_DRAWN = 20
 
 
 class Posterior:
@@ -20,6 +23,22 @@ class Posterior:
         self._own = [term for term in terms if term.own]
         self.factor = Factor(covariance(terms, self._members, self.blocks))
         self.nbytes = self.factor.nbytes + self._members.nbytes
+        # The factor's diagonal says how well each coalition is predicted from those before it.
+        sizes = self._members.sum(axis=1)
+        drawn = (sizes > 1) & (sizes < self._members.shape[1] - 1)
+        variances = self.factor.diagonal**2 * (drawn if drawn.sum() >= _FEWEST_DRAWN else 1)
+        self._weights = np.sqrt((variances / variances.sum() + 1 / len(variances)) / 2)[:, None]
+        self._one_step = 1 / np.sqrt(variances.sum())
+
+    def surprises(self, whitened: Floats, in_steps: Bools) -> Floats:
+        """Shape (coalitions + 1, rows): vectors whose lengths are the rows' scales.
+
+        A squared scale is the mean of two estimates: the most probable one, and the squared
+        prediction errors at the randomly drawn coalitions over their predicted variances. The
+        second holds even where the kernel does not suit a row. A row ``in_steps`` of one may
+        have a step that was not met, so it is given one more.
+        """
+        return np.vstack([whitened * self._weights, in_steps * self._one_step])
 
     def sections(self, path: Path) -> Floats:
         """Shape (2, coalitions, players): what a coefficient adds to every split's allocation,
@@ -95,16 +114,16 @@ class Effects:
         """Shape (2, rows, players), for rows of unit scale whose splits are multiplied by
         ``factors`` (splits, rows): the error of the splits' sum, and the root of the sum of their
         variances."""
-        n_rows, n_players = factors.shape[1], len(self._positions)
-        positions = np.zeros((n_rows, n_players))
-        for of_split in priorities:
-            positions += of_split.positions() / len(priorities)
-        variances = np.empty((2, n_rows, n_players))
-        for player, covariances in enumerate(self._covariances):
-            nearest = np.abs(positions[:, player, None] - self._positions[player]).argmin(axis=1)
+        shape = (factors.shape[1], len(self._positions))
+        by_split = [of_split.positions() for of_split in priorities] or [np.zeros(shape)]
+        variances = np.zeros((2, *shape))
+        for positions, player in product(by_split, range(shape[1])):
+            distances = np.abs(positions[:, player, None] - self._positions[player])
+            nearest = np.broadcast_to(distances.argmin(axis=1), shape[0])
             for anchor in np.flatnonzero(np.bincount(nearest)):
                 rows = nearest == anchor
-                own, covariance = factors[:, rows], covariances[anchor]
-                variances[0, rows, player] = (covariance @ own * own).sum(axis=0)
-                variances[1, rows, player] = covariance.diagonal() @ own**2
+                own, covariance = factors[:, rows], self._covariances[player, anchor]
+                variances[0, rows, player] += (covariance @ own * own).sum(axis=0)
+                variances[1, rows, player] += covariance.diagonal() @ own**2
+        variances /= len(by_split)
         return np.sqrt(np.maximum(variances, 0))

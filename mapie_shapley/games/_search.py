@@ -19,6 +19,9 @@ _START_DECAY = np.array([0.0, 1.0, 5.0, 0.0, 4.0])
 _START_ROUGHNESS = np.array([0.5, 4.0, 6.0])
 _START_OWN = -2.0  # the offset of a split's own smooth term against the common one
 _MAX_EVALUATIONS = 40
+# Each row's scale is drawn towards that of all rows. Otherwise rows that are constant over part
+# of the game, as set sizes are, drive the variance there to zero, whatever it costs the others.
+_POOLING = 1.0
 
 
 def learn_kernel(members: Floats, values: Floats, blocks: Sequence[slice] = WHOLE) -> list[Term]:
@@ -127,10 +130,11 @@ def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Flo
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     coefficients = linalg.cho_solve((factor, True), values, check_finite=False)
     variances = (coefficients * values).mean(axis=0)
+    variances += _POOLING * variances.mean()
     loss = len(values) * np.log(variances).mean() / 2 + np.log(np.diag(factor)).sum()
     half = linalg.lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
     slope = half + half.T
     np.fill_diagonal(slope, np.diag(half))
-    coefficients /= np.sqrt(variances * len(variances))
+    coefficients *= np.sqrt((1 / variances + _POOLING * (1 / variances).mean()) / len(variances))
     slope -= coefficients @ coefficients.T
     return float(loss), slope / 2

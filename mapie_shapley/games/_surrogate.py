@@ -125,7 +125,7 @@ class Surrogate(Method):
             per_anchor = lines**2 * n_players * together * 3e-11 + 1e-4 * n_players
             per_row = lines * (lines + 2 * n_players) * 7e-11
             if weighs_by_row(outline.system):
-                per_anchor *= min(n_anchors(n_players, together, count), 64)
+                per_anchor *= min(n_anchors(n_players, together, count), n_rows * together)
                 per_row += lines * together * (1e-6 + 2e-8 * n_players)
             once = lines**2 * (3e-8 + 2e-10 * n_players + 1e-11 * lines) + per_anchor
             seconds += len(groups) * (once + per_row * n_rows)

@@ -242,11 +242,13 @@ def test_a_later_row_learns_nothing_again_and_gets_the_same(monkeypatch, system,
     fresh = run(tables[:, :, 2:3], Surrogate(50), system, reference=reference)
     for module, name in [(_learning, "learn_kernel"), (_posterior, "Factor")]:
         monkeypatch.delattr(module, name)
-    monkeypatch.delattr(_posterior.Posterior, "covariances")
+    if system == Shapley():
+        monkeypatch.delattr(_posterior.Posterior, "covariances")
     later = run(tables[:, :, 2:3], Surrogate(50), system, reference=reference, memory=memory)
     assert_array_equal(later.values, fresh.values)
     assert_allclose(later.values[0], together.values[2], rtol=1e-7, atol=1e-9)
-    assert_allclose(later.standard_errors[0], together.standard_errors[2], rtol=1e-7)
+    assert_array_equal(later.standard_errors, fresh.standard_errors)
+    assert_allclose(later.standard_errors[0], together.standard_errors[2], rtol=1e-5)
 
 
 def test_a_factor_that_would_fill_the_memory_is_not_kept():
@@ -264,7 +266,7 @@ def test_rows_that_hardly_vary_and_a_reference_that_does_not():
         result = run(table[None], Surrogate(150), reference=reference)
         assert_allclose(result.values[:2], 0, atol=1e-12)
         gaps = np.abs(result.values - exactly(table))
-        assert (gaps <= 4 * result.standard_errors + 1e-12).all() and gaps.max() < 0.05
+        assert (gaps[3] <= 4 * result.standard_errors[3]).all() and gaps.max() < 0.05
 
 
 @pytest.mark.parametrize("n_splits", [1, 3])

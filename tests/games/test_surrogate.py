@@ -194,3 +194,26 @@ def test_wide_data_through_the_explainer():
     for budget in (100, 130):
         explainer(X_test[: budget // 20], method=Surrogate(budget))
         assert explainer.n_fits == budget
+
+
+def test_rows_in_whole_numbers_of_which_many_are_nearly_constant():
+    """Like the sizes of sets: one label for most rows, once a strong feature is present."""
+    rng, members = np.random.default_rng(0), subsets(10)
+    evidence = members @ (rng.uniform(0, 1, (10, 40)) + 4 * (np.arange(10) < 3)[:, None])
+    doubt = np.where(np.arange(40) < 8, 9.0, 1.5) + 0.5 * rng.normal(size=evidence.shape)
+    game = counting(1.0 + (evidence < doubt))[0]
+    truth, result = allocate(game), allocate(game, method=Surrogate(200))
+    assert error(result, truth) < 0.5 * error(allocate(game, method=PermutationSampling(28)), truth)
+    assert result.standard_errors.max() < 0.1
+
+
+def test_whole_numbers_allow_for_a_step_that_was_not_met():
+    table = np.round(smooth_table(10, n_rows=8))
+    game, seen = counting(table)
+    allocate(game, method=Surrogate(150))
+    unseen = np.flatnonzero([bytes(c) not in set(map(bytes, seen)) for c in subsets(10)])
+    table[:, 0] = 1.0
+    table[unseen[100], 0] = 2.0
+    result = allocate(counting(table)[0], method=Surrogate(150))
+    gaps = np.abs(result.values - allocate(counting(table)[0]).values)
+    assert 0 < gaps[0].max() and (gaps[0] < 1.96 * result.standard_errors[0]).all()
