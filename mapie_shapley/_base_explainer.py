@@ -162,7 +162,7 @@ class BaseExplainer(ABC):
         task, pool = self._task(X, y, **self._with_defaults(options)), self._pool
         import_shap()  # or the call would spend seconds on it
         with pool.call() as call:
-            coalitions = task.strategy.coalitions(pool.workflow.seed)
+            coalitions = self._coalitions(task)
             timing = time_fits(pool, task.splits, coalitions, task.question, call)
         seconds = timing.seconds + task.strategy.seconds(task.question.X.shape[0])
         n_players = len(pool.workflow.data.player_names)
@@ -215,11 +215,15 @@ class BaseExplainer(ABC):
             output_name="normalized " * task.normalize + task.question.value.name,
         )
 
+    def _coalitions(self, task: _Task) -> list[Bools]:
+        workflow = self._pool.workflow
+        return task.strategy.coalitions(workflow.seed, workflow.data.player_names)
+
     def _allocate(self, task: _Task, call: Call, also: Bools | None = None) -> Attributions:
         pool, seed = self._pool, self._pool.workflow.seed
 
         def count_planned() -> int:
-            planned = task.strategy.coalitions(seed)
+            planned = self._coalitions(task)
             if also is not None:
                 planned = [np.unique(np.vstack([each, also]), axis=0) for each in planned]
             inner = [each[each.any(axis=1) & ~each.all(axis=1)] for each in planned]

@@ -19,9 +19,11 @@ _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+    depth = level = 1
+    while frame is not None:  # to the outermost of our frames, as other code may lie between them
+        depth += 1
+        level = depth if frame.f_code.co_filename.startswith(_PACKAGE) else level
+        frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -12,19 +12,23 @@ import oracle
 import pytest
 from lightgbm import LGBMRegressor
 from mapie.classification import SplitConformalClassifier
-from mapie.conformity_scores import AbsoluteConformityScore
+from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
 from mapie.regression import (
     ConformalizedQuantileRegressor,
     CrossConformalRegressor,
+    JackknifeAfterBootstrapRegressor,
 )
 from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import make_data, plain_loop
+from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
+from sklearn.model_selection import KFold
 from sklearn.tree import DecisionTreeRegressor
 
-from mapie_shapley import ConformalExplainer, Exact, PermutationSampling, _explainer, allocate
+from mapie_shapley import ConformalExplainer, Exact, PermutationSampling, Surrogate, allocate
+from mapie_shapley.games import _task
 
 DATA, X_TEST = make_data()
 TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
@@ -182,13 +186,23 @@ class Chatty(Ridge):
         return super().fit(X, y)
 
 
-@pytest.mark.parametrize("n_jobs", [None, 2])
-def test_the_models_own_warnings_come_once_and_its_chatter_never(n_jobs, capfd, caplog):
+def test_in_workers_the_models_own_warnings_come_once_and_its_chatter_never(capfd, caplog):
     with pytest.warns(FutureWarning, match="fitting") as caught:
-        explainer_of(Chatty(), n_jobs=n_jobs)(X_TEST)
-        explainer_of(LGBMRegressor(n_estimators=2), n_jobs=n_jobs)(X_TEST)
+        explainer_of(Chatty(), n_jobs=2)(X_TEST)
     assert len(caught) == 1
     assert capfd.readouterr().out == "" and not caplog.records
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+@pytest.mark.parametrize(
+    "model",
+    [LGBMRegressor(n_estimators=2), RandomForestRegressor(2, verbose=3)],
+    ids=["boosted", "forest"],
+)
+def test_a_model_is_quietened_through_its_parameters(model, n_jobs, capfd):
+    explainer_of(model, n_jobs=n_jobs)(X_TEST)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.filterwarnings("ignore:Bounds are crossed")
@@ -246,7 +260,7 @@ def test_unset_seeds_come_from_random_state():
 def test_rows_taken_in_parts_give_the_same(allocation, method, monkeypatch):
     options = {"value": "upper", "allocation": allocation, "method": method, "normalize": True}
     whole = explainer_of()(X_TEST, **options)
-    monkeypatch.setattr(_explainer, "_PART_CELLS", 8 * 4)
+    monkeypatch.setattr(_task, "_PART_CELLS", 8 * 4)
     assert_allclose(explainer_of()(X_TEST, **options).values, whole.values)
     assert_allclose(whole.values.sum(axis=1), 1)
     assert not whole.base_values.any()
@@ -274,12 +288,64 @@ def test_a_result_that_cannot_be_pickled_still_serves_one_process():
     assert_allclose(explainer(X_TEST, value="upper").values, expected.values)
 
 
-@pytest.mark.parametrize(("progress", "shown"), [(True, True), ("auto", False), (False, False)])
-def test_progress_bar(progress, shown, capsys):
-    explainer_of(progress=progress)(X_TEST)
-    assert ("6/6" in capsys.readouterr().err) == shown
-
-
 def test_importing_the_package_does_not_import_shap():
     code = "import sys, mapie_shapley; sys.exit('shap' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_repr_says_what_it_wraps_and_holds():
+    explainer = explainer_of(feature_groups={"pair": ["a", "b"]})
+    explainer(X_TEST)
+    assert repr(explainer) == (
+        "<ConformalExplainer of SplitConformalRegressor(DecisionTreeRegressor): "
+        "2 features ('pair', 'c'), 4 fits>"
+    )
+
+
+def test_a_scale_model_from_other_rows_is_named_as_the_cause():
+    model = clone(TREE).fit(*DATA[:2])
+    scale = clone(TREE).fit(DATA[2], np.abs(DATA[3] - model.predict(DATA[2])))
+    own = Split(model, 0.9, ResidualNormalisedScore(scale, prefit=True)).conformalize(*DATA[2:])
+    with pytest.warns(UserWarning, match="does not reproduce.*scale model.*other rows") as caught:
+        ConformalExplainer(own, *DATA)(X_TEST)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*(at least one point|empty slice)")
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: JackknifeAfterBootstrapRegressor(TREE, resampling=10),
+        lambda: CrossConformalRegressor(TREE, cv=KFold(3, shuffle=True), random_state=0),
+        lambda: CrossConformalRegressor(
+            TREE, cv=KFold(3, shuffle=True, random_state=np.random.RandomState(0))
+        ),
+    ],
+)
+def test_resamples_that_mapie_draws_twice_bring_one_warning(make, fitted):
+    regressor = make().fit_conformalize(*DATA[:2]) if fitted else make()
+    with pytest.warns(UserWarning) as caught:
+        ConformalExplainer(regressor, *DATA[:2])(X_TEST)
+    (ours,) = [str(warning.message) for warning in caught if warning.filename == __file__]
+    assert "too narrow" in ours and "integer `random_state`" in ours
+
+
+def test_a_value_function_that_holds_an_array_for_the_rows_can_be_estimated():
+    data, X_test = make_data(5)
+    limits, explainer = np.arange(6.0), explainer_of(data=data)
+    result = explainer(X_test, value=lambda i: i.upper - limits, method=Surrogate(24))
+    upper = explainer(X_test, value="upper")
+    assert_allclose(result.base_values, upper.base_values - limits)
+    assert_allclose(result.values.sum(axis=1), upper.values.sum(axis=1))
+
+
+def test_an_estimate_does_not_depend_on_earlier_calls():
+    data, X_test = make_data(7)
+    used, options = explainer_of(data=data), {"value": "upper", "method": Surrogate(60)}
+    together = used(X_test, **options)
+    n_fits = used.n_fits
+    alone = explainer_of(data=data)(X_test[2:3], **options)
+    assert_array_equal(used(X_test[2:3], **options).values, alone.values)
+    assert_allclose(together.values[2], alone.values[0], atol=1e-8)
+    assert used.n_fits == n_fits

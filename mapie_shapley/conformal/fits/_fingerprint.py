@@ -22,7 +22,17 @@ from ._tasks import Fitter, Task
 
 _ROOM = Path(__file__).parents[1]
 # A user's function may import the last three where that cannot be seen.
-_PACKAGES = ("mapie", "numpy", "pandas", "scipy", "sklearn", "catboost", "lightgbm", "xgboost")
+_PACKAGES = (
+    "mapie",
+    "mapie_shapley",
+    "numpy",
+    "pandas",
+    "scipy",
+    "sklearn",
+    "catboost",
+    "lightgbm",
+    "xgboost",
+)
 
 
 def fingerprint(fitter: Fitter, probe: Request) -> str:
@@ -52,8 +62,8 @@ def _own_code() -> str:
 def _behaviour(fitter: Fitter, probe: Request) -> list[Any]:
     adapter = fitter.adapter
     everything = np.ones(len(adapter.data.player_names), dtype=bool)
-    half = np.arange(len(everything)) % 2 == 0
-    tasks = [(everything, "main"), (half, adapter.prediction_part)]
+    few = np.arange(len(everything)) % 3 == 1
+    tasks = [(everything, "main"), (few, adapter.prediction_part)]
     with fitter.at_work():
         prepared = adapter.prepare(probe)
         outcomes = [
@@ -75,7 +85,7 @@ def _versions(package: str) -> list[str]:
 
 
 class _Hasher(NumpyHasher):
-    """Notes the packages that it meets, and knows a lambda or a local function by its code."""
+    """Notes the packages that it meets, and knows a function by its code and constants."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -104,7 +114,17 @@ class _Hasher(NumpyHasher):
         module = obj.__name__ if isinstance(obj, ModuleType) else str(obj.__module__)
         self.packages.add(module.partition(".")[0])
         name = [module, getattr(obj, "__qualname__", "")]
-        if not isinstance(obj, FunctionType) or id(obj) in self._met:
+        if isinstance(obj, ModuleType) or id(obj) in self._met:
             return name
         self._met.add(id(obj))
-        return [name, obj.__code__, obj.__defaults__, obj.__kwdefaults__]
+        package = module.partition(".")[0]
+        versioned = package in _PACKAGES or package in sys.stdlib_module_names
+        if versioned and package != "__main__" and "<" not in name[1]:
+            return name
+        if isinstance(obj, type):
+            return [name, [v for v in vars(obj).values() if isinstance(v, FunctionType)]]
+        # An edit may touch only coalitions that no probe has.
+        used = [obj.__globals__.get(name) for name in obj.__code__.co_names]
+        used += [cell.cell_contents for cell in obj.__closure__ or ()]
+        plain = [value for value in used if isinstance(value, int | float | str | FunctionType)]
+        return [name, obj.__code__, obj.__defaults__, obj.__kwdefaults__, plain]

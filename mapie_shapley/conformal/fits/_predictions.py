@@ -58,6 +58,7 @@ class Predictions:
             batch = self.adapter.batch()
         self._batch = None if batch is None else BatchFits(batch, self.adapter.data, ledger, n_jobs)
         self._batch_is_checked = False
+        refits.many_will_follow = batch is None and self._ends.shape[1] > 2
 
     @cached_property
     def _tables_bytes(self) -> int:

@@ -38,6 +38,8 @@ class Refits:
         self.fitter = fitter
         self._workflow, self._split, self._n_jobs = workflow, split, n_jobs
         self._store, self._ledger = store, ledger
+        # Then even the first fits go to the workers, where the model can be kept quiet and seeded.
+        self.many_will_follow = False
 
     def stored(self, key: bytes, part: Part) -> Fit | bytes | None:
         return self._store.get((self._split, part, key), self._ledger.cache)
@@ -137,7 +139,7 @@ class Refits:
             for i in queue
         )
         total = len(queue)
-        parallel = call.uses_workers and total > _FEW_FITS
+        parallel = call.uses_workers and (total > _FEW_FITS or (are_new and self.many_will_follow))
         parallel = parallel and (dask_client() is not None or count_workers(self._n_jobs) > 1)
         if not (parallel and are_new):
             start = time.perf_counter()

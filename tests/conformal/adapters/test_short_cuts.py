@@ -7,15 +7,19 @@ import pandas as pd
 import pytest
 from lightgbm import LGBMRegressor
 from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
-from mapie.regression import ConformalizedQuantileRegressor
+from mapie.regression import ConformalizedQuantileRegressor, CrossConformalRegressor
 from mapie.regression import SplitConformalRegressor as Split
-from mapie_shapley.conformal.adapters._recipes import SplitRecipe
 from oracle import assert_same_game, change_tables, make_data, plain_loop, subsets
+from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from mapie_shapley import ConformalExplainer
+from mapie_shapley.conformal.adapters._cross import CrossAdapter
+from mapie_shapley.conformal.adapters._split_direct import DirectSplitAdapter
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|negative values|ll-conditioned)")
 
@@ -52,10 +56,10 @@ SHAPES = {
 
 def assert_short_cut(regressor, build, data, X_test, count, masks=None, **options):
     expected = plain_loop(build, data, X_test, masks)
-    refits = count(SplitRecipe, "fit")
+    refits = count(DirectSplitAdapter, "fit")
     explainer = ConformalExplainer(regressor, *data, **options)
     assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"), masks)
-    assert len(refits) == 3  # a check of the arguments, and the two ends
+    assert len(refits) == 2  # the two ends
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -124,6 +128,90 @@ def test_other_linear_models_fall_back(model):
     data, X_test = make_data()
     explainer = ConformalExplainer(Split(model, prefit=False), *data)
     assert_same_game(explainer, X_test, plain_loop(oracle.split(model), data, X_test))
+
+
+def messy(X):
+    labels = np.array(list("pqrstuv"))[np.arange(len(X)) * 3 % 7]
+    return X.assign(b=labels, c=X.c.where(X.b > 0.7))
+
+
+def behind_a_pipeline(model, **options):
+    def write(X):
+        numbers = make_pipeline(SimpleImputer(), StandardScaler())
+        text = [name for name in X if name == "b"]
+        prepare = make_column_transformer((OneHotEncoder(), text), remainder=numbers, **options)
+        return make_pipeline(prepare, model)
+
+    return write
+
+
+@pytest.mark.parametrize("threshold", [0, 0.3, 1])
+@pytest.mark.parametrize(
+    "model", [Ridge(), LinearRegression(), Ridge(fit_intercept=False)], ids=str
+)
+def test_linear_behind_a_pipeline_dense_or_sparse(model, threshold, count):
+    write = behind_a_pipeline(model, sparse_threshold=threshold)
+    data, X_test = change_tables(*make_data(4), messy)
+    assert_short_cut(Split(write(data[0]), prefit=False), oracle.split(write), data, X_test, count)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("method", ["plus", "minmax", "base"])
+def test_linear_on_folds(method, symmetric, weighted, count):
+    write = behind_a_pipeline(Ridge(), sparse_threshold=0)
+    (X, y, *_), X_test = change_tables(*make_data(), messy)
+    X_test = X_test.assign(a=[1, 2, 300, 1, -40, 1])  # where the folds disagree widely
+    params = {"sample_weight": np.linspace(0.2, 3, len(y))} if weighted else {}
+
+    def make(model):
+        score = AbsoluteConformityScore(sym=symmetric)
+        return CrossConformalRegressor(model, [0.7, 0.9], score, method, cv=3, random_state=2)
+
+    def build(X, y, _, __, empty):
+        model = make_pipeline(DummyRegressor()) if empty else write(X)
+        return make(model).fit_conformalize(X, y, fit_params=params)
+
+    expected = plain_loop(build, (X, y, None, None), X_test, level=1)
+    refits = count(CrossAdapter, "fit")
+    explainer = ConformalExplainer(make(write(X)), X, y, fit_params=params)
+    assert_same_game(
+        explainer, X_test, expected, ("lower", "upper", "prediction"), confidence_level=0.9
+    )
+    assert len(refits) == 3  # a check of the arguments, and the two ends
+
+
+def test_a_short_cut_that_disagrees_with_a_real_fit_is_not_taken(monkeypatch):
+    from mapie_shapley.conformal.models import LinearLearner
+
+    fit = LinearLearner.fit
+    monkeypatch.setattr(LinearLearner, "fit", lambda *arguments: 1.01 * fit(*arguments))
+    data, X_test = make_data()
+    explainer = ConformalExplainer(Split(Ridge(), prefit=False), *data)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(Ridge()), data, X_test))
+
+
+def test_steps_whose_outputs_are_misread_are_refitted(monkeypatch):
+    from mapie_shapley.conformal.models.libraries import library_of
+
+    library = type(library_of(StandardScaler()))
+    monkeypatch.setattr(
+        library, "own_sources", lambda _, fitted: np.roll(np.eye(3, dtype=bool), 1, 0)
+    )
+    data, X_test = make_data()
+    explainer = ConformalExplainer(Split(scaled(stumps()), prefit=False), *data)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(scaled(stumps())), data, X_test))
+
+
+def test_one_tree_model_serves_several_coalitions_behind_a_pipeline(count):
+    write = behind_a_pipeline(stumps())
+    data, X_test = change_tables(*make_data(6), messy)
+    expected = plain_loop(oracle.split(write), data, X_test)
+    trained = count(lightgbm, "train")
+    assert_same_game(
+        ConformalExplainer(Split(write(data[0]), prefit=False), *data), X_test, expected
+    )
+    assert len(trained) < 50
 
 
 def stumps(**params):

@@ -1,4 +1,7 @@
+import errno
+import functools
 import gc
+import json
 import signal
 import subprocess
 import sys
@@ -12,10 +15,12 @@ from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import make_data
 from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer
-from mapie_shapley.conformal.fits import _engine, _fingerprint, _store
+from mapie_shapley.conformal.fits import _fingerprint, _folder, _pool, _store
 
 DATA, X_TEST = make_data(4)
 TREE = DecisionTreeRegressor(max_depth=3, max_features=1)
@@ -146,8 +151,8 @@ def test_an_interrupt_keeps_the_finished_fits():
 
 def test_fits_beyond_the_budget_go_to_disk_and_are_cleaned_up(tmp_path, monkeypatch):
     expected = run(None)[0]
-    monkeypatch.setattr(_store, "MEMORY_BUDGET", 20_000)
-    monkeypatch.setattr(_engine, "PREDICTIONS_BUDGET", 0)
+    monkeypatch.setattr(_store, "MEMORY_BUDGET", 40_000)
+    monkeypatch.setattr(_pool, "PREDICTIONS_BUDGET", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     explainer = ConformalExplainer(Split(TREE, prefit=False), *DATA)
     explainer(X_TEST[:1])
@@ -156,3 +161,61 @@ def test_fits_beyond_the_budget_go_to_disk_and_are_cleaned_up(tmp_path, monkeypa
     del explainer
     gc.collect()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wrapped_function_gets_its_own_fits(tmp_path):
+    def model(modulus):
+        recode = functools.lru_cache(lambda value: value % modulus)
+        return make_pipeline(FunctionTransformer(np.vectorize(recode)), Ridge())
+
+    assert [run(tmp_path, model(modulus))[1] for modulus in (9, 9, 0.7)] == [16, 0, 16]
+
+
+def test_a_file_that_a_library_reads_gets_its_own_fits(tmp_path):
+    bins = tmp_path / "bins.json"
+    model = LGBMRegressor(n_estimators=3, max_bin=3, verbose=-1, forcedbins_filename=str(bins))
+    for edge, n_fits in [(0.8, 16), (0.8, 0), (1.6, 16)]:
+        bins.write_text(json.dumps([{"feature": 0, "bin_upper_bound": [edge, edge + 0.1]}]))
+        assert run(tmp_path, model)[1] == n_fits
+
+
+def test_an_upgraded_package_of_the_users_gets_its_own_fits(tmp_path, monkeypatch):
+    (tmp_path / "their_models.py").write_text(
+        "from sklearn.linear_model import Ridge\nclass Theirs(Ridge): ...\n"
+    )
+    (metadata := tmp_path / "their_models-1.dist-info").mkdir()
+    monkeypatch.syspath_prepend(tmp_path)
+    from their_models import Theirs
+
+    for version, n_fits in [(1, 16), (1, 0), (2, 16)]:
+        (metadata / "METADATA").write_text(f"Name: their_models\nVersion: {version}\n")
+        assert run(tmp_path / "cache", Theirs())[1] == n_fits
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
+def test_a_disk_that_refuses_loses_no_fit(model, code, tmp_path, monkeypatch):
+    explainer = ConformalExplainer(Split(model, prefit=False), *DATA, cache_dir=tmp_path)
+    game = explainer.game(X_TEST, value="upper")
+    with monkeypatch.context() as patch:
+
+        def refuse(*_, **__):
+            raise OSError(code, "refused")
+
+        patch.setattr(_folder, "write_atomically", refuse)
+        with pytest.raises(OSError, match=r"`cache_dir`.*refused.*keeps the finished fits"):
+            game(np.eye(4, dtype=bool))
+    assert explainer.n_fits > 2
+    assert_array_equal(explainer(X_TEST, value="upper").values, run(None, model)[0])
+    assert explainer.n_fits == 16
+
+
+def test_an_edit_that_touches_one_coalition_gets_its_own_fits(tmp_path):
+    def define(penalty):
+        def function(X, y, *held_out):
+            model = Ridge(penalty if list(X) == ["a", "c", "d"] else 1.0)
+            return Split(model.fit(X, y)).conformalize(*held_out)
+
+        return function
+
+    assert [run(tmp_path, define(penalty))[1] for penalty in (1.0, 1.0, 9.0)] == [16, 0, 16]

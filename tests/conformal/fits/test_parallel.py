@@ -57,7 +57,7 @@ def test_fits_run_in_workers_on_one_thread_and_without_shap(tmp_path):
 
         threads = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
         assert max(*threads, joblib.cpu_count(only_physical_cores=True)) == 1
-        assert os.getpid() == parent or "shap" not in sys.modules
+        assert os.getpid() != parent and "shap" not in sys.modules
         (tmp_path / str(os.getpid())).touch()
         return Split(Ridge().fit(X, y)).conformalize(*held_out)
 
@@ -127,3 +127,30 @@ def test_a_dask_cluster_gives_the_serial_numbers(name, client):
     with joblib.parallel_config(backend="dask"):
         values = explain(REGRESSORS[name])[0]
     assert np.array_equal(values, explain(REGRESSORS[name])[0])
+
+
+def dies_on_a_and_c(parent):
+    def function(X, y, *held_out):
+        if list(X.columns) == ["a", "c"] and os.getpid() != parent:
+            os._exit(1)
+        return Split(Ridge().fit(X, y)).conformalize(*held_out)
+
+    return function
+
+
+def test_a_fit_that_kills_every_dask_worker_is_named(client):
+    client.cluster.scheduler.allowed_failures = 0  # each death costs seconds
+    explainer = ConformalExplainer(dies_on_a_and_c(os.getpid()), *DATA)
+    with (
+        joblib.parallel_config(backend="dask"),
+        pytest.raises(RuntimeError, match=r"\{'a', 'c'\}.*killed every worker"),
+    ):
+        explainer(X_TEST)
+    assert 6 <= explainer.n_fits < 16
+
+
+def test_a_fit_that_kills_a_local_worker_is_an_error_that_keeps_the_rest():
+    explainer = ConformalExplainer(dies_on_a_and_c(os.getpid()), *DATA, n_jobs=2)
+    with pytest.raises(RuntimeError, match=r"killed its worker(?s:.*)finished fits are kept"):
+        explainer(X_TEST)
+    assert explainer.n_fits >= 2
