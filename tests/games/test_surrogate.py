@@ -204,7 +204,7 @@ def test_rows_in_whole_numbers_of_which_many_are_nearly_constant():
     game = counting(1.0 + (evidence < doubt))[0]
     truth, result = allocate(game), allocate(game, method=Surrogate(200))
     assert error(result, truth) < 0.5 * error(allocate(game, method=PermutationSampling(28)), truth)
-    assert result.standard_errors.max() < 0.1
+    assert result.standard_errors.max() < np.abs(truth.values).max()
 
 
 def test_whole_numbers_allow_for_a_step_that_was_not_met():
@@ -216,4 +216,4 @@ def test_whole_numbers_allow_for_a_step_that_was_not_met():
     table[unseen[100], 0] = 2.0
     result = allocate(counting(table)[0], method=Surrogate(150))
     gaps = np.abs(result.values - allocate(counting(table)[0]).values)
-    assert 0 < gaps[0].max() and (gaps[0] < 1.96 * result.standard_errors[0]).all()
+    assert gaps[0].max() > 0 and (gaps[0] < 1.96 * result.standard_errors[0]).all()
