@@ -33,18 +33,16 @@ class Spec:
 
 
 SPECS = [
+    Spec("uscrime", 10, "linear", "SMR", 200),
+    Spec("bike", 12, "linear", "LACP", 150),
     Spec("bike", 12, "LightGBM", "SMR", 16),
-    Spec("bike", 12, "LightGBM", "LACP", 12),
     Spec("bike", 12, "LightGBM", "CQR", 16),
-    Spec("bike", 12, "linear", "LACP", 300),
-    Spec("uscrime", 10, "linear", "SMR", 300),
     Spec("uscrime", 14, "LightGBM", "LACP", 12),
-    Spec("star", 16, "LightGBM", "CQR", 12),
-    Spec("uscrime", 16, "linear", "LACP", 300),
-    Spec("star", 39, "LightGBM", "CQR", 8),
-    Spec("star", 39, "linear", "LACP", 80),
-    Spec("uscrime", 60, "linear", "SMR", 100),
-    Spec("uscrime", 100, "linear", "LACP", 50),
+    Spec("uscrime", 16, "linear", "LACP", 150),
+    Spec("star", 39, "linear", "LACP", 50),
+    Spec("star", 39, "LightGBM", "SMR", 8),
+    Spec("uscrime", 60, "linear", "SMR", 60),
+    Spec("uscrime", 100, "linear", "LACP", 30),
 ]
 
 

@@ -1,6 +1,6 @@
 """Cooperative games and their allocations. Knows nothing of MAPIE or SHAP."""
 
-from ._allocate import allocate, allocate_in_parts, choose_method
+from ._allocate import allocate
 from ._dividends import dividends
 from ._exact import Exact
 from ._game import Game
@@ -34,9 +34,7 @@ __all__ = [
     "WeightSystem",
     "WeightedShapley",
     "allocate",
-    "allocate_in_parts",
     "as_weight_system",
-    "choose_method",
     "choose_strategy",
     "dividends",
 ]

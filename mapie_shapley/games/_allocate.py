@@ -1,14 +1,12 @@
 """From a user's game to its allocation."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._checks import as_seed
 from .._memory import Memory
 from ._game import Game, check_game
 from ._method import Allocation, Method
-from ._strategy import Strategy, choose_strategy
+from ._strategy import choose_strategy
 from ._task import games_of
 from ._weights import WeightSystem, as_weight_system
 
@@ -43,6 +41,7 @@ def allocate(
 
     Examples
     --------
+    >>> from mapie_shapley import Game, allocate
     >>> gloves = Game(lambda c: c[:, 0] & (c[:, 1] | c[:, 2]), 3)
     >>> allocate(gloves).values.round(3)
     array([[0.667, 0.167, 0.167]])
@@ -50,25 +49,7 @@ def allocate(
     check_game(game)
     system = as_weight_system(allocation)
     strategy = choose_strategy(method, game.n_players, system, cheap=False, n_splits=1)
-    return _run(strategy, game, normalize, as_seed(random_state))
-
-
-def _run(strategy: Strategy, game: Game, normalize: bool, seed: int) -> Allocation:
-    estimate = strategy.estimate(games_of(game), normalize, seed, Memory(0))
+    estimate = strategy.estimate(games_of(game), normalize, as_seed(random_state), Memory(0))
     result = estimate.tally.attributions(exact=False)
     count, converged = estimate.count_coalitions(), not estimate.doubt
     return Allocation(result.values, result.standard_errors, result.base_values, count, converged)
-
-
-def choose_method(
-    method: object, n_players: int, system: WeightSystem, *, cheap: bool = False
-) -> Method:
-    return choose_strategy(method, n_players, system, cheap=cheap, n_splits=1).method
-
-
-def allocate_in_parts(
-    parts: Iterable[Game], system: WeightSystem, method: Method, normalize: bool, seed: int
-) -> Allocation:
-    (game,) = parts
-    strategy = choose_strategy(method, game.n_players, system, cheap=False, n_splits=1)
-    return _run(strategy, game, normalize, seed)

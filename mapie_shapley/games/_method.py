@@ -81,10 +81,6 @@ class Method(ABC):
     def _is_exact(self, n_players: int) -> bool:
         return False
 
-    def _coalitions_per_row(self, n_players: int, system: WeightSystem) -> int | None:
-        """Goes with `allocate_in_parts`."""
-        return None
-
 
 def relative_error(values: Floats, error: float) -> float:
     """A root-mean-square error over the root-mean-square attribution."""
