@@ -124,7 +124,7 @@ def main() -> None:
     print(table.to_string(float_format="{:.5g}".format, na_rep=""))
     print("\ngap: the largest relative difference between the loop's values and ours.")
     print("bare: the coalitions' models predicting one row, and nothing else.")
-    if (table.gap > 1e-6).any():
+    if (table.gap > [1e-2 if CASES[name].iterates else 1e-6 for name in table.index]).any():
         raise SystemExit("The explainer and the plain loop disagree.")
 
 

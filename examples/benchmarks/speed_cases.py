@@ -50,6 +50,7 @@ class Case:
     method: str  # SMR, LACP, CQR, cross or sets
     model: object  # an estimator, or a function that writes one for a table
     n_orders: int | None = None  # None: exact
+    iterates: bool = False  # on sparse input, so that rounding moves where the solver stops
 
     @property
     def needs_data_dir(self) -> bool:
@@ -138,11 +139,11 @@ CASES = {
     "blog-LightGBM-unbundled-SMR": Case(
         "blog", "SMR", paper_data.lightgbm(25, enable_bundle=False), 8
     ),
-    "pipeline-ridge": Case("ames", "SMR", pipeline(Ridge())),
+    "pipeline-ridge": Case("ames", "SMR", pipeline(Ridge()), iterates=True),
     "pipeline-ridge-dense": Case("ames", "SMR", pipeline(Ridge(), sparse=False)),
-    "pipeline-linear": Case("ames", "SMR", pipeline(LinearRegression())),
+    "pipeline-linear": Case("ames", "SMR", pipeline(LinearRegression()), iterates=True),
     "pipeline-linear-dense": Case("ames", "SMR", pipeline(LinearRegression(), sparse=False)),
-    "pipeline-ridge-cross": Case("ames", "cross", pipeline(Ridge())),
+    "pipeline-ridge-cross": Case("ames", "cross", pipeline(Ridge()), iterates=True),
     "pipeline-linear-cross": Case("ames", "cross", pipeline(LinearRegression(), sparse=False)),
     "pipeline-LightGBM": Case("ames", "SMR", pipeline(BOOSTED)),
     "pipeline-XGBoost": Case("ames", "SMR", pipeline(XGBRegressor())),

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,11 @@ _PER_COLUMN = ("feature_name", "feature_weights", "categorical_feature", "cat_fe
 def as_dict(params: Any, argument: str) -> dict[str, Any]:
     if params is not None and not isinstance(params, Mapping):
         raise TypeError(f"`{argument}` must be a dict or None; got {type(params).__name__}.")
-    return copy.deepcopy(dict(params or {}))
+    copied = dict(params or {})
+    for key, value in copied.items():
+        with suppress(Exception):  # a CatBoost Pool, which is built anew later
+            copied[key] = copy.deepcopy(value)
+    return copied
 
 
 def with_checked_weights(fit_params: dict[str, Any], data: Data) -> dict[str, Any]:

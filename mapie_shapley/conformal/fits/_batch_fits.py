@@ -2,11 +2,13 @@
 
 import io
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_keys
-from ..adapters import Batch
+from ..adapters import Batch, Request
 from ..tables import Data
 from ._backends import count_cores
 from ._call import Call
@@ -22,6 +24,17 @@ class BatchFits:
         self.table = CoalitionTable()
         self._data, self._ledger, self._n_jobs = data, ledger, n_jobs
         self._loaded: set[str] = set()
+
+    @cached_property
+    def _on_all_columns(self) -> Floats:
+        return self.batch.fit(np.ones((1, len(self._data.column_names)), dtype=bool))
+
+    def prepare_if_sound(self, request: Request, prepared: Any, real: Floats) -> Any:
+        """The rows as the short cut takes them, if its predictions are the ``real`` ones."""
+        prepared = self.batch.prepare(request, prepared)
+        read = self.batch.predict(self._on_all_columns, prepared)
+        gaps = np.abs(np.vstack([read(channel) for channel in range(len(real))]) - real)
+        return prepared if gaps.max() <= self.batch.tolerance * np.abs(real).max() else None
 
     def missing(self, coalitions: Bools) -> Bools:
         self._load()

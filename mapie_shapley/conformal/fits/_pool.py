@@ -98,7 +98,7 @@ class FitPool:
                 ledger.cache = Folder(self._cache_dir / fingerprint(fitter, workflow.reference))
             self._ledgers[split.key] = ledger
         refits = Refits(workflow, split.key, fitter, self._store, ledger, self.n_jobs)
-        return Predictions(refits, ledger, workflow.reference, self.n_jobs)
+        return Predictions(refits, ledger, self.n_jobs)
 
     def rows(self, split: Split, predictions: Predictions, request: Request) -> tuple[Any, Rows]:
         """These rows with what has been predicted for them, and their key in ``memory``."""

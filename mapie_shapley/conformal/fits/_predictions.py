@@ -31,6 +31,7 @@ class Rows:
         self.request, self.prepared = request, prepared
         self.tables: Tables = defaultdict(CoalitionTable)
         self.for_batch: Any = None
+        self.is_checked = False
         self.own: Floats | None = None
         self._rows_bytes = nbytes_of(request.X) + _nbytes(prepared)
 
@@ -48,17 +49,16 @@ def _nbytes(value: Any) -> int:
 
 
 class Predictions:
-    def __init__(self, refits: Refits, ledger: Ledger, probe: Request, n_jobs: int | None) -> None:
+    def __init__(self, refits: Refits, ledger: Ledger, n_jobs: int | None) -> None:
         self.refits = refits
         self.adapter = refits.fitter.adapter
-        self._probe = probe
         self._ends = empty_and_full(len(self.adapter.data.player_names))
         batch = None
         with suppress(ValueError, np.linalg.LinAlgError):  # a real fit will say what is wrong
             batch = self.adapter.batch()
         self._batch = None if batch is None else BatchFits(batch, self.adapter.data, ledger, n_jobs)
-        self._batch_is_checked = False
         refits.many_will_follow = batch is None and self._ends.shape[1] > 2
+        refits.fitter.needs_thread_limit = batch is None
 
     @cached_property
     def _tables_bytes(self) -> int:
@@ -117,25 +117,13 @@ class Predictions:
         return read
 
     def batch_for(self, rows: Rows, call: Call) -> BatchFits | None:
-        """The short cut, if it reproduces a real refit and takes these rows."""
-        if self._batch is not None and not self._batch_is_checked:
-            self._batch = self._batch if self._agrees(self._batch, call) else None
-            self._batch_is_checked = True
-        if self._batch is not None and rows.for_batch is None:
-            with suppress(ValueError):  # a real fit will say what is wrong with them
-                rows.for_batch = self._batch.batch.prepare(rows.request, rows.prepared)
-        return None if rows.for_batch is None else self._batch
-
-    def _agrees(self, fits: BatchFits, call: Call) -> bool:
-        batch, rows = fits.batch, self.prepare(self._probe)
-        try:
+        """The short cut, if on these rows it reproduces a real refit on all columns."""
+        if self._batch is not None and not rows.is_checked:
             (real,) = self.channels(self._ends[1:], rows, call)
-            fit = batch.fit(self.adapter.data.columns_of(self._ends[1:]))
-            read = batch.predict(fit, batch.prepare(rows.request, rows.prepared))
-        except ValueError:
-            return False
-        gaps = np.abs(np.vstack([read(channel) for channel in range(len(real))]) - real)
-        return bool((gaps.max(axis=1) <= batch.tolerance * np.abs(real).max(axis=1)).all())
+            with suppress(ValueError):  # a real fit will say what is wrong with them
+                rows.for_batch = self._batch.prepare_if_sound(rows.request, rows.prepared, real)
+            rows.is_checked = True
+        return None if rows.for_batch is None else self._batch
 
     def unfitted(self, coalitions: Bools) -> Bools:
         """Those of ``coalitions`` that no finished fit serves."""

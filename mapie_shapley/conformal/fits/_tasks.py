@@ -35,13 +35,14 @@ class Outcome:
     error: BaseException | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Fitter:
     """All that a worker needs, but for the rows to predict."""
 
     adapter: Adapter
     sklearn_config: dict[str, Any]
     classes: list[type]  # the user's own, which fits refer to
+    needs_thread_limit: bool = True  # finding OpenMP takes as long as a hundred linear fits
 
     def pack(self, fit: Fit) -> bytes | Fit:
         try:
@@ -54,7 +55,8 @@ class Fitter:
 
     @contextlib.contextmanager
     def at_work(self) -> Iterator[None]:
-        with on_one_thread(), config_context(**self.sklearn_config):
+        limit = on_one_thread() if self.needs_thread_limit else contextlib.nullcontext()
+        with limit, config_context(**self.sklearn_config):
             yield
 
     def do(self, task: Task, prepared: Any, part: Part) -> Outcome:

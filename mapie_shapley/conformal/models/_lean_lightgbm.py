@@ -189,6 +189,8 @@ def _as_numbers(X: Table, categories: Mapping[int, pd.Index]) -> Table:
     """A label that training never had counts as missing."""
     if not isinstance(X, pd.DataFrame):
         return X
+    if not categories:
+        return X.to_numpy(float, na_value=np.nan)
     numbers = np.empty(X.shape, order="F")
     for position, (_, column) in enumerate(X.items()):
         if position in categories:

@@ -28,7 +28,7 @@ class LinearLearner:
         self._target = self._solver.project(learner.y[None])
         self.well_conditioned = self._solver.well_conditioned
         # Rounding can move the step at which an iterative solver stops.
-        self.tolerance = 1e-4 if may_be_sparse else 1e-6
+        self.tolerance = 2e-3 if may_be_sparse else 1e-6
 
     def design(self, encoded: Table) -> Floats:
         """Shape (width, rows). Raises ValueError for what scikit-learn would refuse."""

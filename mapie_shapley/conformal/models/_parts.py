@@ -5,18 +5,20 @@ behind a step that mixes or chooses columns, where nobody knows which columns ar
 """
 
 import copy
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._checks import FUNCTION_FORM
 from ..._coalitions import Bools
 from ..tables import Table, take
 from ._fitting import Params
-from ._wrappers import ByName, Capped, Guarded, counts_columns
+from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
 from .libraries import CannotRewrite, Columns, library_of
 
 _SAMPLE_ROWS = 5
@@ -108,11 +110,13 @@ class Single(Part):
             if present is None and self.sample is not None:
                 return ByName(estimator)
             if present is not None and (estimator := self._rewritten(present)) is None:
-                return "passthrough"
+                return None if _only_predicts(self.estimator) else "passthrough"
         if self.members and (estimator := self._with_members(estimator, present)) is None:
             return None
         if (present is None or not present.all()) and counts_columns(estimator):
             estimator = Capped(estimator)
+        if present is not None and not present.all() and _has_made_up_names(self.sample):
+            estimator = Relabelled(estimator, list(self.sample.columns[present]))
         return estimator if self.guard is None else Guarded(estimator, self.guard)
 
     def _rewritten(self, present: Bools) -> Any:
@@ -154,6 +158,16 @@ class Single(Part):
             return library_of(self.estimator).rewrite_fit_params(self.estimator, params, columns)
         except CannotRewrite as error:
             raise refusal(self.estimator, error) from error
+
+
+def _only_predicts(estimator: Any) -> bool:
+    return hasattr(estimator, "predict") and not hasattr(estimator, "transform")
+
+
+def _has_made_up_names(sample: Table) -> bool:
+    """Names such as x1, which a step gives to the columns of an array by their position."""
+    names = sample.columns if isinstance(sample, pd.DataFrame) else ()
+    return any(re.search(r"(?<![^\W_])x\d+|^\d+(_|$)", str(name)) for name in names)
 
 
 def refusal(estimator: Any, error: CannotRewrite) -> Unexplainable:

@@ -146,7 +146,7 @@ class Reader:
         try:
             _try_rewriting(part, incoming, params)
         except CannotRewrite as error:
-            if type(library) is Library:
+            if not getattr(library, "own", False):  # the user's class, or a subclass
                 return held_predictor(estimator, incoming, label)
             if incoming.mixed_by:
                 raise Unexplainable(

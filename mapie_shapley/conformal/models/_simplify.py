@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 from ..tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
 from ._fitting import tables_in
 from ._searches import is_search
-from .libraries import library_of, walk
+from .libraries import library_of, package_of, walk
 
 Simplify = Callable[[Table], Table]
 
@@ -29,7 +29,8 @@ def choose_simplification(models: list[Any], X: Table, fit_params: Mapping[str, 
     if not is_frame(X) or not all(_ignores_names(model, fit_params) for model in models):
         return unchanged
     if to_numbers(X) is not None:
-        return _as_array
+        # Some versions of LightGBM warn of every array that they predict.
+        return _as_numbers if any(package_of(m) == "lightgbm" for m in models) else _as_array
     if not all(library_of(model).takes_categories(model) for model in models):
         return unchanged
     # With no encoder in the way, text can only be meant as categories.
@@ -64,6 +65,10 @@ def _as_array(X: Table) -> Table:
             "them to the types of the training columns."
         )
     return numbers
+
+
+def _as_numbers(X: Table) -> Table:
+    return pd.DataFrame(_as_array(X)).add_prefix("x")
 
 
 def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:

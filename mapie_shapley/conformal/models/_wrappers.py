@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
@@ -130,6 +131,22 @@ class Guarded(Wrapper):
 
     def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
         return super()._fit(method, self._given(X), copy.copy(y), params)
+
+    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+        return super()._use(method, self._given(X), *args, **params)
+
+
+@dataclass(eq=False, repr=False)
+class Relabelled(Wrapper):
+    """Gives the columns the names that they have in the user's own model."""
+
+    names: list[Any]
+
+    def _given(self, X: Table) -> Table:
+        return pd.DataFrame(X).set_axis(self.names, axis=1)
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        return super()._fit(method, self._given(X), y, params)
 
     def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
         return super()._use(method, self._given(X), *args, **params)

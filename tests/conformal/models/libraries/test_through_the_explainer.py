@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from mapie.regression import SplitConformalRegressor
-from oracle import change_tables, make_data, plain_loop, split, subsets
+from oracle import assert_same_game, change_tables, make_data, plain_loop, split, subsets
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
@@ -17,7 +17,7 @@ from sklearn.gaussian_process.kernels import RBF
 from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsRegressor, KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import Normalizer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
 
 from mapie_shapley import ConformalExplainer
 
@@ -67,12 +67,18 @@ def forest(**params):
 ON_NUMBERS = {
     "lightgbm": lambda n: lgbm(mc=signs(n)),
     "lightgbm behind a scaler": lambda n: chain(StandardScaler(), lgbm(mc=signs(n))),
+    "lightgbm with one group": lambda n: (
+        lgbm(interaction_constraints=[at("ab", n)]) if at("ab", n) else DummyRegressor()
+    ),
     "xgboost": lambda n: xgb(monotone_constraints=dict(zip(n, signs(n), strict=True))),
     "xgboost behind a selector": lambda n: chain(
         SelectKBest(f_regression, k=3 if len(n) == 3 else "all").set_output(transform="pandas"),
         xgb(monotone_constraints=dict.fromkeys(among("a", n), -1)),
     ),
     "catboost": lambda n: cat(monotone_constraints=signs(n)),
+    "catboost ignoring": lambda n: (
+        cat(ignored_features=at("b", n)) if n != ["b"] else DummyRegressor()
+    ),
     "forest behind a normalizer": lambda n: chain(Normalizer(), forest(monotonic_cst=signs(n))),
     "gaussian process": lambda n: GaussianProcessRegressor(
         RBF([2 + sign for sign in signs(n)]), alpha=1.0, optimizer=None
@@ -162,3 +168,48 @@ def test_a_rewritten_file_reaches_the_workers(tmp_path):
         return lgbm(max_bin=3, forcedbins_filename=str(path))
 
     assert_as_by_hand(write, *make_data(), n_jobs=2)
+
+
+def test_catboost_stops_early_on_a_pool():
+    data, X_test = make_data()
+
+    def params(X):
+        return {"eval_set": new("catboost.Pool", data[2][list(X)], data[3][::-1])}
+
+    expected = plain_loop(split(lambda X: cat(), params=params), data, X_test)
+    regressor = SplitConformalRegressor(cat(), prefit=False)
+    explainer = ConformalExplainer(regressor, *data, fit_params=params(X_test), progress=False)
+    assert_same_game(explainer, X_test, expected)
+
+
+def test_steps_that_make_up_names_for_the_columns_of_an_array():
+    def write(names):
+        logged = [f"x{position}" for position in at("b", names)]
+        return chain(
+            FunctionTransformer(np.asarray),
+            Normalizer("l1"),
+            new("feature_engine.imputation.MeanMedianImputer"),
+            logged and new("feature_engine.transformation.PowerTransformer", logged, exp=3),
+            Ridge(),
+        )
+
+    assert_as_by_hand(write, *make_data(), arrays=True)
+
+
+class OnSome(Ridge):
+    def __init__(self, cols=None, alpha=1.0):
+        super().__init__(alpha=alpha)
+        self.cols = cols
+
+    def fit(self, X, y):
+        return super().fit(X[self.cols], y)
+
+    def predict(self, X):
+        return super().predict(X[self.cols])
+
+
+def test_a_subclass_that_names_its_columns():
+    def write(names):
+        return OnSome(among("ab", names)) if among("ab", names) else DummyRegressor()
+
+    assert_as_by_hand(write, *make_data())
