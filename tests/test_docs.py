@@ -37,6 +37,7 @@ def readers_workflow():
     (X_train, y_train, X_conformalize, y_conformalize), X_test = make_data(4)
     for X in (X_train, X_conformalize, X_test):
         X.columns = ["cement", "water", "slag", "age"]
+    y_test = np.full(len(X_test), 24.0)
     model = LGBMRegressor(objective="quantile", alpha=0.5, n_estimators=5, verbose=-1)
     regressor = ConformalizedQuantileRegressor(model)
     regressor.fit(X_train, y_train).conformalize(X_conformalize, y_conformalize)
@@ -80,7 +81,10 @@ def run(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("script", "printed", "n_figures"),
     [
-        ("quickstart.py", "from 256 fits", 3),
+        ("quickstart.py", "added_last", 3),
+        ("ames_pipeline.py", "Neighborhood", 0),
+        ("prediction_sets.py", "added_last", 2),
+        ("time_series.py", "earlier demand", 1),
         ("shap_plots.py", "Figures are in", 4),
         ("custom_weight_system.py", "cheapest, sampled", 0),
         ("dask_cluster.py", "x3: -", 0),
