@@ -16,7 +16,11 @@ victoria.index = pd.date_range("2014-01-01", periods=len(victoria), freq="h")
 y = victoria["Demand"]
 lags = {f"demand {hours} hours before": y.shift(hours) for hours in (24, 25, 48)}
 X = pd.DataFrame(
-    {"temperature": victoria["Temperature"], "working day": victoria["WorkDay"], "hour": y.index.hour}
+    {
+        "temperature": victoria["Temperature"],
+        "working day": victoria["WorkDay"],
+        "hour": y.index.hour,
+    }
     | lags
 )
 past, future = slice("2014-01-03", "2014-01-12"), slice("2014-01-13", "2014-03-15")

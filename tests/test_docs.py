@@ -89,6 +89,7 @@ def run(monkeypatch, capsys):
         ("custom_weight_system.py", "cheapest, sampled", 0),
         ("dask_cluster.py", "x3: -", 0),
         ("paper/sobol_levitan.py --quick", "Exact: 1,024 models", 1),
+        ("paper/split_noise.py --quick --splits 2", "LACP width - conditional", 0),
         ("paper/friedman.py --quick", "X11 (noise)", 1),
     ],
 )

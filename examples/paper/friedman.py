@@ -52,6 +52,44 @@ def simulate(n_rows: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.nd
     return pd.DataFrame(X, columns=[f"X{index}" for index in range(1, 12)]), y
 
 
+def explain(
+    train: tuple,
+    held_out: tuple,
+    X_test: pd.DataFrame,
+    rounds: int,
+    method: object,
+    n_jobs: int | None,
+) -> dict:
+    """The four games' explanations."""
+    model = paper_data.lightgbm(rounds, num_leaves=10)
+    quantiles = [clone(model).set_params(objective="quantile", alpha=q) for q in (0.1, 0.9, 0.5)]
+
+    def explainer(regressor: object, **options: object) -> ConformalExplainer:
+        return ConformalExplainer(regressor, *train, *held_out, n_jobs=n_jobs, **options)
+
+    lacp = explainer(paper_data.lacp(model, model, LEVEL))
+    return {
+        "conditional mean": lacp(X_test, value="prediction", method=method),
+        "LACP width": lacp(X_test, method=method),
+        "CQR width": explainer(
+            paper_data.cqr(quantiles, LEVEL), interval_params={"symmetric_correction": True}
+        )(X_test, method=method),
+        "conditional variance": explainer(partial(variance_regressor, model))(
+            X_test, value="prediction", method=method
+        ),
+    }
+
+
+def shares_of(results: dict) -> pd.DataFrame:
+    """Each role's share of the mean absolute attribution, for each game."""
+    sizes = pd.DataFrame(
+        {name: np.abs(result.values).mean(axis=0) for name, result in results.items()}
+    )
+    return pd.DataFrame(
+        {role: sizes[columns].sum() / sizes.sum() for role, columns in ROLES.items()}
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer rows, and an estimate")
@@ -63,31 +101,8 @@ def main() -> None:
     rng = np.random.default_rng(0)
     train, held_out, (X_test, _) = (simulate(size, rng) for size in sizes)
 
-    model = paper_data.lightgbm(rounds, num_leaves=10)
-    quantiles = [clone(model).set_params(objective="quantile", alpha=q) for q in (0.1, 0.9, 0.5)]
-
-    def explainer(regressor: object, **options: object) -> ConformalExplainer:
-        n_jobs = None if args.quick else -1
-        return ConformalExplainer(regressor, *train, *held_out, n_jobs=n_jobs, **options)
-
-    lacp = explainer(paper_data.lacp(model, model, LEVEL))
-    results = {
-        "conditional mean": lacp(X_test, value="prediction", method=method),
-        "LACP width": lacp(X_test, method=method),
-        "CQR width": explainer(
-            paper_data.cqr(quantiles, LEVEL), interval_params={"symmetric_correction": True}
-        )(X_test, method=method),
-        "conditional variance": explainer(partial(variance_regressor, model))(
-            X_test, value="prediction", method=method
-        ),
-    }
-
-    sizes = pd.DataFrame(
-        {name: np.abs(result.values).mean(axis=0) for name, result in results.items()}
-    )
-    shares = pd.DataFrame(
-        {role: sizes[columns].sum() / sizes.sum() for role, columns in ROLES.items()}
-    )
+    results = explain(train, held_out, X_test, rounds, method, None if args.quick else -1)
+    shares = shares_of(results)
     print("Share of the mean absolute Shapley value:")
     print(shares.round(3).to_string())
     share = shares["X1-X5 (variance)"]
