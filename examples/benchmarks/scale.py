@@ -16,6 +16,7 @@ import numpy as np
 from peak_memory import PeakMemory
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
+from sklearn.tree import DecisionTreeRegressor
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import paper_data
@@ -33,14 +34,32 @@ def explain(model: object, n_features: int, n_rows: int, n_test: int) -> Callabl
     )
 
 
-def share_out(n_players: int, allocation: str, method: object) -> Callable[[], object]:
-    """A game of 1,000 rows that costs next to nothing, so that the time is the method's own."""
-    skill = np.random.default_rng(0).exponential(3 / n_players, (n_players, 1_000))
+def share_out(
+    n_players: int, allocation: str, method: object, n_rows: int = 1_000
+) -> Callable[[], object]:
+    """A game that costs next to nothing, so that the time is the method's own."""
+    skill = np.random.default_rng(0).exponential(3 / n_players, (n_players, n_rows))
     game = Game(lambda coalitions: 1 + np.exp(-(coalitions @ skill)), n_players)
     return lambda: allocate(game, allocation, method=method)
 
 
+def explain_many_rows(model: object, n_test: int) -> Callable[[], object]:
+    """30 features, with the default method."""
+    import shap  # noqa: F401
+
+    X = np.random.default_rng(0).random((1_000 + n_test, 30))
+    y = np.sin(3 * X) @ np.linspace(2, 0, 30)
+    data = (X[:800], y[:800], X[800:1_000], y[800:1_000])
+    regressor = paper_data.smr(model)
+    return lambda: ConformalExplainer(regressor, *data, progress=False)(X[1_000:], value="upper")
+
+
+TREE = DecisionTreeRegressor(max_depth=4, random_state=0)
 CASES = {
+    "30-features-25000-rows": partial(explain_many_rows, TREE, 25_000),
+    "30-features-100000-rows": partial(explain_many_rows, TREE, 100_000),
+    "30-features-100000-rows-linear": partial(explain_many_rows, LinearRegression(), 100_000),
+    "30-players-100000-rows": partial(share_out, 30, "shapley", "auto", 100_000),
     "linear-1000-rows": partial(explain, LinearRegression(), 16, 1_000, 1_000),
     "linear-10000-rows": partial(explain, LinearRegression(), 16, 1_000, 10_000),
     "linear-10000-training-rows": partial(explain, LinearRegression(), 16, 10_000, 1_000),
@@ -66,7 +85,7 @@ def main() -> None:
         start = time.perf_counter()
         work()
         seconds = time.perf_counter() - start
-    print(f"{names[0]:28} {seconds:7.1f} s {memory.gigabytes:6.2f} GB", flush=True)
+    print(f"{names[0]:32} {seconds:7.1f} s {memory.gigabytes:6.2f} GB", flush=True)
 
 
 if __name__ == "__main__":

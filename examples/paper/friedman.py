@@ -61,7 +61,7 @@ def explain(
     n_jobs: int | None,
 ) -> dict:
     """The four games' explanations."""
-    model = paper_data.lightgbm(rounds, num_leaves=10)
+    model = paper_data.lightgbm(rounds, num_leaves=10, n_jobs=1)
     quantiles = [clone(model).set_params(objective="quantile", alpha=q) for q in (0.1, 0.9, 0.5)]
 
     def explainer(regressor: object, **options: object) -> ConformalExplainer:
