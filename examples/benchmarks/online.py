@@ -52,9 +52,8 @@ def main() -> None:
         gap = np.abs(
             explainer.game(X[rows], y[rows], confidence_level=LEVEL)(columns) - widths
         ).max()
-        print(
-            f"{n_rows:5} {explainer.n_fits:5} {ours:7.1f} {1e3 * ours / n_rows:9.1f} {16 * seconds:7.0f}  {gap:.0e}"
-        )
+        times = f"{ours:7.1f} {1e3 * ours / n_rows:9.1f} {16 * seconds:7.0f}"
+        print(f"{n_rows:5} {explainer.n_fits:5} {times}  {gap:.0e}")
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ def run_cell(args: argparse.Namespace, name: str, method: str, model: str) -> di
         record["vs mean"] = rank_agreement(shapley, mean)
         labels = ("conditional mean", f"{method} {args.value}")
         ax = plots.rank_comparison(mean, shapley, labels=labels, show=False)
-        ax.figure.savefig(args.output / f"{cell}-ellipses.png", dpi=80, bbox_inches="tight")
+        ax.figure.savefig(args.output / f"{cell}-ranks.png", dpi=80, bbox_inches="tight")
         plt.close(ax.figure)
     return record
 
