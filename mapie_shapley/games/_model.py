@@ -56,22 +56,24 @@ def model_and_allocate(
     # The last line stands for the mean over the rows.
     error_of_sum, sum_of_variances = np.zeros((2, games.n_rows + 1, games.n_players))
     for group in groups:
+        # Splits remember their values, which only one group at a time may do.
+        together = splits if len(groups) == 1 else [Split(task, old.index) for old in splits[group]]
         # A key holds all that its value depends on, so no result depends on earlier calls.
         key: tuple[bytes, ...] = (kernel.key, digest(np.array(designs[group])))
         posterior = remember(key, partial(Posterior, kernel.terms, designs[group]))
         if weighs_by_row(task.system):
-            effects = Effects(posterior, _anchors(task, splits[group], len(designs[0])), True)
+            effects = Effects(posterior, _anchors(task, together, len(designs[0])), True)
         else:
             priorities = priorities_of(task.system, splits[0].sample)
             key += (digest(priorities.levels, priorities.weights),)
             effects = remember(key, partial(Effects, posterior, priorities, False))
         errors = _allocate_group(
-            task, tally, splits[group], designs[group], posterior, effects, kernel.in_steps
+            task, tally, together, designs[group], posterior, effects, kernel.in_steps
         )
         # Groups shrink alike, so their errors are added as if they were one and the same.
         error_of_sum += errors[0]
         sum_of_variances += errors[1] ** 2
-        del posterior, effects
+        del posterior, effects, together
     n_splits = games.n_splits
     noise = (error_of_sum / n_splits) ** 2
     # Each split's estimate is drawn towards the others', which hides some of their spread.

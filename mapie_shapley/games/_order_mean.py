@@ -39,8 +39,8 @@ class OrderMean:
             return None
         return (
             f"Reweighting left an effective sample size as low as {self.effective.min():.1f} of "
-            f"{len(self.orders)} orders, too small to trust in {self.collapsed.mean():.0%} of the "
-            "rows."
+            f"{len(self.orders)} orders, too small to trust in {self.collapsed.sum()} of "
+            f"{len(self.effective)} rows."
         )
 
     def add(self, part: slice, game: Game, log_ratios: Floats | None) -> None:
