@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import as_seed
+from ._checks import as_seed, warn
 from ._coalitions import Bools, Floats, batches
 from ._plan import Plan, advice
 from .conformal.adapters import Split, Value, Workflow, family_of
@@ -42,6 +42,10 @@ class _Task:
     splits: list[Split]
     strategy: Strategy
     normalize: bool
+
+    @property
+    def name(self) -> str:
+        return "normalized " * self.normalize + self.question.value.name
 
 
 class BaseExplainer(ABC):
@@ -99,7 +103,8 @@ class BaseExplainer(ABC):
             splits. ``mean`` is the attribution, ``error_std`` the standard error of that mean,
             and ``mean_abs`` its size. ``added_first`` is what the feature does on its own.
             ``added_last`` is what it adds to all the others, which dropping it would undo.
-            Those two come from real fits, also when the attributions are estimated.
+            Those two come from real fits, also when the attributions are estimated. With
+            ``splits``, ``attrs["error_std"]`` has their standard errors, by column and name.
 
         Examples
         --------
@@ -119,16 +124,16 @@ class BaseExplainer(ABC):
         margins = np.vstack([np.zeros_like(alone[:1]), np.ones_like(alone[:1]), alone, ~alone])
         with self._pool.call() as call:
             result = self._allocate(task, call, also=margins)
-            games = self._games(task.question, task.splits, call)
-            parts = batches(games.n_rows, _PART_CELLS // len(margins))
+            parts = batches(len(result.values), _PART_CELLS // len(margins))
 
-            def tables_under(split: int) -> Iterator[Floats]:
-                return (games.part(split, rows)(margins) for rows in parts)
+            # Against the user's own model, any luck in its seed would pass for what a feature adds.
+            def tables_under(split: Split) -> Iterator[Floats]:
+                of_rows = partial(ValueFunction, self._pool, split, task.question, call)
+                return (of_rows(rows, refitted_only=True)(margins) for rows in parts)
 
-            tables = [tables_under(split) for split in range(games.n_splits)]
-            return summarize(
-                result.values, result.mean_errors, tables, names, normalize=task.normalize
-            )
+            tables = [tables_under(split) for split in task.splits]
+            table = summarize(result.values, result.mean_errors, tables, names, task.normalize)
+        return table.rename_axis(columns=task.name)
 
     def plan(self, X: Table, y: ArrayLike | None = None, **options: Any) -> Plan:
         """Find out what a call would cost, from at most 16 fits, which the call then reuses.
@@ -195,6 +200,16 @@ class BaseExplainer(ABC):
             raise ValueError(f"`normalize` must be True or False; got {normalize!r}.")
         workflow, system = self._pool.workflow, as_weight_system(allocation)
         question, chosen = self._question(X, y, **options), workflow.splits(splits)
+        outcomes = None if question.value.key not in question.value.need_outcomes else question.y
+        if (
+            splits is not None
+            and outcomes is not None
+            and workflow.data.has_pooled(question.X, outcomes)
+        ):
+            warn(
+                "The rows of `X` are training or conformalization rows, which `splits` trains on. "
+                f"Their {question.value.name} then looks better than it is. Pass held-out rows."
+            )
         n_players, cheap = len(workflow.data.player_names), self._pool.fits_are_cheap
         strategy = choose_strategy(method, n_players, system, cheap=cheap, n_splits=len(chosen))
         return _Task(question, chosen, strategy, bool(normalize))
@@ -212,7 +227,7 @@ class BaseExplainer(ABC):
             data=numbers,
             display_data=labels,
             feature_names=data.player_names,
-            output_name="normalized " * task.normalize + task.question.value.name,
+            output_name=task.name,
         )
 
     def _coalitions(self, task: _Task) -> list[Bools]:

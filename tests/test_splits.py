@@ -12,6 +12,7 @@ from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import by_orders, make_data, plain_loop, singletons, subsets
 from scipy import stats
+from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit
@@ -200,6 +201,8 @@ def test_summary(normalize):
         X_TEST, Y_TEST, value="interval_score", splits=PAIRS, normalize=normalize
     )
     pd.testing.assert_frame_equal(table, expected, check_names=False, atol=1e-8)
+    last = [(each[7] - each[3]).mean() for each in tables]
+    assert table.attrs["error_std"]["added_last"]["a"] == pytest.approx(stats.sem(last))
 
 
 @pytest.mark.parametrize("method", [Surrogate(12), PermutationSampling(3)])
@@ -231,3 +234,23 @@ def test_an_estimate_over_splits_adds_up_within_its_budget():
 def test_an_unknown_keyword_is_refused():
     with pytest.raises(TypeError, match="n_splits"):
         ConformalExplainer(CASES["tree"][0], *DATA).summary(X_TEST, n_splits=3)
+
+
+def test_the_luck_of_the_users_seed_is_not_what_a_feature_adds_last():
+    data, X_test = oracle.change_tables(DATA, X_TEST, lambda X: X.assign(c=0.0))
+    own = Split(clone(TREE).fit(data[0][:60], data[1][:60])).conformalize(*data[2:])
+    with pytest.warns(UserWarning, match="does not reproduce"):
+        table = ConformalExplainer(own, *data).summary(X_test)
+    assert table.added_last["c"] == 0 and table.columns.name == "width"
+
+
+def test_scoring_rows_that_the_splits_train_on_warns():
+    explainer = ConformalExplainer(CASES["tree"][0], *DATA)
+    with pytest.warns(UserWarning, match="which `splits` trains on"):
+        explainer(DATA[2], DATA[3], value="coverage", splits=2)
+
+
+def test_a_target_in_another_order_warns():
+    X = DATA[0][::-1]
+    with pytest.warns(UserWarning, match="`y_train` has the index of `X_train` in another order"):
+        ConformalExplainer(CASES["tree"][0], X, pd.Series(DATA[1]), *DATA[2:])

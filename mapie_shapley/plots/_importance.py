@@ -99,7 +99,7 @@ def importance(
         limits, _ = fold(attributions.limits.mean(axis=1), order, n_shown)
         whisker = draw_limits(ax, lines, limits, len(kept))
         write_column(ax, margin_cells(lines, means, limits, scale), offset)
-        meaning = "95% limits" + ", averaged over the rows" * many_rows
+        meaning = "95% limits" + " of a single row, on average" * many_rows
         key.append((whisker, meaning + "\n(added up for the sum)" * (len(kept) < len(order))))
     elif has_limits(explanation):
         notes.append(STALE_LIMITS)

@@ -39,7 +39,7 @@ def test_more_rows_do_not_shrink_the_limits(n_copies):
     assert_allclose(whiskers(ax), [[-14, 4], [0.5, 3.5]])
     assert margins(ax) == ["±9.00", "±1.50"]
     assert ax.get_xlim()[0] < -14 and ax.get_xlim()[1] > 4
-    assert "95% limits, averaged over the rows" in key(ax)
+    assert "95% limits of a single row, on average" in key(ax)
 
 
 @pytest.mark.parametrize("seed", range(4))

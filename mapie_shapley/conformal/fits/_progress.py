@@ -31,9 +31,10 @@ class Progress:
             self._total = max(self._total or self.planned(), self._done + count)
 
     def advance(self, count: int) -> None:
-        self._done += count
-        if not self._total:
+        if not (self._total and count):
             return
+        self._done += count
+        self._total = max(self._total, self._done)
         if self._display is None:
             waiting = time.monotonic() - self._start < _SECONDS_BEFORE_AUTOMATIC_REPORT
             if self.mode == "auto" and waiting:

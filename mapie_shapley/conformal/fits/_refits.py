@@ -68,7 +68,9 @@ class Refits:
         wanted = coalitions[table.missing(coalition_keys(coalitions))]
         if not len(wanted):
             return
+        n_before = len(self._ledger.fitted)
         finished, missing = self._group_by_fit(wanted, part)
+        call.progress.advance(len(self._ledger.fitted) - n_before)  # served by earlier fits
         found: dict[bytes, Floats] = {}
         try:
             for served, are_new in ((finished, False), (missing, True)):

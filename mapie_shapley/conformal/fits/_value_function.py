@@ -26,7 +26,8 @@ class ValueFunction:
     """Maps coalitions (coalitions, players) to values (coalitions, rows).
 
     With ``for_learning``, the rows are our own: nothing is said about them, and a value that is
-    not finite is left as that of the empty coalition.
+    not finite is left as that of the empty coalition. With ``refitted_only``, the full
+    coalition is a refit like the others, and not the user's own predictor.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class ValueFunction:
         rows: slice = slice(None),
         *,
         for_learning: bool = False,
+        refitted_only: bool = False,
     ) -> None:
         self._pool, self._split, self._call = pool, split, call
         self._value, self._for_learning = question.value, for_learning
@@ -64,7 +66,7 @@ class ValueFunction:
             self._warn_of_doubts(refitted)
         self._end_values = np.zeros((2, self._n_rows))
         for index, end in enumerate(ends[:, None]):
-            own = self.rows.own if index else None
+            own = self.rows.own if index and not refitted_only else None
             read = self.predictions.reader(end, self.rows, call) if own is None else _reader_of(own)
             self._end_values[index] = self.evaluate(end, read)
         self._remember()

@@ -16,7 +16,7 @@ from ._display import Display
 from ._operations import Table, is_frame, one_above_other, select, take, to_pandas
 from ._players import column_labels, distinct_names, form_players
 from ._reading import as_rows, as_table
-from ._targets import as_target, check_same_index, class_positions, like_given
+from ._targets import as_target, check_same_index, class_positions, like_given, warn_if_reordered
 from ._unseen import warn_of_unseen_labels
 
 
@@ -153,13 +153,22 @@ class Data:
     def conformalizes_on_training_rows(self) -> bool:
         if self.X_conformalize is None:
             return False
-        if pd.Series(self.y_conformalize).isin(self.y_train).mean() < 0.5:
-            return False
-        train = _row_hashes(self.X_train, self.y_train)
-        held_out = _row_hashes(self.X_conformalize, self.y_conformalize)
-        # Coarse data repeats rows by chance, as often as the training rows repeat each other.
-        by_chance = pd.Series(train).duplicated(keep=False).mean()
-        return np.array_equal(train, held_out) or np.isin(held_out, train).mean() > by_chance + 0.5
+        return _mostly_among(
+            (self.X_conformalize, self.y_conformalize), (self.X_train, self.y_train)
+        )
+
+    def has_pooled(self, X: Table, y: np.ndarray) -> bool:
+        """Whether these aligned rows are mostly among those that splits are drawn from."""
+        return _mostly_among((X, y), self.pooled)
+
+
+def _mostly_among(rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarray]) -> bool:
+    if pd.Series(rows[1]).isin(others[1]).mean() < 0.5:
+        return False
+    ours, theirs = _row_hashes(*rows), _row_hashes(*others)
+    # Coarse data repeats rows by chance, as often as the others repeat each other.
+    by_chance = pd.Series(theirs).duplicated(keep=False).mean()
+    return np.array_equal(ours, theirs) or np.isin(ours, theirs).mean() > by_chance + 0.5
 
 
 def prepare_data(
@@ -178,6 +187,7 @@ def prepare_data(
     names = distinct_names(labels, "X_train" if is_frame(X) else "feature_names")
     players, player_of_column = form_players(names, feature_groups)
     y = as_target(y_train, X.shape[0], "_train", labels=classes)
+    warn_if_reordered(y_train, X_train, "train")
     given = like_given(y, y_train)
     data = Data(
         X,
@@ -197,6 +207,7 @@ def prepare_data(
         raise ValueError("`X_conformalize` and `y_conformalize` go together. Pass both.")
     X_held_out = data.align(X_conformalize, "X_conformalize")
     y_held_out = as_target(y_conformalize, X_held_out.shape[0], "_conformalize", labels=classes)
+    warn_if_reordered(y_conformalize, X_conformalize, "conformalize")
     y_held_out = data._in_training_type(y_held_out, "y_conformalize")
     return replace(
         data,

@@ -13,6 +13,8 @@ from ._polars import is_polars
 
 def as_rows(X: Any, column_names: list[str], argument: str) -> Table:
     """Like `as_table`, but something one-dimensional is one row, unless there is one column."""
+    if type(X).__name__ == "Explanation":
+        raise TypeError(f"`{argument}` must be the rows to explain, not a result. Pass the table.")
     several = len(column_names) > 1
     if isinstance(X, pd.Series) and (several or list(map(str, X.index)) == column_names):
         return as_table(_one_row(X.tolist(), X.index), argument)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..._checks import warn
 from ._labels import AmbiguousLabel, Labels, listed
 from ._operations import to_pandas
 from ._polars import is_polars
@@ -42,7 +43,8 @@ def _as_column(y: Any, argument: str) -> np.ndarray:
     if target.ndim > 1 and target.size != len(target):
         raise ValueError(
             f"`{argument}` has several columns (the shape {target.shape}), but only one target "
-            "can be explained at a time. Pass one column, with one value per row."
+            "can be explained at a time. Pass one column, with one value per row, and mind the "
+            "order of the arguments: each table is followed by its target."
         )
     return target.reshape(-1)
 
@@ -113,6 +115,18 @@ def check_same_index(y: Any, X: Any) -> None:
             f"The index of `y` disagrees with that of `X`: it has {differing[0]!r} where `X` has "
             f"{differing[1]!r}. Pass y.loc[X.index] to match them by label, or y.to_numpy() to "
             "match them by position."
+        )
+
+
+def warn_if_reordered(y: Any, X: Any, role: str) -> None:
+    """Rows are matched by position, as scikit-learn does, so this is no error."""
+    if not (isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)):
+        return
+    renumbered = X.index.equals(pd.RangeIndex(len(X)))  # as by reset_index, which keeps the order
+    if not (renumbered or y.index.equals(X.index)) and y.index.isin(X.index).all():
+        warn(
+            f"`y_{role}` has the index of `X_{role}` in another order, and rows are matched by "
+            f"position. Pass y_{role}.loc[X_{role}.index] to match them by label."
         )
 
 
