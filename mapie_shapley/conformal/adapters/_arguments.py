@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._coalitions import Ints
-from ..tables import Data
+from ..tables import Data, is_table, take
 from ._base import Settings
 
 _PER_COLUMN = ("feature_name", "feature_weights", "categorical_feature", "cat_features")
@@ -55,7 +55,9 @@ def for_rows(fit_params: dict[str, Any], data: Data, train: Ints | None) -> dict
                 f"all {data.n_pooled} pooled rows: those of `X_train`, then those of "
                 f"`X_conformalize`. It has {len(value)} entries."
             )
-        result[name] = np.asarray(value)[:n_train] if train is None else np.asarray(value)[train]
+        if train is not None or len(value) > n_train:
+            rows = slice(n_train) if train is None else train
+            result[name] = take(value if is_table(value) else np.asarray(value), rows)
     return result
 
 
@@ -64,7 +66,7 @@ def _has_rows(name: str, value: Any, lengths: tuple[int, int]) -> bool:
     if name in _PER_COLUMN or name.startswith("eval_") or name.endswith(("_val", "_eval_set")):
         return False
     listed = isinstance(value, np.ndarray | pd.Series | list) or hasattr(value, "to_numpy")
-    return listed and np.ndim(value) > 0 and len(value) in lengths
+    return listed and getattr(value, "shape", None) != () and len(value) in lengths
 
 
 def check_rows(settings: Settings, data: Data, groups: Any) -> None:
@@ -106,7 +108,8 @@ def explain_refusal(error: Exception, data: Data, levels: Any, params: str) -> E
         level = max(levels, key=lambda level: abs(level - 0.5))
         return ValueError(
             f"`{argument}` has {len(y)} rows, too few to conformalize at the confidence level "
-            f"{level}. Use more rows, or a lower confidence_level."
+            f"{level}. Use more rows, or a lower confidence_level. Some scores and splitters "
+            "conformalize on only a part of the rows."
         )
     if any(
         sign in text

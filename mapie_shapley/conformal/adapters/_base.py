@@ -3,12 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Protocol
 
 from ..._coalitions import Bools, Floats
 from ..models import Simplify, Training, unchanged
 from ..tables import Data, Table, constant_column_like, select
+from ._channels import interval_channels, set_channels
+from ._mapie import is_mapies, with_own_generators
 from ._online import Online
 
 # CQR's median is fitted apart, and only if the point prediction is asked for.
@@ -31,6 +33,7 @@ class Settings:
     conformalized: bool = False
     fitted_models: list[Any] = field(default_factory=list)  # as far as MAPIE knows
     options: dict[str, Any] = field(default_factory=dict)  # further arguments of `kind`
+    weighs_scale: bool = False  # whether a prefit scale model gets the sample weights too
 
 
 @dataclass(frozen=True)
@@ -89,14 +92,15 @@ class Adapter(ABC):
     predicts_sets: ClassVar[bool] = False
     level_comes_with_call: ClassVar[bool] = False
     prediction_part: ClassVar[Part] = "main"  # where the first channel comes from
+    has_asked_mapie: ClassVar[bool] = False  # whether it accepts the level and the parameters
     rows_together = False  # a row's prediction depends on its place among the others
     releases_the_gil = False  # nearly all of a fit passes in compiled code
-    has_asked_mapie: ClassVar[bool] = False  # whether it accepts the level and the parameters
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.data = setup.data
         self.settings = setup.settings
+        self.notices: list[str] = []  # said once, in place of warnings that every fit would repeat
 
     @staticmethod
     @abstractmethod
@@ -106,13 +110,6 @@ class Adapter(ABC):
     @staticmethod
     def copy_of(predictor: Any) -> Any:
         return copy.deepcopy(predictor)
-
-    @staticmethod
-    def complete(
-        settings: Settings, copies: list[Any], data: Data, fit_params: Any
-    ) -> dict[str, Any]:
-        """Check the user's settings against the rows, and return further ``options``."""
-        return {}
 
     @classmethod
     def suits(cls, setup: Setup) -> bool:
@@ -129,35 +126,25 @@ class Adapter(ABC):
 
     def prepare(self, request: Request) -> Any:
         """The rows, as ``predict`` takes them. Done once for all coalitions."""
-        return self.setup.simplify(request.X)
+        return replace(request, X=self.setup.simplify(request.X))
 
-    @abstractmethod
     def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
-        """Shape (channels, rows)."""
+        """Shape (channels, rows), from what ``fit`` has made."""
+        return self.channels(predictor, replace(prepared, X=view(prepared.X, columns)))
+
+    def channels(self, predictor: Any, request: Request) -> Floats:
+        """The same from a MAPIE predictor, such as the user's own. It may write into the rows."""
+        predictor, params = with_own_generators(predictor), self.setup.output_params
+        if self.data.classes is None:
+            return interval_channels(predictor, request.X, params)
+        return set_channels(predictor, request.X, params, len(self.data.classes))
 
     def batch(self) -> Batch | None:
         return None
 
     def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
-        """Our copy of the user's predictor, ready to predict; None if it has not been fitted."""
+        """Our copy of the user's predictor, ready for ``channels``; None if it is not fitted."""
         return predictor if settings.conformalized else None
-
-    @abstractmethod
-    def predict_own(self, predictor: Any, request: Request) -> Floats: ...
-
-    @staticmethod
-    def check_new_folds(settings: Settings) -> None:
-        """Raise if a predictor without rows to conformalize on cannot draw other folds."""
-        raise NotImplementedError
-
-    @staticmethod
-    def doubts(settings: Settings) -> str | None:
-        """Why the user's own set-up gives intervals that are too narrow, if it does."""
-        return None
-
-
-def is_mapies(score: Any) -> bool:
-    return type(score).__module__.partition(".")[0] == "mapie"
 
 
 def view(X: Table, columns: Bools) -> Table:

@@ -29,8 +29,11 @@ def interval_channels(regressor: Any, X: Table, params: Mapping[str, Any]) -> Fl
     if type(regressor) is ConformalizedQuantileRegressor:
         return _quantile_channels(regressor, X, params)
     channels = stack_intervals(regressor.predict_interval(X, **params), X.shape[0])
-    dispersion = _dispersion(regressor, X)
-    return channels if dispersion is None else np.vstack([channels, dispersion.ravel()])
+    if not isinstance(regressor, SplitConformalRegressor):
+        return channels
+    with private_access():
+        score = regressor._mapie_regressor.conformity_score
+    return with_dispersion(channels, score, X)
 
 
 def stack_intervals(result: Any, n_rows: int) -> Floats:
@@ -45,16 +48,13 @@ def stack_intervals(result: Any, n_rows: int) -> Floats:
     return np.vstack([np.ravel(result[0]), bounds], dtype=float)
 
 
-def _dispersion(regressor: Any, X: Table) -> Floats | None:
-    if not isinstance(regressor, SplitConformalRegressor):
-        return None
+def with_dispersion(channels: Floats, score: Any, X: Table) -> Floats:
+    if not isinstance(score, ResidualNormalisedScore):
+        return channels
     with private_access():
-        score = regressor._mapie_regressor.conformity_score
-        if not isinstance(score, ResidualNormalisedScore):
-            return None
         model = score.residual_estimator_
-    scale = np.asarray(model.predict(X), dtype=float)
-    return scale if score.prefit else np.exp(scale)
+    scale = np.asarray(model.predict(X), dtype=float).ravel()
+    return np.vstack([channels, scale if score.prefit else np.exp(scale)])
 
 
 def _quantile_channels(regressor: Any, X: Table, params: Mapping[str, Any]) -> Floats:

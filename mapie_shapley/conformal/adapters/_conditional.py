@@ -3,18 +3,21 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._coalitions import Bools, Floats
 from ..tables import Data, Table, convert_like, is_frame, take, typical_row
-from ._base import Adapter, Fit, Part, Request, Settings, Setup, view
-from ._channels import interval_channels
+from ._base import Adapter, Request, Settings, Setup, view
 from ._mapie import private_access, without_draws
-from ._sets import SplitSetAdapter, last_label_is_random
+from ._scale import score_with
+from ._sets import SplitSetAdapter
 from ._split import SplitAdapter
 from ._tables_for_mapie import FromArrays, as_array
+
+_NEGLIGIBLE = 1e-12  # of the largest singular value
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class _MapOfCoalition:
     columns: Bools
     typical: np.ndarray
     like: Table  # None, unless it picks by name and so needs a frame
+    basis: Floats | None = None  # of its outputs, where those depend on each other
 
     def __call__(self, X: np.ndarray) -> Floats:
         if self.function is None:
@@ -32,7 +36,21 @@ class _MapOfCoalition:
         rows = np.repeat(self.typical, len(X), axis=0).astype(np.result_type(self.typical, X))
         rows[:, self.columns] = X
         given = rows if self.like is None else convert_like(rows, self.like)
-        return np.asarray(self.function(given), dtype=float)
+        features = np.asarray(self.function(given), dtype=float)
+        return features if self.basis is None else features @ self.basis
+
+    def of_full_rank(self, X: np.ndarray) -> "_MapOfCoalition":
+        """MAPIE drops dependent outputs too, but overlooks them where a held value is large."""
+        features = self(X)
+        if not features.any():
+            return replace(self, function=None)
+        sizes = np.abs(features).max(axis=0)
+        sizes[sizes == 0] = 1
+        _, singular, directions = np.linalg.svd(features / sizes, full_matrices=False)
+        rank = np.count_nonzero(singular > _NEGLIGIBLE * singular[0])
+        if rank == len(singular):
+            return self
+        return replace(self, basis=directions[:rank].T / sizes[:, None])
 
 
 class _Conditional(Adapter):
@@ -40,6 +58,7 @@ class _Conditional(Adapter):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
+        self.rows_together |= bool(self.settings.options["randomize"])
         X, function = self.data.X_train, self.settings.options["feature_map"]
         everything = np.ones(X.shape[1], dtype=bool)
         self._map = _MapOfCoalition(function, everything, as_array(typical_row(X)), None)
@@ -53,117 +72,76 @@ class _Conditional(Adapter):
             self._map(sample)
 
     @staticmethod
-    def options_of(predictor: Any) -> dict[str, Any]:
-        # Where the map is rank deficient, MAPIE has replaced it by a projection.
-        function = vars(predictor).get("feature_map_orig", predictor.feature_map)
-        settings = {"randomize": predictor.randomize, "exact": predictor.exact}
-        return settings | {"feature_map": function, "rng": predictor.rng}
-
-    @staticmethod
     def copy_of(predictor: Any) -> Any:
-        predictor = copy.copy(predictor)
-        predictor.cvx_problem = None
-        return copy.deepcopy(predictor)
+        return copy.deepcopy(_without_problem(copy.copy(predictor)))
 
     @staticmethod
     def reads_tables(settings: Settings) -> bool:
         return True
 
     def _build(self, model: Any, score: Any, X: Table, columns: Bools) -> Any:
-        feature_map = replace(self._map, columns=columns)
-        if not columns.any() or not feature_map(as_array(X)).any():
-            feature_map = replace(feature_map, function=None)
-        options = {name: self.settings.options[name] for name in ("randomize", "exact")}
-        kind, levels = self.settings.kind, self.settings.levels
-        return kind(feature_map, FromArrays(model, X), levels, score, **options)
-
-    def _conformalize(self, predictor: Any, X: Table, y: Any) -> Any:
-        predictor.conformalize(as_array(X), y, self.settings.predict_params)
-        predictor.cvx_problem = None  # large, and never solved for a finite map
+        """``X`` has the coalition's columns of the conformalization rows."""
+        function = self._map.function if columns.any() else None
+        feature_map = replace(self._map, function=function, columns=columns)
+        options = self.settings.options
+        predictor = self.settings.kind(
+            feature_map.of_full_rank(as_array(X)),
+            FromArrays(model, X),
+            self.settings.levels,
+            score,
+            randomize=options["randomize"],
+            exact=options["exact"],
+        )
+        predictor.rng = options["rng"]  # so that every coalition draws as the user's would
         return predictor
 
-    def _afresh(self, predictor: Any) -> Any:
-        """Every coalition, and every call, makes the draws that the user's predictor would."""
-        predictor = copy.copy(predictor)
-        predictor.rng = copy.deepcopy(self.settings.options["rng"])
-        return predictor
+    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+        if settings.conformalized:
+            with private_access():
+                name = "_mapie_classifier" if self.predicts_sets else "_mapie_regressor"
+                ensemble = getattr(predictor, name).estimator_
+                ensemble.single_estimator_ = FromArrays(ensemble.single_estimator_, data.X_train)
+        return super().finish_own(predictor, settings, data)
 
-    def _forget(self) -> None:
-        """MAPIE memoizes a solution for each predictor, which would keep them alive."""
-        with private_access():
-            self.settings.kind._get_calibration_solution.cache_clear()
+    def channels(self, predictor: Any, request: Request) -> Floats:
+        try:
+            return super().channels(predictor, Request(as_array(request.X).copy()))
+        finally:  # MAPIE memoizes a solution for each predictor, which would keep them alive
+            with private_access():
+                self.settings.kind._get_calibration_solution.cache_clear()
 
 
 class ConditionalAdapter(_Conditional, SplitAdapter):
     @staticmethod
     def read(predictor: Any) -> Settings:
-        return replace(SplitAdapter.read(predictor), options=_Conditional.options_of(predictor))
+        return _with_own_options(SplitAdapter.read(predictor), predictor)
 
-    @property
-    def rows_together(self) -> bool:  # type: ignore[override]
-        return self.settings.options["randomize"]
-
-    def conformalize(self, models: list[Any], X: Table, y: Floats, columns: Any = None) -> Any:
-        score = copy.deepcopy(self.settings.score)
-        if len(models) > 1:
-            score.residual_estimator = FromArrays(models[1], X) if score.prefit else models[1]
-        regressor = self._build(
-            models[0], score, X, self._map.columns if columns is None else columns
-        )
-        return self._conformalize(without_draws(regressor), X, y)
-
-    def fit(self, columns: Bools, part: Part) -> Fit:
-        X, y = view(self.data.X_conformalize, columns), self.data.y_conformalize
-        return Fit(self.conformalize(self.fit_models(columns), X, y, columns))
-
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
-        return self.predict_own(predictor, Request(view(prepared, columns)))
-
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
-        if settings.conformalized:
-            with private_access():
-                ensemble = predictor._mapie_regressor.estimator_
-                ensemble.single_estimator_ = FromArrays(ensemble.single_estimator_, data.X_train)
-        return super().finish_own(predictor, settings, data)
-
-    def predict_own(self, predictor: Any, request: Request) -> Floats:
-        try:
-            X = as_array(request.X).copy()
-            return interval_channels(self._afresh(predictor), X, self.setup.output_params)
-        finally:
-            self._forget()
+    def conformalize(self, models: list[Any], X: Table, y: Floats, columns: Bools) -> Any:
+        X = view(X, columns)
+        score = score_with(self.settings.score, models, partial(FromArrays, like=X))
+        regressor = without_draws(self._build(models[0], score, X, columns))
+        regressor.conformalize(as_array(X), y, self.settings.predict_params)
+        return _without_problem(regressor)
 
 
 class ConditionalSetAdapter(_Conditional, SplitSetAdapter):
     @staticmethod
     def read(predictor: Any) -> Settings:
-        settings = SplitSetAdapter.read(predictor)
-        return replace(settings, options=settings.options | _Conditional.options_of(predictor))
+        return _with_own_options(SplitSetAdapter.read(predictor), predictor)
 
-    @property
-    def rows_together(self) -> bool:  # type: ignore[override]
-        return self.settings.options["randomize"] or last_label_is_random(self.setup)
+    def conformalize(self, model: Any, X: Table, y: Any, columns: Bools) -> Any:
+        X = view(X, columns)
+        classifier = self._build(model, copy.deepcopy(self.settings.score), X, columns)
+        return _without_problem(self.conformalize_built(classifier, as_array(X), y))
 
-    def conformalize(self, model: Any, X: Table, y: Any, columns: Any = None) -> Any:
-        score = copy.deepcopy(self.settings.score)
-        classifier = self._build(model, score, X, self._map.columns if columns is None else columns)
-        with private_access():
-            classifier._mapie_classifier.random_state = self.seed
-        return self._conformalize(classifier, X, y)
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
-        X, y = view(self.data.X_conformalize, columns), self.data.y_conformalize
-        return Fit(self.conformalize(self.fit_model(columns), X, y, columns))
+def _with_own_options(settings: Settings, predictor: Any) -> Settings:
+    options = {name: getattr(predictor, name) for name in ("randomize", "exact", "rng")}
+    # Where the map is rank deficient, MAPIE has replaced it by a projection.
+    options["feature_map"] = vars(predictor).get("feature_map_orig", predictor.feature_map)
+    return replace(settings, options=settings.options | options)
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
-        if settings.conformalized:
-            with private_access():
-                ensemble = predictor._mapie_classifier.estimator_
-                ensemble.single_estimator_ = FromArrays(ensemble.single_estimator_, data.X_train)
-        return super().finish_own(predictor, settings, data)
 
-    def channels(self, classifier: Any, X: Table) -> Floats:
-        try:
-            return super().channels(self._afresh(classifier), as_array(X))
-        finally:
-            self._forget()
+def _without_problem(predictor: Any) -> Any:
+    predictor.cvx_problem = None  # large, and never solved for a finite map
+    return predictor

@@ -43,23 +43,13 @@ def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
         or not np.all(params.get("sample_weight", 1))
     ):
         return None
-    cv, everything = adapter.options["cv"], np.arange(len(data.y_train))
-    if not hasattr(cv, "split"):
-        cv = (
-            KFold(cv or 5, shuffle=True, random_state=adapter.options["random_state"])
-            if cv != -1
-            else None
-        )
-    rows = (data.X_train, data.y_train, adapter.setup.groups)
-    if cv is None or not 1 < cv.get_n_splits(*rows) <= _MOST_FOLDS:
+    if (folds := _partition(adapter)) is None:
         return None
-    folds = list(cv.split(*rows))
-    if not np.array_equal(np.sort(np.concatenate([held for _, held in folds])), everything):
-        return None
+    trained_on = [train for train, _ in folds]
+    if adapter.options["method"] == "base":
+        trained_on.append(np.arange(len(data.y_train)))
     learners: list[LinearLearner] = []
-    for train in [train for train, _ in folds] + [everything] * (
-        adapter.options["method"] == "base"
-    ):
+    for train in trained_on:
         weights = {name: value[train] for name, value in params.items()}
         training = Training(take(data.X_train, train), data.y_train[train], weights)
         learner = make_learner(
@@ -69,6 +59,21 @@ def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
             return None
         learners.append(linear)
     return LinearFolds(adapter, learners, [held for _, held in folds])
+
+
+def _partition(adapter: FoldAdapter) -> list[tuple[Ints, Ints]] | None:
+    """The folds, if they are few and hold out every row once."""
+    cv, data = adapter.splitter, adapter.data
+    if cv == -1:  # leave one out
+        return None
+    if not hasattr(cv, "split"):
+        cv = KFold(cv or 5, shuffle=True, random_state=adapter.options["random_state"])
+    rows = (data.X_train, data.y_train, adapter.groups)
+    if not 1 < cv.get_n_splits(*rows) <= _MOST_FOLDS:
+        return None
+    folds = list(cv.split(*rows))
+    held_out = np.sort(np.concatenate([held for _, held in folds]))
+    return folds if np.array_equal(held_out, np.arange(len(data.y_train))) else None
 
 
 class LinearFolds:
@@ -105,7 +110,7 @@ class LinearFolds:
         return np.hstack([learner.fit(columns) for learner in self.learners])
 
     def prepare(self, request: Request, prepared: Any) -> Any:
-        return [_design(learner, prepared) for learner in self.learners]
+        return [_design(learner, prepared.X) for learner in self.learners]
 
     def predict(self, fits: Floats, prepared: Any) -> Reader:
         edges = np.cumsum([learner.width for learner in self.learners])[:-1]

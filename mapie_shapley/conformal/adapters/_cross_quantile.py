@@ -5,15 +5,15 @@ from typing import Any
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from ..._coalitions import Bools, Floats
-from ..models import ConstantRegressor, constant_regressor, fit_model, read_model
+from ..models import ConstantRegressor, Training, constant_regressor, fit_model, read_model
 from ..tables import Table
-from ._base import Fit, Part, Settings, Setup
-from ._cross import CrossAdapter
-from ._mapie import levels_from, private_access
+from ._base import Fit, Part, Settings, Setup, view
+from ._folds import FoldAdapter
+from ._mapie import Prefit, levels_from, private_access
 from ._quantile import level_parameter, or_default_quantile_model
 
 
-class CrossQuantileAdapter(CrossAdapter):
+class CrossQuantileAdapter(FoldAdapter):
     """A second model is the central one."""
 
     @staticmethod
@@ -27,20 +27,35 @@ class CrossQuantileAdapter(CrossAdapter):
             predictor._predict_params,
             held_out=False,
             conformalized=predictor.is_fitted_and_conformalized,
-            options={"method": predictor.method, "cv": predictor.cv},
+            options={
+                "method": predictor.method,
+                "cv": predictor.cv,
+                "fit_central_estimator": predictor.fit_central_estimator,
+            },
         )
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup, level=0.5)
+        super().__init__(setup, constant_regressor(0.5))
         quantile, *central = setup.settings.models
         self._parameter = level_parameter(quantile)
-        self._central = [read_model(m, constant_regressor(), setup.training()) for m in central]
+        self._central, training = None, setup.training()
+        if not self.options["fit_central_estimator"]:  # then it never gets MAPIE's `fit_params`
+            training = Training(training.X, training.y, {})
+        if central:
+            self._central = read_model(central[0], constant_regressor(), training)
+
+    def _central_on(self, columns: Bools) -> Any:
+        if self._central is None:
+            return None
+        if self.options["fit_central_estimator"]:
+            return self._central.on(columns)[0]
+        X, y = view(self.data.X_train, columns), self.data.y_train
+        return Prefit(self._central.fit(columns, X, y))
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         model, fit_params = self.model.on(columns)
-        central = self._central[0].on(columns)[0] if self._central else None
         kind = self.settings.kind
-        regressor = kind(central_estimator=central, **self.arguments())
+        regressor = kind(central_estimator=self._central_on(columns), **self.arguments())
         constant = isinstance(model, ConstantRegressor)
         with private_access():
             regressor.estimator = _AtLevel(model, "quantile" if constant else self._parameter)

@@ -12,6 +12,21 @@ from ._channels import DISPERSION, PREDICTION, bound_channels
 from ._values import Value
 
 _CLEARLY_DIFFERENT = 0.005  # of the mean width
+_OTHER_FIT = (
+    "Likely causes: other training or conformalization rows, missing `fit_params`, or an "
+    "unseeded model or score (set its random_state)."
+)
+_OTHER_SCORES = (
+    " The model itself is reproduced, so the conformity scores or the level differ. If it is a "
+    "time series regressor that has been updated, pass it as first fitted, and use `online`."
+)
+_OTHER_SCALE_MODEL = (
+    "The model itself is reproduced, but its scale model is not. A prefit scale model "
+    "(`residual_estimator`) is refitted on the absolute residuals of `X_train`, so yours was "
+    "evidently fitted on other rows or another target, or is unseeded. If those were the "
+    "conformalization rows, your intervals are too narrow. Fit it on `X_train`, or pass a "
+    "function that builds the regressor your way."
+)
 
 
 class Intervals:
@@ -110,7 +125,12 @@ class IntervalValue(Value):
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:
         lower, upper = (read(channel)[index, row] for channel in bound_channels(self.level_index))
         remedy = "Make the `value` function finite for every interval."
-        if not np.isfinite([lower, upper]).all():
+        if np.isnan([lower, upper]).any():
+            remedy = (
+                "Bounds are NaN if a model predicts NaN, or with the method 'minmax' if the folds "
+                "or resamples never hold out some row. Then use more of them, or another method."
+            )
+        elif not np.isfinite([lower, upper]).all():
             remedy = (
                 "Infinite bounds mean that there are too few rows to conformalize at the "
                 "confidence level, that a scale model overflows, or that `gamma` has driven the "
@@ -124,26 +144,22 @@ class IntervalValue(Value):
             return None
         width = np.abs(np.diff(own[bounds], axis=0)).mean()
         slack = _CLEARLY_DIFFERENT * width + 1e-6 * np.abs(own[bounds]).mean()
-        gaps = np.abs(refitted - own).mean(axis=1) if own.shape == refitted.shape else None
-        if (gap := np.abs(refitted[bounds] - own[bounds]).mean()) <= slack:
+        # NaN where the point prediction has a model of its own, which has not been refitted.
+        model_gap = np.abs(refitted[PREDICTION] - own[PREDICTION]).mean()
+        what, gap = "bounds", np.abs(refitted[bounds] - own[bounds]).mean()
+        if gap <= slack and self.key == "prediction" and model_gap > slack:
+            what, gap = "point predictions", model_gap
+        if gap <= slack:
             return None
-        causes = (
-            "Likely causes: other training or conformalization rows, missing `fit_params`, or an "
-            "unseeded model or score (set its random_state)."
-        )
-        same_model = gaps is not None and gaps[PREDICTION] <= slack
-        if same_model and _has_dispersion(own) and not np.allclose(own[-1], refitted[-1], 1e-3, 0):
-            causes = (
-                "The model itself is reproduced, but its scale model is not. A prefit scale model "
-                "(`residual_estimator`) is refitted on the absolute residuals of `X_train`, so "
-                "yours was evidently fitted on other rows or another target, or is unseeded. If "
-                "those were the conformalization rows, your intervals are too narrow. Fit it on "
-                "`X_train`, or pass a function that builds the regressor your way."
-            )
-        elif width < 0.8 * np.abs(np.diff(refitted[bounds], axis=0)).mean():
+        causes = _OTHER_FIT
+        if model_gap <= slack and not _has_dispersion(own):
+            causes += _OTHER_SCORES
+        elif model_gap <= slack and not np.allclose(own[-1], refitted[-1], 1e-3, 0):
+            causes = _OTHER_SCALE_MODEL
+        if causes != _OTHER_SCALE_MODEL and width < 0.8 * np.ptp(refitted[bounds], axis=0).mean():
             causes += " Yours is narrower, as happens if its model saw the conformalization rows."
         return (
-            "A refit on all columns does not reproduce the interval of `regressor`: its bounds "
+            f"A refit on all columns does not reproduce the interval of `regressor`: its {what} "
             f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Rows still add up "
             f"to your interval, so that gap is spread over the features. {causes}"
         )

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from inspect import signature
+from numbers import Integral
 from typing import Any
 
 import mapie
@@ -16,10 +17,9 @@ import numpy as np
 from mapie.conformity_scores import BaseRegressionScore, ResidualNormalisedScore
 from sklearn.base import BaseEstimator
 
-from ..._checks import FUNCTION_FORM
+from ..._checks import FUNCTION_FORM, as_seed
 from ..models import seeded
 from ..tables import Table
-from ._base import is_mapies
 
 
 @contextmanager
@@ -43,14 +43,28 @@ def levels_from(alphas: Any) -> list[float]:
     return [complement(alpha) for alpha in alphas]
 
 
+def integer_seed(state: Any, default: int) -> int:
+    """One integer for all coalitions, so that they make the same draws."""
+    if state is None or state is np.random:
+        return default
+    return int(state) if isinstance(state, Integral) else as_seed(state)
+
+
+def is_mapies(score: Any) -> bool:
+    return type(score).__module__.partition(".")[0] == "mapie"
+
+
+def regression_score_of(inner: Any) -> Any:
+    if not isinstance(inner.conformity_score, BaseRegressionScore):
+        raise TypeError("the conformity score is not a score")
+    return inner.conformity_score
+
+
 def fresh_score(score: Any, y: Any, seed: int) -> Any:
     """An unfitted, seeded copy. Its scale model, if any, is supplied for each coalition."""
     if score is None:
         return None
-    score = copy.copy(score)
-    for name in set(vars(score)) - set(signature(type(score)).parameters):
-        if name.endswith("_") or name == "predictor":
-            delattr(score, name)
+    score = _unfitted(score)
     if not isinstance(score, BaseRegressionScore):
         return copy.deepcopy(score)  # MAPIE hands it the classifier's seed
     if isinstance(score, ResidualNormalisedScore):
@@ -61,6 +75,31 @@ def fresh_score(score: Any, y: Any, seed: int) -> Any:
     elif score.consistency_check:
         score.eps = max(score.eps, 1e-13 * np.abs(y).max())
     return seeded(score, seed)
+
+
+def _unfitted(score: Any) -> Any:
+    """What a score has learnt ends in an underscore, but so may what its constructor sets."""
+    kind, score = type(score), copy.copy(score)
+    state, parameters = vars(score), signature(kind).parameters
+    learnt = {name for name in state if name.endswith("_") or name == "predictor"} - {*parameters}
+    codes = (getattr(vars(base).get("__init__"), "__code__", None) for base in kind.__mro__)
+    built = learnt & {name for code in codes if code for name in code.co_names}
+    for name in learnt - built:
+        del state[name]
+    if built and parameters.keys() <= state.keys():
+        anew = vars(kind(**{name: state[name] for name in parameters}))
+        state.update({name: anew[name] for name in built & anew.keys()})
+    return score
+
+
+def with_own_generators(predictor: Any) -> Any:
+    """For one prediction, which must not advance the random draws of a stored predictor."""
+    kinds = np.random.Generator | np.random.RandomState
+    drawing = {k: v for k, v in getattr(predictor, "__dict__", {}).items() if isinstance(v, kinds)}
+    if drawing:
+        predictor = copy.copy(predictor)
+        vars(predictor).update(copy.deepcopy(drawing))
+    return predictor
 
 
 def without_draws(regressor: Any) -> Any:

@@ -1,6 +1,5 @@
 """ConformalizedQuantileRegressor, from one model or from three."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..models import (
 )
 from ..tables import Data, take
 from ._base import Adapter, Fit, Part, Request, Settings, Setup, needed_by_all
-from ._channels import interval_channels, quantile_corrections
+from ._channels import quantile_corrections
 from ._mapie import Prefit, Told, complement, levels_from, private_access
 from ._weights import as_mapie_weighs
 
@@ -105,13 +104,13 @@ class QuantileAdapter(Adapter):
         return Fit((models, np.partition(scores, self._rank)[:, self._rank].tolist()), needed)
 
     def prepare(self, request: Request) -> Any:
-        return encode_for(self._learners, super().prepare(request))
+        return encode_for(self._learners, super().prepare(request).X)
 
     def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
         if part == "median":
             return self._predict(2, predictor, prepared)[None]
         (lower, upper), (below, above) = predictor
-        channels = np.zeros((3, prepared[0].shape[0]))
+        channels = np.full((3, prepared[0].shape[0]), np.nan)  # the median is the other part
         channels[1] = self._predict(0, lower, prepared) - below
         channels[2] = self._predict(1, upper, prepared) + above
         return channels
@@ -131,9 +130,6 @@ class QuantileAdapter(Adapter):
         return self._conformalize(
             list(map(Prefit, models)), data.X_conformalize, data.y_conformalize
         )
-
-    def predict_own(self, predictor: Any, request: Request) -> Floats:
-        return interval_channels(predictor, copy.deepcopy(request.X), self.setup.output_params)
 
 
 def or_default_quantile_model(model: Any) -> Any:

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from mapie.classification import SplitConformalClassifier
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import BaseShuffleSplit
 
-from ..._checks import as_seed
 from ..._coalitions import Bools, Floats
 from ..models import ConstantClassifier, is_fitted, make_learner, read_model
 from ..tables import Data, Table, take
-from ._base import Adapter, Fit, Part, Request, Settings, Setup, is_mapies, view
-from ._channels import set_channels
+from ._base import Adapter, Fit, Part, Request, Settings, Setup, view
 from ._folds import FoldAdapter
-from ._mapie import Prefit, Told, levels_from, private_access
+from ._mapie import Prefit, Told, integer_seed, is_mapies, levels_from, private_access
 
 # scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
 _CHECKS = threading.Lock()
@@ -40,74 +39,78 @@ class Classification(Adapter):
             type(predictor), models, score, levels, params, held_out, done, fitted, options
         )
 
-    @property
-    def rows_together(self) -> bool:  # type: ignore[override]
-        return last_label_is_random(self.setup)
+    def __init__(self, setup: Setup) -> None:
+        Adapter.__init__(self, setup)
+        params = setup.output_params.get("conformity_score_params") or {}
+        self.rows_together = params.get("include_last_label") == "randomized"
+        self.seed = integer_seed(self.settings.options["random_state"], setup.seed)
 
-    @property
-    def seed(self) -> int:
-        """One integer for all coalitions, so that they make the same draws."""
-        given = self.settings.options["random_state"]
-        return (
-            self.setup.seed
-            if given is None
-            else given
-            if isinstance(given, int)
-            else as_seed(given)
-        )
+    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+        if not settings.conformalized:
+            return None
+        with private_access():
+            inner = predictor._mapie_classifier
+            inner.n_jobs = inner.estimator_.n_jobs = 1
+            inner.conformity_score_function_.random_state = self.seed
+        _check_classes(inner.classes_, data)
+        return predictor
 
-    def channels(self, classifier: Any, X: Table) -> Floats:
-        assert self.data.classes is not None
-        return set_channels(classifier, X, self.setup.output_params, len(self.data.classes))
 
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
-        return self.channels(predictor, view(prepared, columns))
+class SplitClassification(Classification):
+    """What does not depend on how a coalition is fitted."""
 
-    def conformalize(self, model: Any, X: Table, y: Any) -> Any:
-        settings = self.settings
-        score = copy.deepcopy(settings.score)
-        classifier = SplitConformalClassifier(model, settings.levels, score, random_state=self.seed)
-        return classifier.conformalize(X, y, settings.predict_params)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        classes = np.asarray(self.data.classes)
+        self._absent = classes[~np.isin(classes, self.data.y_conformalize)].tolist()
+        if self._absent:
+            self.notices.append(
+                f"`y_conformalize` lacks the classes {self._absent}. As in MAPIE, sets can still "
+                "hold them, but nothing calibrates how often. Use a stratified split."
+            )
 
-    def own_model(self, settings: Settings, data: Data) -> Any:
-        sample = take(data.X_train, slice(2))
-        model = next((m for m in settings.fitted_models if is_fitted(m, sample)), None)
-        if model is not None:
-            _check_classes(model.classes_, data)
-        return model
+    def conformalize(self, model: Any, X: Table, y: Any, columns: Bools) -> Any:
+        return self.conformalize_built(self.build(Prefit(model)), view(X, columns), y)
+
+    def build(self, model: Any) -> Any:
+        score = copy.deepcopy(self.settings.score)
+        return SplitConformalClassifier(model, self.settings.levels, score)
+
+    def conformalize_built(self, classifier: Any, X: Table, y: Any) -> Any:
+        with private_access():
+            inner, classes = classifier._mapie_classifier, np.asarray(self.data.classes)
+        inner.random_state = self.seed
+        if self._absent:  # MAPIE's method would warn of them in every fit
+            inner._get_classes_info = lambda *_: (len(classes), classes)
+        classifier.conformalize(X, y, self.settings.predict_params)
+        vars(inner).pop("_get_classes_info", None)
+        return classifier
 
     def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
         if settings.conformalized:
-            with private_access():
-                inner = predictor._mapie_classifier
-                inner.n_jobs = inner.estimator_.n_jobs = 1
-                inner.conformity_score_function_.random_state = self.seed
-            _check_classes(inner.classes_, data)
-            return predictor
-        if (model := self.own_model(settings, data)) is None:
+            return super().finish_own(predictor, settings, data)
+        model = next(iter(settings.fitted_models), None)
+        if model is None or not is_fitted(model, take(data.X_train, slice(2))):
             return None
-        return self.conformalize(Prefit(model), data.X_conformalize, data.y_conformalize)
+        _check_classes(model.classes_, data)
+        everything = np.ones(len(data.column_names), dtype=bool)
+        return self.conformalize(model, data.X_conformalize, data.y_conformalize, everything)
 
-    def predict_own(self, predictor: Any, request: Request) -> Floats:
-        return self.channels(predictor, copy.deepcopy(request.X))
 
-
-class SplitSetAdapter(Classification):
+class SplitSetAdapter(SplitClassification):
     """MAPIE is given the coalition's columns, as a score of the user's may read them."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._model = read_model(setup.settings.models[0], ConstantClassifier(), setup.training())
 
-    def fit_model(self, columns: Bools) -> Any:
-        return self._model.fit(columns, view(self.data.X_train, columns), self.data.y_train)
-
     def fit(self, columns: Bools, part: Part) -> Fit:
-        X, y = view(self.data.X_conformalize, columns), self.data.y_conformalize
-        return Fit(self.conformalize(Prefit(self.fit_model(columns)), X, y))
+        data = self.data
+        model = self._model.fit(columns, view(data.X_train, columns), data.y_train)
+        return Fit(self.conformalize(model, data.X_conformalize, data.y_conformalize, columns))
 
 
-class DirectSetAdapter(Classification):
+class DirectSetAdapter(SplitClassification):
     """A short cut for MAPIE's own scores, which need only the probabilities."""
 
     @classmethod
@@ -133,32 +136,34 @@ class DirectSetAdapter(Classification):
         model = self._learner.fit(columns)
         told, X = Told(classes=self.data.classes), self._probabilities(model, self._scored)
         with _CHECKS:
-            classifier = self.conformalize(told, X, self.data.y_conformalize)
+            classifier = self.conformalize_built(self.build(told), X, self.data.y_conformalize)
         return Fit((model, classifier), self._learner.needed(model, columns))
 
     def prepare(self, request: Request) -> Any:
-        return self._learner.encode(super().prepare(request))
+        return self._learner.encode(super().prepare(request).X)
 
     def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
         model, classifier = predictor
         X = self._probabilities(model, prepared)
         with _CHECKS:
-            return self.channels(classifier, X)
+            return self.channels(classifier, Request(X))
 
 
 class CrossSetAdapter(Classification, FoldAdapter):
     def __init__(self, setup: Setup) -> None:
+        Classification.__init__(self, setup)
         FoldAdapter.__init__(self, setup, ConstantClassifier())
+        if not isinstance(self.splitter, BaseShuffleSplit) and len(self.rows_never_held_out()):
+            raise ValueError(
+                f"`classifier`: its {type(self.splitter).__name__} never holds out some of the "
+                "training rows, and MAPIE would score those from uninitialized memory. Use folds "
+                "that hold out every row, such as KFold, or use ShuffleSplit."
+            )
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         model, fit_params = self.model.on(columns)
         classifier = self.settings.kind(model, **self.arguments())
         return Fit(self.fit_conformalize(classifier, columns, fit_params))
-
-
-def last_label_is_random(setup: Setup) -> bool:
-    params = setup.output_params.get("conformity_score_params") or {}
-    return params.get("include_last_label") == "randomized"
 
 
 def _check_classes(fitted: Any, data: Data) -> None:

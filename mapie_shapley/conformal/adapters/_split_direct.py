@@ -24,6 +24,7 @@ from ..tables import Table, take
 from ._base import Batch, Fit, Part, Reader, Request, Setup, needed_by_all
 from ._channels import DISPERSION, PREDICTION
 from ._ranks import SplitRule, split_rule
+from ._scale import scale_params
 from ._split import SplitRegression
 
 _BLOCK_CELLS = 2**19
@@ -48,7 +49,7 @@ class DirectSplitAdapter(SplitRegression):
         if scale:
             X, y, rows = data.X_train, data.y_train, rule.scale_rows
             if rows is None:
-                on = Training(X, y, self.scale_params(), training.prepared)
+                on = Training(X, y, scale_params(setup), training.prepared)
             else:
                 X, y = take(data.X_conformalize, rows), data.y_conformalize[rows]
                 on = Training(X, y, {})
@@ -82,7 +83,7 @@ class DirectSplitAdapter(SplitRegression):
         return Fit((models, quantiles[:, None]), needed)
 
     def prepare(self, request: Request) -> Any:
-        return encode_for(self.learners, super().prepare(request))
+        return encode_for(self.learners, super().prepare(request).X)
 
     def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
         models, quantiles = predictor

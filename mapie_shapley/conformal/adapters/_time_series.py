@@ -1,129 +1,131 @@
 """TimeSeriesRegressor, as fitted or updating itself as the outcomes arrive."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from inspect import signature
 from typing import Any
 
 import numpy as np
-from mapie.conformity_scores import AbsoluteConformityScore
+from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
 from mapie.regression import TimeSeriesRegressor
-from sklearn.linear_model import LinearRegression
 
 from ..._coalitions import Bools, Floats, batches
-from ..models import constant_regressor, is_fitted
+from ..models import constant_regressor
 from ..tables import Data, Table, take
-from ._base import Fit, Part, Request, Settings, Setup, is_mapies, view
-from ._channels import stack_intervals
-from ._folds import FoldAdapter
-from ._mapie import Prefit, Told, private_access
+from ._base import Fit, Part, Request, Settings, Setup, view
+from ._channels import stack_intervals, with_dispersion
+from ._folds import FoldRegression
+from ._mapie import Prefit, Told, is_mapies, private_access
 from ._online import Online
+from ._scale import (
+    ScaleModel,
+    has_scale_model,
+    own_models,
+    score_with,
+    shield_scale_model,
+    with_scale_model,
+)
 from ._tables_for_mapie import FromArrays, as_array
+from ._unscored import leaving_unscored
 
 
-class TimeSeriesAdapter(FoldAdapter):
+class TimeSeriesAdapter(FoldRegression):
     level_comes_with_call = True
 
     @staticmethod
     def read(predictor: Any) -> Settings:
         done = hasattr(predictor, "conformity_scores_")
-        models = [LinearRegression() if predictor.estimator is None else predictor.estimator]
-        options = {
-            "method": predictor.method,
-            "cv": predictor.estimator_.cv if done else predictor.cv,
-            "agg_function": predictor.agg_function,
-            "random_state": predictor.random_state,
-        }
-        prefit = isinstance(predictor.cv, str) and predictor.cv == "prefit"
         score = predictor.conformity_score or AbsoluteConformityScore(sym=predictor.default_sym_)
-        fitted = models if prefit else []
+        models = with_scale_model(predictor.estimator, score)
+        options = {
+            name: getattr(predictor, name)
+            for name in ("method", "cv", "agg_function", "random_state")
+        }
+        prefit = predictor.cv == "prefit"
+        if done and predictor.cv == "split":  # some scores need that very word
+            options["random_state"] = predictor.estimator_.cv.random_state
+        elif done:  # it holds the folds that were really drawn
+            options["cv"] = predictor.estimator_.cv
+        fitted = models[:prefit]
         return Settings(type(predictor), models, score, None, {}, prefit, done, fitted, options)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, constant_regressor())
-        online = setup.online
-        self.rows_together = online is not None
-        if online is not None and online.gamma is not None and self.options["method"] != "aci":
+        self._scale = ScaleModel(setup) if has_scale_model(self.settings) else None
+        if setup.online is not None:
+            self.rows_together = True
+            self._check_online(setup.online)
+
+    def _check_online(self, online: Online) -> None:
+        if online.gamma is not None and self.options["method"] != "aci":
             raise ValueError(
                 "`online`: `gamma` adapts the confidence level, which needs TimeSeriesRegressor("
                 f"method='aci'); got {self.options['method']!r}. Change that, or leave `gamma` out."
             )
-        n_scores = len(self.data.y_conformalize if self.settings.held_out else self.data.y_train)
-        if online is not None and online.update and online.every > n_scores:
+        prefit = self.settings.held_out
+        n_scores = len(self.data.y_conformalize if prefit else self.weighted_rows()[1])
+        if online.update and online.every > n_scores:
             raise ValueError(
                 f"`online`: a block of {online.every} rows cannot replace more than the "
                 f"{n_scores} conformity scores that there are. Lower `every`."
             )
 
     def fit(self, columns: Bools, part: Part) -> Fit:
-        data = self.data
-        X = view(data.X_train, columns)
-        if self.settings.held_out:
-            model = Prefit(self.model.fit(columns, X, data.y_train))
-            return Fit(self._fit(model, view(data.X_conformalize, columns), data.y_conformalize))
+        data, prefit, fitted = self.data, self.settings.held_out, None
+        if prefit or (self._scale is not None and self._scale.prefit):
+            fitted = self.model.fit(columns, view(data.X_train, columns), data.y_train)
+        scale = [] if self._scale is None else [self._scale.on(columns, fitted)]
+        if prefit:
+            X = view(data.X_conformalize, columns)
+            return Fit(self._fit([Prefit(fitted), *scale], X, data.y_conformalize, {}))
         model, fit_params = self.model.on(columns)
-        return Fit(self._fit(model, X, data.y_train, fit_params, self.setup.groups))
-
-    def _fit(
-        self, model: Any, X: Table, y: Floats, fit_params: Any = None, groups: Any = None
-    ) -> Any:
-        params = dict(fit_params or {})
-        weights = (
-            {"sample_weight": params.pop("sample_weight")} if _wants_weights_apart(params) else {}
-        )
-        regressor = TimeSeriesRegressor(model, **self.arguments())
-        predict_params = self.settings.predict_params
-        return regressor.fit(
-            X, y, groups=groups, fit_params=params, predict_params=predict_params, **weights
+        return Fit(
+            self._fit([model, *scale], view(data.X_train, columns), data.y_train, fit_params)
         )
 
-    def prepare(self, request: Request) -> Any:
-        return replace(request, X=super().prepare(request))
-
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
-        return self._channels(predictor, view(prepared.X, columns), prepared)
+    def _fit(self, models: list[Any], X: Table, y: Floats, fit_params: dict[str, Any]) -> Any:
+        score = score_with(self.settings.score, models)
+        regressor = TimeSeriesRegressor(models[0], **self.arguments() | {"conformity_score": score})
+        params = _fit_arguments(fit_params) | {"predict_params": self.settings.predict_params}
+        with leaving_unscored(self.unscored, regressor):
+            return regressor.fit(X, y, groups=self.groups, **params)
 
     def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
         if settings.conformalized:
-            return predictor
-        if not any(
-            is_fitted(model, take(data.X_train, slice(2))) for model in settings.fitted_models
-        ):
+            return super().finish_own(predictor, settings, data)
+        if (models := own_models(settings, self.settings.models, data)) is None:
             return None
-        return self._fit(
-            Prefit(settings.fitted_models[0]), data.X_conformalize, data.y_conformalize
-        )
+        X = copy.deepcopy(data.X_conformalize)
+        return self._fit([Prefit(models[0]), *models[1:]], X, data.y_conformalize, {})
 
-    def predict_own(self, predictor: Any, request: Request) -> Floats:
-        return self._channels(predictor, copy.deepcopy(request.X), request)
-
-    def _channels(self, fitted: Any, X: Table, request: Request) -> Floats:
-        regressor = _scratch_copy(fitted)
+    def channels(self, predictor: Any, request: Request) -> Floats:
+        regressor, X = _scratch_copy(predictor), request.X
         params = self.setup.output_params | {"confidence_level": request.level}
         if (online := self.setup.online) is None:
-            result = regressor.predict(X, **params, **self.settings.predict_params)
-            return stack_intervals(result, X.shape[0])
-        rows, blocks = self._take_arrays(regressor, X, online), []
-        for block in batches(len(rows), online.every):
-            seen = rows[block], request.y[block]
-            blocks.append(stack_intervals(regressor.predict(seen[0], **params), len(seen[0])))
-            if block.stop == len(rows):
+            return _predict(regressor, X, params | self.settings.predict_params)
+        rows, blocks = self._ready_for_blocks(regressor, X, online), []
+        for block in batches(X.shape[0], online.every):
+            seen = take(rows, block), request.y[block]
+            blocks.append(_predict(regressor, seen[0], params))
+            if block.stop == X.shape[0]:
                 break
             if online.update:
-                # This is all that `update` does, but for a notice that it would repeat each time.
-                regressor._update_conformity_scores_with_ensemble(*seen)
+                _replace_oldest_scores(regressor, *seen)
             if online.gamma:
                 regressor.adapt_conformal_inference(*seen, gamma=online.gamma)
         return np.hstack(blocks)
 
-    def _take_arrays(self, regressor: Any, X: Table, online: Online) -> Any:
-        """MAPIE adapts row by row, on arrays only. Returns the rows as its models now take them."""
+    def _ready_for_blocks(self, regressor: Any, X: Table, online: Online) -> Table:
+        """Gives ``regressor`` stand-ins for its models, and returns the rows as those take them.
+
+        MAPIE's updates hand no parameters to the models, and it adapts on arrays only.
+        """
         with private_access():
-            ensemble = regressor.estimator_ = copy.copy(regressor.estimator_)
+            ensemble, score = regressor.estimator_, regressor.conformity_score_function_
             models = [ensemble.single_estimator_, *ensemble.estimators_]
         regressor._predict_params, params = False, self.settings.predict_params
         stand_ins: list[Any]
-        if is_mapies(self.settings.score):  # so each model can predict all rows in one call
+        if is_mapies(score) and self._scale is None:  # each model can predict all rows at once
             predictions = [Prefit(model).predict(X, **params) for model in models]
             rows = np.column_stack([*predictions, np.arange(X.shape[0])])
             stand_ins = [Told(column) for column in range(len(models))]
@@ -131,7 +133,10 @@ class TimeSeriesAdapter(FoldAdapter):
                 # An outcome can then lie on its own bound, and rounding decides if it is covered.
                 stand_ins[0] = _AsAsked(models[0], X, params)
         else:
-            rows, stand_ins = as_array(X), [FromArrays(model, X, params) for model in models]
+            rows = as_array(X) if online.gamma else X
+            stand_ins = [FromArrays(model, X, params) for model in models]
+            if isinstance(score, ResidualNormalisedScore):
+                shield_scale_model(score, FromArrays(score.residual_estimator_, X))
         ensemble.single_estimator_, *ensemble.estimators_ = stand_ins
         return rows
 
@@ -149,17 +154,30 @@ class _AsAsked:
 
 
 def _scratch_copy(regressor: Any) -> Any:
-    """Predicting and updating change its scores and levels, but never its models."""
+    """Predicting and updating change these parts of it, but never its models."""
     regressor = copy.copy(regressor)
-    for name in ("conformity_scores_", "current_alpha"):
+    for name in ("conformity_scores_", "conformity_score_function_", "current_alpha", "estimator_"):
         if hasattr(regressor, name):
             setattr(regressor, name, copy.copy(getattr(regressor, name)))
     return regressor
 
 
-def _wants_weights_apart(params: dict[str, Any]) -> bool:
+def _predict(regressor: Any, X: Table, params: dict[str, Any]) -> Floats:
+    channels = stack_intervals(regressor.predict(X, **params), X.shape[0])
+    return with_dispersion(channels, regressor.conformity_score_function_, X)
+
+
+def _replace_oldest_scores(regressor: Any, X: Table, y: Floats) -> None:
+    """What MAPIE's ``update`` does, without the notice that it repeats each time."""
+    with private_access():
+        score_rows = regressor._relative_conformity_scores
+    new = score_rows(X, y)
+    regressor.conformity_scores_ = np.r_[regressor.conformity_scores_[len(new) :], new]
+
+
+def _fit_arguments(fit_params: dict[str, Any]) -> dict[str, Any]:
     """Older MAPIE takes the weights as an argument of their own."""
-    return (
-        "sample_weight" in params
-        and "sample_weight" in signature(TimeSeriesRegressor.fit).parameters
-    )
+    params = dict(fit_params)
+    if "sample_weight" in signature(TimeSeriesRegressor.fit).parameters:
+        return {"sample_weight": params.pop("sample_weight", None), "fit_params": params}
+    return {"fit_params": params}

@@ -1,5 +1,6 @@
 """The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
+import copy
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import warn
 from ..._coalitions import Floats, Ints
 from ..models import (
     Simplify,
@@ -26,12 +28,15 @@ from ._arguments import (
     checked_groups,
     explain_refusal,
     for_rows,
+    known_remedy,
     with_checked_weights,
 )
-from ._base import Adapter, Request, Setup
+from ._base import Adapter, Request, Settings, Setup
 from ._families import Family
-from ._mapie import fresh_score, private_access
+from ._folds import check_new_folds, doubts_about_folds
+from ._mapie import fresh_score, is_mapies, private_access
 from ._online import Online
+from ._scale import check_scale_model, has_scale_model, weighs_scale
 from ._values import Value
 
 
@@ -47,6 +52,7 @@ class Split:
 
 OWN_SPLIT = Split("own")
 _REFERENCE_ROWS = 64
+_TRIAL_LEVEL = 0.5  # for a predictor that has none: it needs the fewest rows
 
 
 class Workflow:
@@ -89,15 +95,12 @@ class Workflow:
         if settings.models:  # from here on, nothing that the user does to it reaches us
             predictor = kind.copy_of(predictor)
             settings = kind.read(predictor)
-        held = settings.predict_params if predict_params is None else predict_params
-        self._settings = replace(
-            settings,
-            predict_params=as_dict(held, "predict_params"),
-            options=settings.options | kind.complete(settings, copies, data, self._fit_params),
-        )
-        self.doubts = kind.doubts(settings)
+        self._settings = self._completed(settings, copies, predict_params)
+        self.doubts = doubts_about_folds(settings)
         self.own_adapter = self.adapter(OWN_SPLIT, copies)
         self._own = self.own_adapter.finish_own(predictor, settings, data)
+        for notice in self.own_adapter.notices:
+            warn(notice)
 
     def __repr__(self) -> str:
         models = self._settings.models
@@ -110,6 +113,15 @@ class Workflow:
             )
         if self.online is not None and not self.level_comes_with_call:
             raise ValueError(f"`online` is for TimeSeriesRegressor only; got {self.name}. Omit it.")
+
+    def _completed(self, settings: Settings, copies: list[Any], predict_params: Any) -> Settings:
+        held = settings.predict_params if predict_params is None else predict_params
+        settings = replace(settings, predict_params=as_dict(held, "predict_params"))
+        if not has_scale_model(settings):
+            return settings
+        check_scale_model(settings, self.data)
+        weighted = weighs_scale(settings, copies[1], self.data, self._fit_params)
+        return replace(settings, weighs_scale=weighted)
 
     def _copies(self, models: list[Any], seed: int) -> list[Any]:
         sample = take(self.data.X_train, slice(2))
@@ -126,7 +138,7 @@ class Workflow:
                 "takes no integer. Pass a splitter such as TimeSeriesSplit, or pairs of indices."
             )
         if counted and self._settings.held_out is False:
-            self._family[-1].check_new_folds(self._settings)
+            check_new_folds(self._settings)
             return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, splits))]
         chosen = []
         for train, held_out in choose_splits(splits, data, self._groups, self.seed):
@@ -142,15 +154,19 @@ class Workflow:
         setup = self._setup(split, copies)
         try:
             adapter = next(kind for kind in self._family if kind.suits(setup))(setup)
-            self._try_without_features(adapter)
         except (Unexplainable, StepFailed) as error:
             raise StepFailed(f"`{self.argument}`: {error}") from error.__cause__
         except (TypeError, ValueError) as error:
-            clearer = explain_refusal(error, setup.data, self.levels, self._params_argument)
-            if clearer is None:
+            if (clearer := self._refusal(error, setup)) is None:
                 raise
             raise clearer from error
+        if setup.settings.models and not adapter.has_asked_mapie:
+            self._try_without_features(adapter)
         return adapter
+
+    def _refusal(self, error: Exception, setup: Setup) -> Exception | None:
+        levels = self.levels or [_TRIAL_LEVEL]
+        return explain_refusal(error, setup.data, levels, self._params_argument)
 
     def _setup(self, split: Split, copies: list[Any] | None) -> Setup:
         data, settings, groups, seed = self.data, self._settings, self._groups, self.seed
@@ -166,29 +182,45 @@ class Workflow:
         if not self._family[-1].reads_tables(settings):
             simplify = choose_simplification(models, data.X_train, fit_params)
         if simplify is not unchanged:
-            fit_params = map_tables(
-                fit_params, lambda X: simplify(self.data.align(X, "fit_params"))
-            )
-            held_out = None if data.X_conformalize is None else simplify(data.X_conformalize)
-            data = replace(data, X_train=simplify(data.X_train), X_conformalize=held_out)
+            data, fit_params = self._simplified(data, fit_params, simplify)
         score = fresh_score(settings.score, data.y_train, seed)
         fresh = replace(settings, models=models, score=score, conformalized=False, fitted_models=[])
-        folds = groups if settings.held_out is False else None
-        params = (fit_params, self._output_params)
-        return Setup(fresh, data, *params, folds, seed, split.new_folds, self.online, simplify)
+        return Setup(
+            fresh,
+            data,
+            fit_params,
+            self._output_params,
+            groups if settings.held_out is False else None,
+            seed,
+            split.new_folds,
+            self.online,
+            simplify,
+        )
+
+    def _simplified(self, data: Data, fit_params: Any, simplify: Simplify) -> tuple[Data, Any]:
+        held_out = None if data.X_conformalize is None else simplify(data.X_conformalize)
+        return (
+            replace(data, X_train=simplify(data.X_train), X_conformalize=held_out),
+            map_tables(fit_params, lambda X: simplify(self.data.align(X, "fit_params"))),
+        )
 
     def _try_without_features(self, adapter: Adapter) -> None:
         """Let MAPIE judge the level and the parameters, around constant models."""
-        if self.levels is None or adapter.has_asked_mapie:
-            return
-        nothing = np.zeros(len(self.data.column_names), dtype=bool)
+        nothing, data = np.zeros(len(self.data.column_names), dtype=bool), self.data
+        request = self.request(take(data.X_train, slice(1)), data.y_train[:1], _TRIAL_LEVEL)
         try:
-            prepared = adapter.prepare(Request(take(self.data.X_train, slice(2))))
-            adapter.predict(adapter.fit(nothing, "main").predictor, nothing, prepared, "main")
+            predictor = adapter.fit(nothing, "main").predictor
+            adapter.predict(predictor, nothing, adapter.prepare(request), "main")
         except (TypeError, ValueError) as error:
-            # Anything else may be due to the lack of features, and is reported with its coalition.
-            if explain_refusal(error, self.data, self.levels, self._params_argument):
-                raise
+            if (clearer := self._refusal(error, adapter.setup)) is not None:
+                raise clearer from error
+            # A score of the user's may only lack its columns, which is reported with the coalition.
+            if is_mapies(adapter.settings.score):
+                remedy = known_remedy(error) or "Check that it works in MAPIE on these rows."
+                raise StepFailed(
+                    f"`{self.argument}`: MAPIE refuses these settings or rows, whatever the model "
+                    f"and the features. {type(error).__name__}: {error}\n{remedy}"
+                ) from error
 
     def level_for(self, value: Value, wanted: Any) -> float | None:
         """Checks ``wanted`` before any fit. Returns it, if the predictor has to be told a level."""
@@ -225,7 +257,9 @@ class Workflow:
 
     def predict_own(self, request: Request) -> Floats | None:
         """The channels of the user's own predictor, if it is fitted."""
-        return None if self._own is None else self.own_adapter.predict_own(self._own, request)
+        if self._own is None:
+            return None
+        return self.own_adapter.channels(self._own, replace(request, X=copy.deepcopy(request.X)))
 
 
 def _outline(model: Any) -> str:

@@ -35,7 +35,8 @@ from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 from mapie_shapley.conformal.adapters._families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(crossed|are empty|feature names|at least one point|empty slice)", "error:A refit on"
+    "ignore:.*(crossed|are empty|feature names|at least one point|empty slice|never holds)",
+    "error:A refit on",
 )
 
 

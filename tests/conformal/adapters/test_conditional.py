@@ -68,3 +68,27 @@ def test_a_prefit_pipeline_with_text():
         scores, rows = np.sort(residuals[data[2].b == label]), (X_test.b == label).to_numpy()
         expected = model.predict(X_test)[rows] + scores[int(np.ceil(0.9 * (len(scores) + 1))) - 1]
         assert_allclose(upper[-1, rows], expected, atol=1e-6)
+
+
+def test_a_held_column_of_large_numbers_merges_with_the_intercept():
+    def linear(X):
+        return np.c_[np.ones(len(X)), X]
+
+    data, X_test = change_tables(DATA, X_TEST, lambda X: X.to_numpy() * 1e6)
+    explainer = ConformalExplainer(Conditional(linear, Ridge(), 0.83, prefit=False), *data)
+    game = explainer.game(X_test, value="upper")
+    for mask in subsets(3)[1:]:
+        regressor = Conditional(linear, Ridge(), 0.83, prefit=False).fit(data[0][:, mask], data[1])
+        bounds = regressor.conformalize(data[2][:, mask], data[3]).predict_interval(X_test[:, mask])
+        assert_allclose(game(mask)[0], bounds[1][:, 1, 0], atol=1e-6)
+
+
+def test_a_functions_randomized_regressor_does_not_depend_on_earlier_calls():
+    def function(X, y, X_held_out, y_held_out):
+        regressor = Conditional(lambda X: X[:, :1], Ridge(), 0.83, prefit=False, randomize=True)
+        return regressor.fit(X, y).conformalize(X_held_out, y_held_out)
+
+    data, X_test = change_tables(DATA, X_TEST, lambda X: X.to_numpy()[:, :2])
+    fresh, used = (ConformalExplainer(function, *data) for _ in range(2))
+    used(X_test[:3])
+    assert_allclose(used(X_test).values, fresh(X_test).values)

@@ -27,7 +27,7 @@ from sklearn.linear_model import LinearRegression, QuantileRegressor, Ridge
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
@@ -208,6 +208,51 @@ def test_sample_weight(regressor, build):
     assert_same_game(explainer, X_TEST, plain_loop(build, DATA, X_TEST))
 
 
+class Stretched(AbsoluteConformityScore):
+    """Its constructor sets an attribute that looks fitted."""
+
+    def __init__(self, factor):
+        super().__init__()
+        self.factor_ = factor
+
+    def get_signed_conformity_scores(self, y, y_pred, **kwargs):
+        return np.cbrt(y - y_pred) * self.factor_
+
+    def get_estimation_distribution(self, y_pred, conformity_scores, **kwargs):
+        return y_pred + (conformity_scores / self.factor_) ** 3
+
+
+class Remembering(AbsoluteConformityScore):
+    """It learns from the first residuals that it sees, and keeps that."""
+
+    def __init__(self):
+        super().__init__()
+        self.shift_ = None
+
+    def get_signed_conformity_scores(self, y, y_pred, **kwargs):
+        self.shift_ = np.median(y - y_pred) if self.shift_ is None else self.shift_
+        return y - y_pred - self.shift_
+
+    def get_estimation_distribution(self, y_pred, conformity_scores, **kwargs):
+        return y_pred + conformity_scores + self.shift_
+
+
+@pytest.mark.parametrize("score", [lambda: Stretched(3.0), Remembering])
+def test_a_score_starts_as_its_constructor_left_it(score):
+    regressor = unfitted(TREE, score()).fit(*DATA[:2]).conformalize(*DATA[2:])
+    expected = plain_loop(oracle.split(TREE, score), DATA, X_TEST)
+    assert_same_game(ConformalExplainer(regressor, *DATA), X_TEST, expected)
+
+
+@pytest.mark.filterwarnings("error:WARNING")
+def test_mapie_does_not_warn_of_each_negative_scale():
+    scale = make_pipeline(PolynomialFeatures(5), LinearRegression())
+    score = ResidualNormalisedScore(scale, prefit=True, sym=False)
+    params = {"minimize_interval_width": True}
+    explainer = ConformalExplainer(unfitted(Ridge(), score), *DATA, interval_params=params)
+    assert explainer.game(DATA[2], value="dispersion")(subsets(3)).min() < 0
+
+
 def test_a_function_gets_each_coalitions_columns_once():
     seen = []
 
@@ -232,7 +277,7 @@ FOLDS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*(at least one point|NaN)")
+@pytest.mark.filterwarnings("ignore:.*(at least one point|NaN|never holds)")
 @pytest.mark.parametrize("name", FOLDS)
 def test_cross_conformal_and_jackknife(name):
     def build(X, y, _, __, empty):
@@ -267,29 +312,27 @@ def test_grouped_folds():
 @pytest.mark.skipif(
     not hasattr(mapie.regression, "CrossConformalizedQuantileRegressor"), reason="older MAPIE"
 )
-@pytest.mark.parametrize("central", [None, Ridge()])
-def test_cross_conformalized_quantiles(central):
+@pytest.mark.parametrize(("central", "prefit"), [(None, False), (Ridge(), False), (TREE, True)])
+def test_cross_conformalized_quantiles(central, prefit):
     class WithConstants(mapie.regression.CrossConformalizedQuantileRegressor):
         quantile_estimator_params = {  # noqa: RUF012
             "DummyRegressor": {"loss_name": "strategy", "alpha_name": "quantile"}
         }
 
     def build(X, y, _, __, empty):
-        options = {"cv": 3, "random_state": 0}
+        options = {"cv": 3, "random_state": 0, "fit_central_estimator": not prefit}
+        if central is not None:
+            centre = DummyRegressor() if empty else clone(central)
+            options["central_estimator"] = centre.fit(X, y) if prefit else centre
         if empty:
             constant = DummyRegressor(strategy="quantile", quantile=0.5)
-            centre = central and DummyRegressor()
-            return WithConstants(constant, central_estimator=centre, **options).fit_conformalize(
-                X, y
-            )
+            return WithConstants(constant, **options).fit_conformalize(X, y)
         model = make_pipeline(
             make_column_transformer((StandardScaler(), list(X.columns))),
             GradientBoostingRegressor(loss="quantile", n_estimators=4, random_state=0),
         )
         kind = mapie.regression.CrossConformalizedQuantileRegressor
-        return kind(
-            model, central_estimator=central and clone(central), **options
-        ).fit_conformalize(X, y)
+        return kind(model, **options).fit_conformalize(X, y)
 
     expected = plain_loop(build, (*DATA[:2], None, None), X_TEST)
     explainer = ConformalExplainer(build(*DATA, False), *DATA[:2])

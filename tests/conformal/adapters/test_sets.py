@@ -8,11 +8,12 @@ from lightgbm import LGBMClassifier
 from mapie.classification import CrossConformalClassifier, SplitConformalClassifier
 from mapie.regression import SplitConformalRegressor
 from numpy.testing import assert_allclose, assert_array_equal
-from oracle import by_orders, change_tables, make_classes, plain_sets, split_sets, subsets
+from oracle import by_orders, change_tables, make_classes, plain_sets, subsets
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
@@ -29,6 +30,16 @@ RANDOMIZED = {"conformity_score_params": {"include_last_label": "randomized"}}
 
 def unfitted(model=MODEL, score="lac", level=0.9):
     return SplitConformalClassifier(model, level, score, prefit=False, random_state=0)
+
+
+def split_sets(model, score=lambda: "lac", level=0.9):
+    """``model`` is an estimator, or a function that writes one for the columns of ``X``."""
+
+    def build(X, y, X_held_out, y_held_out, empty):
+        written = DummyClassifier() if empty else model if hasattr(model, "fit") else model(X)
+        return unfitted(written, score(), level).fit(X, y).conformalize(X_held_out, y_held_out)
+
+    return build
 
 
 def table_of(explainer, X=X_TEST, y=None, **options):
@@ -206,14 +217,23 @@ def test_each_explainer_names_the_other():
         ConformalSetExplainer(SplitConformalRegressor(), *DATA)
 
 
-@pytest.mark.filterwarnings("ignore:WARNING")
+@pytest.mark.filterwarnings("ignore:WARNING", "ignore:`y_conformalize` lacks")
 def test_a_missing_class():
     X, y, X_held_out, y_held_out = DATA
     with pytest.raises(ValueError, match=r"`y_conformalize`.*mid"):
         ConformalSetExplainer(unfitted(), X[y != "mid"], y[y != "mid"], X_held_out, y_held_out)
     data = (X, y, X_held_out[y_held_out != "mid"], y_held_out[y_held_out != "mid"])
     expected = plain_sets(split_sets(MODEL), data, X_TEST).sum(axis=2)
-    assert_array_equal(table_of(ConformalSetExplainer(unfitted(), *data)), expected)
+    with pytest.warns(UserWarning, match=r"lacks the classes \['mid'\]") as caught:
+        assert_array_equal(table_of(ConformalSetExplainer(unfitted(), *data)), expected)
+    assert sum("are empty" not in str(each.message) for each in caught) == 1
+    with pytest.raises(ValueError, match=r"`classifier`: MAPIE refuses.*binary"):
+        ConformalSetExplainer(unfitted(score="aps"), *data)
+
+
+def test_folds_that_leave_rows_unscored_are_refused():
+    with pytest.raises(ValueError, match="TimeSeriesSplit never holds out"):
+        ConformalSetExplainer(CrossConformalClassifier(cv=TimeSeriesSplit(3)), *DATA[:2])
 
 
 def test_the_mean_over_splits_is_saved_and_drawn(tmp_path):

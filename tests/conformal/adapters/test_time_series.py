@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mapie.conformity_scores import AbsoluteConformityScore
+from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
 from mapie.regression import SplitConformalRegressor, TimeSeriesRegressor
 from mapie.subsample import BlockBootstrap
 from numpy.testing import assert_allclose
@@ -14,11 +14,13 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, Online
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(?s).*(at least one point|empty slice|behavior has been)", "error:A refit on"
+    "ignore:(?s).*(at least one point|empty slice|behavior has|never holds|Deprecated)",
+    "error:A refit on",
 )
 
 (X, Y, X_LATER, Y_LATER), _ = change_tables(*make_data(n_held_out=40), pd.DataFrame.to_numpy)
@@ -47,16 +49,16 @@ def loop(make, online=None, rows=slice(None), **params):
             block = later[start : start + size], Y_TEST[start : start + size]
             bounds.append(regressor.predict(block[0], confidence_level=0.8, **params)[1][:, :, 0])
             if online and online.update:
-                regressor._update_conformity_scores_with_ensemble(
-                    *block
-                ) if OLD else regressor.update(*block)
+                update(regressor, *block)
             if online and online.gamma:
                 regressor.adapt_conformal_inference(*block, gamma=online.gamma)
         table.append(np.vstack(bounds))
     return np.array(table)
 
 
-OLD = not hasattr(TimeSeriesRegressor, "conformity_scores")  # its `update` does otherwise for ACI
+def update(regressor, X, y):
+    """In MAPIE 1.0, `update` leaves the scores of ACI alone, and `partial_fit` replaces them."""
+    getattr(regressor, "partial_fit", regressor.update)(X, y)
 
 
 def assert_same(explainer, bounds, X_test=X_TEST):
@@ -125,6 +127,61 @@ def test_prefit():
         assert_same(ConformalExplainer(given, X, Y, X_LATER, Y_LATER), np.array(table))
 
 
+def normalized(mask, cv, prefit):
+    model, scale = Ridge(), DecisionTreeRegressor(max_depth=2, random_state=0)
+    if not mask.any():
+        model, scale = DummyRegressor(), DummyRegressor()
+    if cv == "prefit" or prefit:
+        residuals = np.abs(Y - model.fit(columns(X, mask), Y).predict(columns(X, mask)))
+    if prefit:
+        scale.fit(columns(X, mask), residuals)
+    score = ResidualNormalisedScore(scale, prefit, random_state=0)
+    return TimeSeriesRegressor(model, "aci", cv, conformity_score=score, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("cv", "prefit", "online"),
+    [
+        ("prefit", False, None),
+        ("prefit", False, Online(7)),
+        ("prefit", True, Online(7, gamma=0.01)),
+        ("split", False, None),
+        ("split", True, None),
+    ],
+)
+def test_a_normalized_score_keeps_its_scale_model(cv, prefit, online):
+    held_out = (X_LATER, Y_LATER) if cv == "prefit" else ()
+    X_fit, y_fit = held_out or (X, Y)
+    bounds = []
+    for mask in subsets(3):
+        regressor = normalized(mask, cv, prefit).fit(columns(X_fit, mask), y_fit)
+        first, second = np.split(columns(X_TEST, mask), 2)
+        bounds.append(regressor.predict(first, confidence_level=0.6)[1])
+        if online:
+            update(regressor, first, Y_TEST[:7])
+        if online and online.gamma:
+            regressor.adapt_conformal_inference(first, Y_TEST[:7], online.gamma)
+        bounds.append(regressor.predict(second, confidence_level=0.6)[1])
+    upper = np.concatenate(bounds)[:, 1, 0].reshape(8, -1)
+    everything = subsets(3)[-1]
+    fitted = normalized(everything, cv, prefit).fit(X_fit, y_fit)
+    for given in (normalized(everything, cv, prefit), fitted):
+        explainer = ConformalExplainer(given, X, Y, *held_out, online=online)
+        explainer(X_LATER[:14], Y_LATER[:14] + 1, confidence_level=0.6)  # it leaves no trace
+        game = explainer.game(X_TEST, Y_TEST, value="upper", confidence_level=0.6)
+        assert_allclose(game(subsets(3)), upper, rtol=0, atol=1e-8)
+    scale = fitted.conformity_score.residual_estimator_.predict(X_TEST[:7])
+    game = explainer.game(X_TEST, Y_TEST, value="dispersion", confidence_level=0.6)
+    assert_allclose(game(everything)[0, :7], scale if prefit else np.exp(scale))
+
+
+def test_a_regressor_that_has_been_updated_is_noticed():
+    regressor = series().fit(X, Y)
+    update(regressor, X_LATER, Y_LATER)
+    with pytest.warns(UserWarning, match="has been updated.*`online`"):
+        ConformalExplainer(regressor, X, Y)(X_TEST, confidence_level=0.8)
+
+
 def test_a_splitter_gives_the_windows_to_fit_on():
     windows = [train for train, _ in TimeSeriesSplit(2).split(X)]
     each = [by_orders(np.diff(loop(series, rows=rows))[:, :, 0]) for rows in windows]
@@ -157,6 +214,8 @@ def test_what_is_missing_or_out_of_place():
         ConformalExplainer(series(), X, Y, online=Online(500))
     with pytest.raises(ValueError, match="TimeSeriesRegressor only"):
         ConformalExplainer(SplitConformalRegressor(), X, Y, X_LATER, Y_LATER, online=Online())
+    with pytest.raises(ValueError, match=r"MAPIE refuses.*ensembles"):
+        ConformalExplainer(series(), X, Y, interval_params={"ensembles": True})
     for settings in ({"every": 0}, {"gamma": 2}, {"update": "yes"}):
         with pytest.raises(ValueError, match=f"`{next(iter(settings))}`"):
             Online(**settings)
