@@ -80,6 +80,8 @@ class FoldRegression(FoldAdapter):
         rows = self.rows_never_held_out()
         if len(rows) and self.splitter.get_n_splits(self.data.X_train, None, self.groups) > 1:
             self.unscored = rows
+        # Of unseeded resamples, the count would hold for ours and not for the user's.
+        if len(self.unscored) and doubts_about_folds(self.settings) is None:
             self.notices.append(
                 f"The predictor's {type(self.splitter).__name__} never holds out {len(rows):,} of "
                 "the training rows, so MAPIE gives them no conformity score. More folds or "

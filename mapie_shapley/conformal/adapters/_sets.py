@@ -12,10 +12,12 @@ from sklearn.model_selection import BaseShuffleSplit
 from ..._coalitions import Bools, Floats
 from ..models import ConstantClassifier, is_fitted, make_learner, read_model
 from ..tables import Data, Table, take
+from ._arguments import as_dict
 from ._base import Adapter, Fit, Part, Request, Settings, Setup, view
 from ._folds import FoldAdapter
 from ._mapie import Prefit, Told, integer_seed, is_mapies, levels_from, private_access
 
+_SCORE_PARAMS = "conformity_score_params"
 # scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
 _CHECKS = threading.Lock()
 
@@ -41,7 +43,7 @@ class Classification(Adapter):
 
     def __init__(self, setup: Setup) -> None:
         Adapter.__init__(self, setup)
-        params = setup.output_params.get("conformity_score_params") or {}
+        params = as_dict(setup.output_params.get(_SCORE_PARAMS), _SCORE_PARAMS)
         self.rows_together = params.get("include_last_label") == "randomized"
         self.seed = integer_seed(self.settings.options["random_state"], setup.seed)
 

@@ -52,6 +52,11 @@ class TimeSeriesAdapter(FoldRegression):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, constant_regressor())
         self._scale = ScaleModel(setup) if has_scale_model(self.settings) else None
+        if "confidence_level" in setup.output_params:
+            raise ValueError(
+                "`interval_params`: the level goes to the call, as in explainer(X, "
+                "confidence_level=0.9). Leave it out here."
+            )
         if setup.online is not None:
             self.rows_together = True
             self._check_online(setup.online)

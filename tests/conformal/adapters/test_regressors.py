@@ -137,6 +137,18 @@ def test_rows_add_up_to_the_users_interval_even_if_a_refit_differs(conformalized
     assert_allclose(upper.base_values + upper.values.sum(axis=1), expected)
 
 
+def test_another_point_prediction_is_noticed_when_it_is_explained():
+    kind = getattr(mapie.regression, "CrossConformalizedQuantileRegressor", None)
+    if kind is None:
+        pytest.skip("older MAPIE")
+    central = clone(TREE).fit(DATA[0][:20], DATA[1][:20])
+    own = kind(QUANTILE, cv=2, central_estimator=central, fit_central_estimator=False)
+    explainer = ConformalExplainer(own.fit_conformalize(*DATA[:2]), *DATA[:2])
+    explainer.game(X_TEST)
+    with pytest.warns(UserWarning, match="its point predictions differ"):
+        explainer.game(X_TEST, value="prediction")
+
+
 @pytest.mark.parametrize("model", [TREE, LinearRegression()])
 @pytest.mark.parametrize("prefit", [True, False])
 def test_dispersion_is_the_scale_model(model, prefit):

@@ -210,6 +210,12 @@ def test_bad_calls(options, message):
         ConformalSetExplainer(unfitted(), *DATA)(X_TEST, **options)
 
 
+def test_score_params_must_be_a_dict():
+    params = {"conformity_score_params": "randomized"}
+    with pytest.raises(TypeError, match="`conformity_score_params` must be a dict"):
+        ConformalSetExplainer(unfitted(), *DATA, predict_set_params=params)
+
+
 def test_each_explainer_names_the_other():
     with pytest.raises(TypeError, match="Use ConformalSetExplainer"):
         ConformalExplainer(unfitted(), *DATA)

@@ -216,6 +216,8 @@ def test_what_is_missing_or_out_of_place():
         ConformalExplainer(SplitConformalRegressor(), X, Y, X_LATER, Y_LATER, online=Online())
     with pytest.raises(ValueError, match=r"MAPIE refuses.*ensembles"):
         ConformalExplainer(series(), X, Y, interval_params={"ensembles": True})
+    with pytest.raises(ValueError, match="the level goes to the call"):
+        ConformalExplainer(series(), X, Y, interval_params={"confidence_level": 0.5})
     for settings in ({"every": 0}, {"gamma": 2}, {"update": "yes"}):
         with pytest.raises(ValueError, match=f"`{next(iter(settings))}`"):
             Online(**settings)
