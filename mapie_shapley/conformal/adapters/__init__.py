@@ -10,9 +10,10 @@ from ._channels import PREDICTION
 from ._families import family_of, levels_of
 from ._intervals import Intervals, IntervalValue
 from ._online import Online
+from ._resplitting import OWN_SPLIT, Split
 from ._set_values import Sets, SetValue
 from ._values import Value
-from ._workflow import OWN_SPLIT, Split, Workflow
+from ._workflow import Workflow
 
 __all__ = [
     "OWN_SPLIT",

@@ -1,16 +1,14 @@
 """The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
 import copy
-import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from ..._checks import warn
-from ..._coalitions import Floats, Ints
+from ..._coalitions import Floats
 from ..models import (
     Simplify,
     StepFailed,
@@ -21,7 +19,7 @@ from ..models import (
     refittable_copy,
     unchanged,
 )
-from ..tables import Data, Table, choose_splits, take
+from ..tables import Data, Table, take
 from ._arguments import (
     as_dict,
     check_rows,
@@ -33,24 +31,13 @@ from ._arguments import (
 )
 from ._base import Adapter, Request, Settings, Setup
 from ._families import Family
-from ._folds import check_new_folds, doubts_about_folds
+from ._folds import doubts_about_folds
 from ._mapie import fresh_score, is_mapies, private_access
 from ._online import Online
+from ._resplitting import OWN_SPLIT, Split, splits_of
 from ._scale import check_scale_model, has_scale_model, weighs_scale
 from ._values import Value
 
-
-@dataclass(frozen=True)
-class Split:
-    """Positions in the pooled rows; None for the user's own. ``key`` tells splits apart."""
-
-    key: str
-    train: Ints | None = None
-    conformalize: Ints | None = None
-    new_folds: bool = False
-
-
-OWN_SPLIT = Split("own")
 _REFERENCE_ROWS = 64
 _TRIAL_LEVEL = 0.5  # for a predictor that has none: it needs the fewest rows
 
@@ -128,26 +115,10 @@ class Workflow:
         return [refittable_copy(model, sample, seed, self.argument) for model in models]
 
     def splits(self, splits: Any) -> list[Split]:
-        if splits is None:
-            return [OWN_SPLIT]
-        data = self.data
-        counted = isinstance(splits, Integral) and int(splits) >= 2
-        if counted and self.level_comes_with_call:
-            raise ValueError(
-                "`splits`: random splits would mix the past with the future, so a time series "
-                "takes no integer. Pass a splitter such as TimeSeriesSplit, or pairs of indices."
-            )
-        if counted and self._settings.held_out is False:
-            check_new_folds(self._settings)
-            return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, splits))]
-        chosen = []
-        for train, held_out in choose_splits(splits, data, self._groups, self.seed):
-            for_rows(self._fit_params, data, train)  # refuses now what would fail later
-            kept = None if data.X_conformalize is None else held_out
-            digest = hashlib.sha256(train.tobytes() + b"|" + held_out.tobytes()).hexdigest()
-            is_own = np.array_equal(np.r_[train, held_out], np.arange(data.n_pooled))
-            is_own = is_own and len(train) == len(data.y_train)
-            chosen.append(OWN_SPLIT if is_own else Split(digest[:32], train, kept))
+        rows, in_time_order = (self.data, self._groups), self.level_comes_with_call
+        chosen = splits_of(splits, self._settings, *rows, self.seed, in_time_order=in_time_order)
+        for split in chosen:
+            for_rows(self._fit_params, self.data, split.train)  # refuses now what would fail later
         return chosen
 
     def adapter(self, split: Split, copies: list[Any] | None = None) -> Adapter:
@@ -169,9 +140,8 @@ class Workflow:
         return explain_refusal(error, setup.data, levels, self._params_argument)
 
     def _setup(self, split: Split, copies: list[Any] | None) -> Setup:
-        data, settings, groups, seed = self.data, self._settings, self._groups, self.seed
-        if split.key != OWN_SPLIT.key:  # what is unseeded differs between splits, as it would
-            seed = int.from_bytes(hashlib.sha256(f"{seed} {split.key}".encode()).digest()[:4]) >> 1
+        data, settings, groups = self.data, self._settings, self._groups
+        seed = split.seed_from(self.seed)
         if split.train is not None:
             data = data.resplit(split.train, split.conformalize)
             groups = None if groups is None else groups[split.train]
