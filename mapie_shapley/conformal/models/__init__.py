@@ -11,9 +11,9 @@ from ._fitting import final_step, fit_model, tables_in, weights_in
 from ._learner import Learner, Trained, encode_for, make_learner
 from ._linear import LinearLearner, linear_learner
 from ._parts import Unexplainable
-from ._reading import StepFailed
 from ._reducible import Reducible, Training, read_model
 from ._simplify import Simplify, choose_simplification, unchanged
+from ._trials import StepFailed
 from .libraries import map_tables, package_of
 
 __all__ = [

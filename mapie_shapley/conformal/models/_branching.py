@@ -5,22 +5,26 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from ..._coalitions import Ints
-from ..tables import Table, is_frame, is_polars, select, take
+from ..tables import Table, take
+from ._comparing import as_table
 from ._containers import Branch, Branches, Dropped
 from ._fitting import Params
-from ._parts import Incoming, Part, Unexplainable
+from ._incoming import Incoming
+from ._opaque import require_in_place
+from ._parts import Part
 from ._probing import stored_shares
-from .libraries import is_estimator
+from ._selections import Selection, read_selection
+from ._trials import is_step, transformed
 
 
 class StepReader(Protocol):
+    last_resort: bool
+
     def step(
         self,
         step: Any,
@@ -35,14 +39,22 @@ class StepReader(Protocol):
 def read_branches(
     reader: StepReader, step: Any, fitted: Any, incoming: Incoming, label: str, later: list[Any]
 ) -> Branches:
+    if isinstance(step, ColumnTransformer):
+        listed, twins = _with_selections(step, incoming), fitted.named_transformers_
+        for *_, chosen in listed[:-1]:
+            if not (callable(chosen.written) or (reader.last_resort and chosen.by_name)):
+                require_in_place(incoming, label)
+    else:
+        listed = [(name, inner, None) for name, inner in step.transformer_list]
+        twins = dict(fitted.transformer_list)
     branches = []
-    for name, inner, twin, columns, flat in _branches_of(step, fitted, incoming, label):
-        given = Incoming(partial(_cut, incoming, columns, flat), incoming.y, incoming.mixed_by)
-        if columns is not None and not len(columns):
-            branches.append(Branch(name, Dropped("drop"), columns))
+    for name, inner, selection in listed:
+        if selection is not None and not len(selection.positions):
+            branches.append(Branch(name, Dropped("drop"), selection, step=inner))
             continue
-        part = reader.step(inner, twin, given, name, later, {})
-        branches.append(Branch(name, part, columns, flat, _is_sparse(part, twin, given)))
+        given = incoming.becomes(partial(_cut, incoming, selection))
+        part = reader.step(inner, twins[name], given, name, later, {})
+        branches.append(Branch(name, part, selection, _is_sparse(part, twins[name], given), inner))
     parts = [branch.part for branch in branches]
     result = Branches(
         step,
@@ -51,6 +63,12 @@ def read_branches(
         reads_target=any(part.reads_target for part in parts),
         mixed_by=incoming.mixed_by or next((p.mixed_by for p in parts if p.mixed_by), None),
     )
+    return _with_format(result, fitted, incoming, later)
+
+
+def _with_format(result: Branches, fitted: Any, incoming: Incoming, later: list[Any]) -> Branches:
+    """Whether the output is sparse goes by the share of zeros, and so by the columns."""
+    step, branches = result.estimator, result.branches
     if (
         not any(branch.is_sparse for branch in branches)
         or getattr(step, "sparse_threshold", 1) == 0
@@ -64,54 +82,25 @@ def read_branches(
         widths = [len(branch.part.outputs(branch.given(everything))) for branch in branches]
         result.sparse_outputs = np.repeat([branch.is_sparse for branch in branches], widths)
         output = (
-            incoming.output if incoming.output is not None else fitted.transform(incoming.table)
+            incoming.output if incoming.output is not None else transformed(fitted, incoming.table)
         )
         result.densities = np.where(result.sparse_outputs, stored_shares(output), 1.0)
     return result
 
 
-def _branches_of(step: Any, fitted: Any, incoming: Incoming, label: str) -> list[tuple[Any, ...]]:
-    """Each branch's name, step, fitted twin, columns, and whether it gets one flat column."""
-    if not isinstance(step, ColumnTransformer):
-        twins = dict(fitted.transformer_list)
-        return [(name, inner, twins[name], None, False) for name, inner in step.transformer_list]
-    if incoming.mixed_by and not all(callable(columns) for *_, columns in step.transformers):
-        raise Unexplainable(
-            f"{label} needs the same columns in every coalition, but the {incoming.mixed_by} "
-            "before it mixes or chooses columns"
-        )
-    X, twins, listed = incoming.table, fitted.named_transformers_, []
-    for name, inner, columns in step.transformers:
-        columns = columns(X) if callable(columns) else columns
-        flat = isinstance(columns, str | int | np.integer)
-        listed.append((name, inner, twins.get(name), _positions(X, columns), flat))
-    rest = np.setdiff1d(np.arange(X.shape[1]), np.concatenate([[], *(b[3] for b in listed)]))
-    return [*listed, ("remainder", step.remainder, twins.get("remainder"), rest, False)]
+def _with_selections(step: Any, incoming: Incoming) -> list[tuple[str, Any, Any]]:
+    """Each branch's name, step and columns; the remainder comes last."""
+    listed = [
+        (name, inner, read_selection(columns, incoming))
+        for name, inner, columns in step.transformers
+    ]
+    taken = np.concatenate([[], *(selection.positions for *_, selection in listed)])
+    rest = np.setdiff1d(np.arange(incoming.table.shape[1]), taken)
+    return [*listed, ("remainder", step.remainder, Selection(None, rest))]
 
 
-def _positions(X: Table, columns: Any) -> Ints:
-    everything = np.arange(X.shape[1])
-    if isinstance(columns, slice):
-        by_name = isinstance(columns.start, str) or isinstance(columns.stop, str)
-        if not by_name:
-            return everything[columns]
-        return pd.Series(everything, list(X.columns)).loc[columns].to_numpy()
-    keys = [columns] if isinstance(columns, str | int | np.integer) else list(columns)
-    if is_frame(X) and keys and isinstance(keys[0], str):
-        place = {name: position for position, name in enumerate(X.columns)}
-        return np.array([place[key] for key in keys])
-    return everything[np.array(keys)] if keys else everything[:0]
-
-
-def _cut(incoming: Incoming, columns: Ints | None, flat: bool) -> Table:
-    if columns is None:
-        return incoming.table
-    X = select(incoming.table, columns)
-    if not flat:
-        return X
-    return (
-        X.iloc[:, 0] if isinstance(X, pd.DataFrame) else X.to_series() if is_polars(X) else X[:, 0]
-    )
+def _cut(incoming: Incoming, selection: Selection | None) -> Table:
+    return incoming.table if selection is None else selection.cut(incoming.table)
 
 
 def _is_sparse(part: Part, fitted: Any, given: Incoming) -> bool:
@@ -120,13 +109,16 @@ def _is_sparse(part: Part, fitted: Any, given: Incoming) -> bool:
     last = fitted.steps[-1][1] if isinstance(fitted, Pipeline) else fitted
     if type(last).__name__ == "OneHotEncoder" and hasattr(last, "sparse_output"):
         return bool(last.sparse_output)  # the commonest case, and worth no trial
-    X = given.table
+    X = as_table(given.table)
     rows = take(X, slice(2)) if len(X.shape) == 2 else X[:2]
-    return sparse.issparse(fitted.transform(rows) if is_estimator(fitted) else rows)
+    try:
+        return sparse.issparse(transformed(fitted, rows))
+    except Exception:  # it needs more rows, or a list
+        return sparse.issparse(transformed(fitted, given.table))
 
 
 def _takes_sparse(estimator: Any) -> bool:
     try:
-        return not is_estimator(estimator) or bool(get_tags(estimator).input_tags.sparse)
+        return not is_step(estimator) or bool(get_tags(estimator).input_tags.sparse)
     except Exception:  # it has no tags
         return False

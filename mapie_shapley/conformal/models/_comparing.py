@@ -1,5 +1,6 @@
 """Comparing what steps put out, whatever the container, and disturbing what they are given."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,50 @@ import pandas as pd
 from scipy import sparse
 
 from ..._coalitions import Bools, Floats
-from ..tables import Table, is_frame, select, side_by_side, take, to_pandas
+from ..tables import Table, is_frame, is_polars, select, side_by_side, take, to_pandas
+
+FEW_COLUMNS = 12  # up to here, trying each is about as quick as trying halves
+
+
+def as_table(X: Any) -> Table:
+    """A step may put out a list: of rows of numbers, or of texts, tokens or records."""
+    if hasattr(X, "shape"):
+        return X
+    with suppress(ValueError):  # its items differ in length
+        if (rows := np.asarray(X)).ndim == 2 and rows.dtype.kind in "biuf":
+            return rows
+    return np.fromiter(X, dtype=object, count=len(X))
 
 
 def width_of(X: Table) -> int:
     """A text column on its way to a vectorizer is flat, and counts as one."""
-    return 1 if len(np.shape(X)) == 1 else np.shape(X)[1]
+    shape = as_table(X).shape
+    return 1 if len(shape) == 1 else shape[1]
+
+
+def choose(X: Table, columns: Bools) -> Table:
+    """As ``select``, for whatever a step puts out."""
+    if columns.all():
+        return X
+    X = as_table(X)
+    return select(X, columns) if len(X.shape) > 1 else np.empty((len(X), 0))
+
+
+def as_columns(X: Table) -> Table:
+    """Whatever a step puts out, with two axes. The cells of a flat column become text."""
+    X = as_table(X)
+    if isinstance(X, pd.DataFrame) and all(dtype.kind in "biuf" for dtype in set(X.dtypes)):
+        return X.to_numpy(float, na_value=np.nan)  # a wide frame is slow, column by column
+    if len(X.shape) == 2:
+        return X
+    cells = [sorted(cell.items(), key=str) if isinstance(cell, dict) else cell for cell in X]
+    return pd.DataFrame({0: list(map(str, cells))})
+
+
+def with_names(X: Table, names: list[Any]) -> Table:
+    if is_polars(X):
+        return X.rename(dict(zip(X.columns, names, strict=True)))
+    return pd.DataFrame(X).set_axis(names, axis=1)
 
 
 def layout_of(X: Table) -> Any:
@@ -21,14 +60,15 @@ def layout_of(X: Table) -> Any:
 
 def column_digests(X: Table) -> Floats:
     """Shape (columns, 2): numbers that agree, up to rounding, only for equal columns."""
-    mixer = np.random.default_rng(0).normal(size=(np.shape(X)[0],))
+    X = as_columns(X)
+    mixer = np.random.default_rng(0).normal(size=(X.shape[0],))
     if sparse.issparse(X):
         numbers = X.tocsr().astype(float)
         numbers.data = _finite(numbers.data)
     elif isinstance(X, np.ndarray) and X.dtype.kind in "biuf":
-        numbers = _finite(X.astype(float).reshape(len(X), -1))
+        numbers = _finite(np.asarray(X, float))
     else:
-        frame = to_pandas(X) if len(np.shape(X)) == 2 else pd.DataFrame(list(X))
+        frame = to_pandas(X)
         numbers = np.empty(frame.shape)
         for position, (_, column) in enumerate(frame.infer_objects().items()):
             numbers[:, position] = _as_numbers(column)
@@ -51,7 +91,7 @@ def differing(first: Floats, second: Floats) -> Bools:
 
 
 def same_columns(first: Table, second: Table, *, in_order: bool = True) -> bool:
-    if np.shape(first) != np.shape(second):
+    if as_table(first).shape != as_table(second).shape:
         return False
     one, other = column_digests(first), column_digests(second)
     if not in_order:
@@ -75,3 +115,9 @@ def halves(width: int) -> list[Bools]:
     """A few sets of columns, so that any column is in one that lacks any given other."""
     bits = [np.arange(width) >> bit & 1 == 0 for bit in range((width - 1).bit_length())]
     return [*bits, *(~bit for bit in bits)]
+
+
+def telling_subsets(width: int) -> Bools:
+    """The halves, and each of a few columns alone: a selector may take it for want of a better."""
+    alone = list(np.eye(width, dtype=bool)) if width <= FEW_COLUMNS else []
+    return np.unique([*halves(width), *alone], axis=0)

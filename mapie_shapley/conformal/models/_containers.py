@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.compose import ColumnTransformer
 
-from ..._coalitions import Bools, Floats, Ints
-from ._fitting import Params, params_of
+from ..._coalitions import Bools, Floats
+from ..tables import select
+from ._fitting import Params, params_of, routed, transformed_on_the_way
 from ._parts import Part
+from ._selections import Selection
+from .libraries import map_tables
 
 
 @dataclass
@@ -57,9 +60,11 @@ class Chain(Part):
             if own and part.on(arriving) != "passthrough":
                 own = dict(part.fit_params_on(arriving, own))
                 result |= {f"{name}__{key}": value for key, value in own.items()}
-        # With metadata routing, names have no prefix.
-        plain = {key: value for key, value in params.items() if "__" not in key}
-        return result | dict(part.fit_params_on(arriving, plain))
+        passing = transformed_on_the_way(self.estimator, params)
+        plain = {key: value for key, value in routed(params).items() if key not in passing}
+        if present is not None:
+            passing = map_tables(passing, lambda table: select(table, present))
+        return result | passing | dict(part.fit_params_on(arriving, plain))
 
     @property
     def varies_in_format(self) -> bool:
@@ -73,18 +78,22 @@ class Chain(Part):
 class Branch:
     name: str
     part: Part
-    columns: Ints | None  # None: it gets whatever arrives
-    flat: bool = False  # one column, handed over without a second axis
+    selection: Selection | None  # None: it gets whatever arrives
     is_sparse: bool = False
+    step: Any = None  # as the user wrote it
 
     def given(self, present: Any) -> Any:
-        return present if present is None or self.columns is None else present[..., self.columns]
+        if present is None or self.selection is None:
+            return present
+        return present[..., self.selection.positions]
 
-    def positions(self, present: Any) -> int | list[int]:
-        """Where its columns are, once the absent ones are gone."""
-        assert self.columns is not None
-        positions = (np.cumsum(present) - 1)[self.columns[self.given(present)]].tolist()
-        return positions[0] if self.flat and positions else positions
+    def when_idle(self, present: Bools | None) -> Any:
+        """A selector that finds no column here may yet find some, as it is asked anew."""
+        selection = self.selection
+        if selection is None or (present is not None and not selection.suits_any):
+            return "drop"
+        given = selection.positions if present is None else np.flatnonzero(self.given(present))
+        return "drop" if len(given) else self.step
 
 
 @dataclass
@@ -101,15 +110,18 @@ class Branches(Part):
         if all(step is None for step in reduced.values()):
             return None
         result = copy.copy(self.estimator)
-        steps = {name: "drop" if step is None else step for name, step in reduced.items()}
+        steps = {
+            branch.name: branch.when_idle(present) if step is None else step
+            for branch, step in zip(self.branches, reduced.values(), strict=True)
+        }
         if not isinstance(result, ColumnTransformer):
             result.transformer_list = list(steps.items())
             return result
-        result.remainder = steps.get("remainder", "drop")
-        as_written = present is None or present.all()
+        result.remainder = steps["remainder"]
         result.transformers = [
-            (name, steps[name], columns if as_written else branch.positions(present))
-            for (name, _, columns), branch in zip(result.transformers, self.branches, strict=False)
+            (branch.name, steps[branch.name], branch.selection.on(present))
+            for branch in self.branches[:-1]
+            if branch.selection is not None
         ]
         return result
 

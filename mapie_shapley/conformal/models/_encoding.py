@@ -12,10 +12,9 @@ from ..._coalitions import Bools
 from ..tables import Table, is_frame, select
 from ._comparing import same_columns, width_of
 from ._containers import Chain
-from ._fitting import params_of
-from ._probing import Trial, try_step
+from ._fitting import params_of, routed
 from ._reducible import Reducible, Training
-from .libraries import is_estimator
+from ._trials import Trial, is_step, try_step
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,9 @@ class Encoding:
     fitted: tuple[Any, ...] = ()
 
     def encode(self, X: Table) -> Table:
+        X = copy.deepcopy(X) if self.fitted else X  # a step may write into its input
         for step in self.fitted:
-            X = step.transform(copy.copy(X) if is_frame(X) else X)
+            X = step.transform(X)
         return X
 
     def outputs(self, columns: Bools) -> Bools:
@@ -56,8 +56,8 @@ def encode_once(
 ) -> tuple[Encoding, Reducible, Table]:
     """The steps that can be fitted once, the rest of the model, and its training table."""
     chain = model.part
-    routed = model.fit_params and get_config()["enable_metadata_routing"]
-    if isinstance(chain, Chain) and not routed:
+    is_routed = model.fit_params and get_config()["enable_metadata_routing"]
+    if isinstance(chain, Chain) and not is_routed:
         for count in range(_count_apart(chain, fixed_target), 0, -1):
             trials = [trial for trial in trail[:count] if trial is not None]
             if not trials or not _is_usable(encoded := trials[-1].output):
@@ -101,7 +101,7 @@ def _equals_refitting(encoding: Encoding, encoded: Table, training: Training) ->
         refitted, params = select(X, columns), head.fit_params_on(columns, _prefixed(training))
         try:
             for name, step in pipeline.steps:
-                if is_estimator(step):
+                if is_step(step):
                     refitted = try_step(step, refitted, training.y, params_of(name, params)).output
         except Exception:  # the steps refuse these columns, and fitting them once is the way out
             continue
@@ -118,7 +118,7 @@ def _prefixed(training: Training) -> dict[str, Any]:
 
 def _rest(model: Reducible, chain: Chain, count: int) -> Reducible:
     steps, params = chain.steps[count:], model.fit_params
-    plain = {name: value for name, value in params.items() if "__" not in name}
+    plain = routed(params)
     if len(steps) == 1:
         name, part = steps[0]
         return replace(model, part=part, fit_params=params_of(name, params) | plain)

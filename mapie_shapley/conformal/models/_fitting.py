@@ -4,6 +4,8 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from sklearn import get_config
 from sklearn.pipeline import Pipeline
 
@@ -32,6 +34,24 @@ def params_of(step: str, params: Params) -> dict[str, Any]:
     return {name.removeprefix(prefix): v for name, v in params.items() if name.startswith(prefix)}
 
 
+def routed(params: Params) -> dict[str, Any]:
+    """With metadata routing, names have no prefix."""
+    return {name: value for name, value in params.items() if "__" not in name}
+
+
+def transformed_on_the_way(pipeline: Any, params: Params) -> dict[str, Any]:
+    """Validation tables that come with the pipeline's columns, not with its last step's."""
+    names = getattr(pipeline, "transform_input", None) or ()
+    return {name: value for name, value in params.items() if name in names}
+
+
+def params_of_last(pipeline: Any, params: Params) -> dict[str, Any]:
+    """Those that reach its last step as they are."""
+    passing = transformed_on_the_way(pipeline, params)
+    plain = {name: value for name, value in routed(params).items() if name not in passing}
+    return params_of(pipeline.steps[-1][0], params) | plain
+
+
 def tables_in(value: Any) -> list[Table]:
     found: list[Table] = []
     map_tables(value, found.append)
@@ -49,5 +69,24 @@ def fit_model(model: Any, X: Table, y: Any, params: Params) -> Any:
     if (weights := params.pop("sample_weight", None)) is not None:
         prefix = "" if get_config()["enable_metadata_routing"] else final_step(model)[0]
         params[f"{prefix}sample_weight"] = weights
-    model.fit(X, y, **params)
+    model.fit(X, copy.copy(y), **params)  # it may write into the target
     return model
+
+
+def fit_step(step: Any, method: str, X: Table, y: Any, params: Params) -> Any:
+    """Targets are kept as arrays, but a user's encoder may be written for a Series."""
+    if not (isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, np.ndarray)):
+        return _fit_step(step, method, X, y, params)
+    try:
+        return _fit_step(step, method, copy.copy(X), y, params)
+    except (AttributeError, TypeError):
+        return _fit_step(step, method, X, pd.Series(y, X.index, name="target"), params)
+
+
+def _fit_step(step: Any, method: str, X: Table, y: Any, params: Params) -> Any:
+    """As a pipeline does it, which makes up ``fit_transform`` for a step that lacks it."""
+    if method == "fit_transform" and not hasattr(step, method):
+        return step.fit(X, y, **params).transform(X)
+    result = getattr(step, method)(X, y, **params)
+    # Cross-decomposition also returns the transformed target.
+    return result[0] if method == "fit_transform" and isinstance(result, tuple) else result

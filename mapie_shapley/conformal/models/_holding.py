@@ -6,8 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..._coalitions import Bools
-from ..tables import Table, convert_like, select, take
-from ._comparing import column_digests, differing, interleave, layout_of, with_columns_shifted
+from ..tables import Table, convert_like, is_frame, select, take
+from ._comparing import (
+    as_table,
+    choose,
+    column_digests,
+    differing,
+    interleave,
+    layout_of,
+    width_of,
+    with_columns_shifted,
+)
+from ._trials import transformed
 from ._wrappers import Guarded
 
 
@@ -19,15 +29,31 @@ class Filled(Guarded):
     filler: Table
 
     def _given(self, X: Table) -> Table:
-        X = super()._given(X)
+        X = as_table(super()._given(X))
         if type(X) is not type(self.filler):  # MAPIE may have turned a frame into an array
             X = convert_like(X, select(self.filler, self.present))
         rows = np.arange(X.shape[0]) % self.filler.shape[0]
-        return interleave(X, take(select(self.filler, ~self.present), rows), self.present)
+        return interleave(X, take(select(self.filler, ~self.present), rows), self._places(X))
+
+    def _places(self, X: Table) -> Bools:
+        """Where the columns of ``X`` go. On a fold, an earlier encoder may have made fewer."""
+        if width_of(X) == self.present.sum():
+            return self.present
+        if not is_frame(X):
+            raise ValueError(
+                f"{type(self.inner).__name__} counts on the positions of its columns, but on some "
+                "of the rows the steps before it make another number of them. Let those steps "
+                'name their outputs, with set_output(transform="pandas").'
+            )
+        arrived = set(X.columns)
+        places = self.present[~self.present | [name in arrived for name in self.filler.columns]]
+        return np.r_[places, np.ones(X.shape[1] - places.sum(), dtype=bool)]
 
     def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
         result = super()._fit(method, X, y, params)
-        return (select(result[0], self.present), result[1]) if method == "fit_resample" else result
+        return (
+            (select(result[0], self._places(X)), result[1]) if method == "fit_resample" else result
+        )
 
 
 @dataclass(eq=False, repr=False)
@@ -50,17 +76,17 @@ class FilledTransformer(Filled):
             moving = self._moving(X)
             if not as_expected or (moving & ~self.expected).any():
                 self.kept_ = moving
-        return select(output, self.kept_)
+        return choose(output, self.kept_)
 
     def _moving(self, X: Table) -> Bools:
         given = self._given(X)
-        shifted = with_columns_shifted(given, self.present)
+        shifted = with_columns_shifted(given, self._places(X))
         return differing(
-            *(column_digests(self.inner.transform(table)) for table in (given, shifted))
+            *(column_digests(transformed(self.inner, table)) for table in (given, shifted))
         )
 
     def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
-        return select(super()._use(method, X, *args, **params), self.kept_)
+        return choose(super()._use(method, X, *args, **params), self.kept_)
 
     @property
     def get_feature_names_out(self) -> Any:

@@ -9,9 +9,9 @@ from ..._coalitions import Bools
 from ..tables import Table
 from ._encoding import Encoding, encode_once
 from ._lean_lightgbm import lean_lightgbm
-from ._probing import Trial
 from ._reducible import Reducible, Training, read_model
 from ._trainer import Trainer
+from ._trials import Trial
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,29 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.preprocessing import FunctionTransformer
 
 from ..._coalitions import Bools
 from ..tables import Table, select, take, typical_row, varying_columns
-from ._comparing import column_digests, differing, halves, layout_of, same_columns, width_of
+from ._comparing import (
+    as_columns,
+    as_table,
+    choose,
+    column_digests,
+    differing,
+    layout_of,
+    same_columns,
+    telling_subsets,
+    width_of,
+)
 from ._holding import Filled, FilledTransformer
-from ._parts import Incoming, Part, Single, Unexplainable, made_from
-from ._probing import find_sources, sampler_picks_columns, takes_any_columns, try_step
-from ._wrappers import Guarded
+from ._incoming import Incoming
+from ._parts import Part, Single, Unexplainable, made_from
+from ._probing import find_sources, sampler_picks_columns, spread_rows, takes_any_columns
+from ._trials import try_step
+from ._wrappers import Guarded, Relabelled
 
+_MOST_PROBED = 1_000
 _FILLER_ROWS = 30
 
 
@@ -24,14 +38,19 @@ class Held(Part):
     filler: Table
     sources: Bools | None = None  # None: a predictor or a sampler
     layout: Any = None
+    relabel: bool = False  # the columns' names are made up, and shift when some are absent
 
     def on(self, present: Bools | None) -> Any:
         assert present is not None
         if not self.outputs(present).any():
             return None
         if present.all():
-            return Guarded(self.estimator, sparse.issparse(self.filler))
-        return self.filled(present, certain=self.apart)
+            step = Guarded(self.estimator, sparse.issparse(self.filler))
+        else:
+            step = self.filled(present, certain=self.apart)
+        return (
+            Relabelled(step, list(select(self.filler, present).columns)) if self.relabel else step
+        )
 
     def filled(self, present: Bools, *, certain: bool = False) -> Any:
         given = (self.estimator, sparse.issparse(self.filler), present, self.filler)
@@ -47,8 +66,10 @@ class Held(Part):
 
 
 def held_predictor(estimator: Any, incoming: Incoming, label: str) -> Part:
-    _require_in_place(incoming, label)
-    return Held(estimator, typical_row(incoming.table), apart=False)
+    require_in_place(incoming, label)
+    return Held(
+        estimator, typical_row(incoming.table), relabel=incoming.has_made_up_names, apart=False
+    )
 
 
 def read_sampler(sampler: Any, incoming: Incoming, label: str) -> Part:
@@ -60,30 +81,34 @@ def read_sampler(sampler: Any, incoming: Incoming, label: str) -> Part:
 
 def read_transformer(step: Any, fitted: Any, incoming: Incoming, label: str, *, hold: bool) -> Part:
     """With ``hold``, even a step that could take fewer columns keeps its outputs in place."""
-    X, y = incoming.table, incoming.y
-    reads_target = getattr(step, "func", None) is None
+    X, y = as_table(incoming.table), incoming.y
+    reads_target = not isinstance(step, FunctionTransformer)
     simple = Single(step, guard=sparse.issparse(X), reads_target=reads_target)
-    if width_of(X) == 1 and not incoming.mixed_by:
-        return replace(simple, sources=find_sources(fitted, X))
-    takes_any = width_of(X) == 1 or takes_any_columns(step, X, y)
-    if takes_any and (incoming.mixed_by or X.shape[1] > 1_000):
-        return replace(simple, apart=False, mixed_by=incoming.mixed_by or type(step).__name__)
-    _require_in_place(incoming, label)
+    mixing = replace(simple, apart=False, mixed_by=incoming.mixed_by or type(step).__name__)
+    if width_of(X) == 1:
+        sources = find_sources(fitted, incoming.table)
+        return mixing if incoming.mixed_by else replace(simple, sources=sources)
+    takes_any = takes_any_columns(step, X, y)
+    if takes_any and (incoming.mixed_by or X.shape[1] > _MOST_PROBED):
+        return mixing
+    require_in_place(incoming, label)
 
-    output = try_step(step, X, y).output
+    output = try_step(step, X, y).output if incoming.output is None else incoming.output
     sources = find_sources(fitted, X)
+    one_each = (sources.sum(axis=1) <= 1).all()
+    simple = replace(simple, sources=sources)
+    if takes_any and one_each and _simply_shrinks(simple, X, y, output):
+        return simple
     # Real values suit more steps than a constant does, and do no harm where columns stay apart.
-    rows = take(X, np.linspace(0, X.shape[0] - 1, _FILLER_ROWS).astype(int))
-    held = Held(step, rows, sources, layout_of(output), reads_target=reads_target)
+    rows, relabel = take(X, spread_rows(X, _FILLER_ROWS)), incoming.has_made_up_names
+    held = Held(step, rows, sources, layout_of(output), relabel, reads_target=reads_target)
     constant = replace(held, filler=typical_row(X), apart=False)
-    if (sources.sum(axis=1) <= 1).all() and _stays_apart(held, constant, incoming, output):
-        return replace(simple, sources=sources) if takes_any else held
-    if takes_any and not hold:
-        return replace(simple, apart=False, mixed_by=type(step).__name__)
-    return _checked(constant, incoming, label)
+    if one_each and _stays_apart(held, constant, X, y, output):
+        return held
+    return mixing if takes_any and not hold else _checked(constant, X, y, label)
 
 
-def _require_in_place(incoming: Incoming, label: str) -> None:
+def require_in_place(incoming: Incoming, label: str) -> None:
     if incoming.mixed_by:
         raise Unexplainable(
             f"{label} needs the same columns in every coalition, but the {incoming.mixed_by} "
@@ -91,13 +116,29 @@ def _require_in_place(incoming: Incoming, label: str) -> None:
         )
 
 
-def _stays_apart(held: Held, constant: Held, incoming: Incoming, output: Table) -> bool:
+def _simply_shrinks(part: Single, X: Table, y: Any, output: Table) -> bool:
+    """Whether, given only some of the columns, it puts out just their share of ``output``."""
+    for present in telling_subsets(X.shape[1]):
+        share = part.outputs(present)
+        try:
+            result = try_step(part.estimator, select(X, present), y).output
+            same = (
+                same_columns(result, choose(output, share)) if share.any() else not width_of(result)
+            )
+        except Exception:  # no harm, if it is left out for these columns
+            same = not share.any()
+        if not same:
+            return False
+    return True
+
+
+def _stays_apart(held: Held, constant: Held, X: Table, y: Any, output: Table) -> bool:
     """Whether the outputs of some columns are the same, whatever the others hold."""
-    for present in halves(incoming.table.shape[1]):
-        expected = select(output, held.outputs(present))
+    for present in telling_subsets(X.shape[1]):
+        expected = choose(output, held.outputs(present))
         for part in (held, constant):
             try:
-                trial = try_step(part.filled(present), select(incoming.table, present), incoming.y)
+                trial = try_step(part.filled(present), select(X, present), y)
             except Exception:
                 if part is held:
                     return False
@@ -108,15 +149,14 @@ def _stays_apart(held: Held, constant: Held, incoming: Incoming, output: Table) 
 
 
 def _same_where_varying(first: Table, second: Table) -> bool:
-    first, second = (select(X, varying_columns(X)) if X.shape[1] else X for X in (first, second))
+    tables = map(as_columns, (first, second))
+    first, second = (select(X, varying_columns(X)) if X.shape[1] else X for X in tables)
     return first.shape[1] == second.shape[1] == 0 or same_columns(first, second)
 
 
-def _checked(held: Held, incoming: Incoming, label: str) -> Held:
+def _checked(held: Held, X: Table, y: Any, label: str) -> Held:
     """The last resort: make sure that a constant stands for no information."""
-    X, y = incoming.table, np.asarray(incoming.y)
-    assert held.sources is not None
-    for present in halves(X.shape[1]):
+    for present in telling_subsets(X.shape[1]):
         try:
             trial = try_step(held.filled(present), select(X, present), y)
         except Exception as error:
@@ -126,7 +166,7 @@ def _checked(held: Held, incoming: Incoming, label: str) -> Held:
             ) from error
         if not np.array_equal(trial.fitted.kept_, held.outputs(present)):
             return replace(held, mixed_by=type(held.estimator).__name__)
-    if _leaks_target(held, y):
+    if _leaks_target(held, np.asarray(y)):
         raise Unexplainable(
             f"{label} makes something of several columns and the target. An absent column would "
             "still have influence, since holding it constant turns it into the target"

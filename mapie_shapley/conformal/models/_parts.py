@@ -5,23 +5,17 @@ behind a step that mixes or chooses columns, where nobody knows which columns ar
 """
 
 import copy
-import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._checks import FUNCTION_FORM
 from ..._coalitions import Bools
-from ..tables import Table, take
+from ..tables import Table, select
 from ._fitting import Params
 from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
 from .libraries import CannotRewrite, Columns, library_of
-
-_SAMPLE_ROWS = 5
 
 
 class Unexplainable(ValueError):
@@ -29,25 +23,6 @@ class Unexplainable(ValueError):
 
     def __str__(self) -> str:
         return f"{self.args[0]}. To explain this model, {FUNCTION_FORM}."
-
-
-@dataclass
-class Incoming:
-    """What a part is given in the user's own model. The table is made only if it is needed."""
-
-    make: Callable[[], Table]
-    y: Any
-    mixed_by: str | None = None  # the earlier step that mixes or chooses columns
-    output: Table = None  # what the part makes of it, where that is at hand
-
-    @cached_property
-    def table(self) -> Table:
-        return self.make()
-
-    @property
-    def sample(self) -> Table:
-        table = self.table
-        return take(table, slice(_SAMPLE_ROWS)) if len(np.shape(table)) == 2 else None
 
 
 @dataclass
@@ -96,6 +71,7 @@ class Single(Part):
     """An estimator that is simply given fewer columns, its per-column settings rewritten."""
 
     sample: Table = None  # None if it has no such settings
+    relabel: bool = False  # the columns' names are made up, and shift when some are absent
     sources: Bools | None = None  # (outputs, inputs); None: one to one
     guard: bool | None = None  # for the user's own code: whether it is used to sparse input
     # The models within it that see its columns, by parameter; lists hold (name, part).
@@ -105,18 +81,18 @@ class Single(Part):
     def on(self, present: Bools | None) -> Any:
         if present is not None and not self.outputs(present).any():
             return None
-        estimator = self.estimator
-        if present is None or not present.all():
-            if present is None and self.sample is not None:
-                return ByName(estimator)
-            if present is not None and (estimator := self._rewritten(present)) is None:
-                return None if _only_predicts(self.estimator) else "passthrough"
+        whole = present is not None and bool(present.all())
+        estimator = self.estimator if present is None or whole else self._rewritten(present)
+        if estimator is None:
+            return None if _only_predicts(self.estimator) else "passthrough"
         if self.members and (estimator := self._with_members(estimator, present)) is None:
             return None
-        if (present is None or not present.all()) and counts_columns(estimator):
+        if present is None and self.sample is not None:
+            estimator = ByName(estimator)
+        elif not whole and counts_columns(estimator):
             estimator = Capped(estimator)
-        if present is not None and not present.all() and _has_made_up_names(self.sample):
-            estimator = Relabelled(estimator, list(self.sample.columns[present]))
+        if self.relabel and present is not None:
+            estimator = Relabelled(estimator, list(select(self.sample, present).columns))
         return estimator if self.guard is None else Guarded(estimator, self.guard)
 
     def _rewritten(self, present: Bools) -> Any:
@@ -162,12 +138,6 @@ class Single(Part):
 
 def _only_predicts(estimator: Any) -> bool:
     return hasattr(estimator, "predict") and not hasattr(estimator, "transform")
-
-
-def _has_made_up_names(sample: Table) -> bool:
-    """Names such as x1, which a step gives to the columns of an array by their position."""
-    names = sample.columns if isinstance(sample, pd.DataFrame) else ()
-    return any(re.search(r"(?<![^\W_])x\d+|^\d+(_|$)", str(name)) for name in names)
 
 
 def refusal(estimator: Any, error: CannotRewrite) -> Unexplainable:

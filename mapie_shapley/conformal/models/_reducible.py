@@ -1,7 +1,6 @@
 """The model that a user would write by hand for a coalition's columns."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ from sklearn.base import clone
 from ..._coalitions import Bools
 from ..tables import Table
 from ._fitting import fit_model, fresh_params, weights_in
-from ._parts import Incoming, Part, Unexplainable
-from ._probing import Trial
+from ._incoming import Incoming
+from ._parts import Part, Unexplainable
 from ._reading import Reader
+from ._trials import Trial
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,15 @@ def read_model(
     """``trail`` collects the fitted steps of a pipeline."""
     trail = [] if trail is None else trail
 
-    def read(hold: bool) -> Part:
+    def read(*, last_resort: bool) -> Part:
         trail.clear()
-        incoming = Incoming(partial(getattr, training, "X"), training.y)
-        reader = Reader(constant, hold, trail, training.prepared)
-        part = reader.predictor(model, incoming, training.fit_params)
-        part.on(np.arange(training.X.shape[1]) > 0)
+        reader = Reader(constant, last_resort, trail, training.prepared)
+        part = reader.predictor(model, Incoming.of(training.X, training.y), training.fit_params)
+        part.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
         return part
 
     try:
-        part = read(hold=False)
-    except Unexplainable:  # a later step may need a step of the user's to keep its outputs in place
-        part = read(hold=True)
+        part = read(last_resort=False)
+    except Unexplainable:
+        part = read(last_resort=True)
     return Reducible(part, constant, training.fit_params)

@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from ..tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
 from ._fitting import tables_in
 from ._searches import is_search
-from .libraries import library_of, package_of, walk
+from ._trials import is_step
+from .libraries import is_estimator, library_of, package_of, walk
 
 Simplify = Callable[[Table], Table]
 
@@ -49,12 +50,20 @@ def _ignores_names(model: Any, fit_params: Mapping[str, Any]) -> bool:
         if (
             not library.ignores_names
             or isinstance(part, ColumnTransformer | FunctionTransformer | FrozenEstimator)
+            or any(not is_estimator(step) for step in _steps_of(part) if is_step(step))
             or is_search(part)  # its grid may hold names
             or (isinstance(part, Pipeline) and tables_in(fit_params))
             or library.column_settings(part, plain)
         ):
             return False
     return True
+
+
+def _steps_of(part: Any) -> list[Any]:
+    """``walk`` passes over those that have no ``get_params``."""
+    if isinstance(part, Pipeline | FeatureUnion):
+        return [step for _, step in getattr(part, "steps", None) or part.transformer_list]
+    return []
 
 
 def _as_array(X: Table) -> Table:

@@ -2,11 +2,11 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import wraps
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
@@ -14,10 +14,19 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
 from ..tables import Table, take
-from ._comparing import width_of
-from .libraries import Columns, library_of
+from ._comparing import width_of, with_names
+from ._fitting import fit_step
+from .libraries import Columns, is_estimator, library_of
 
-_COUNTS = ("n_components", "k", "n_features_to_select", "max_features", "n_clusters")
+_COUNTS = (
+    "k",
+    "max_features",
+    "n_clusters",
+    "n_components",
+    "n_features_to_select",
+    "n_nonzero_coefs",
+)
+_NEED_TWO_COLUMNS = ("FeatureAgglomeration", "TruncatedSVD")
 _FITS = ("fit", "fit_transform", "fit_resample")
 _USES = ("transform", "predict", "predict_proba", "predict_log_proba", "decision_function", "score")
 
@@ -37,35 +46,34 @@ class Wrapper(BaseEstimator):
     def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
         return getattr(self.inner, method)(X, *args, **params)
 
-    def fit(self, X: Table, y: Any = None, sample_weight: Any = None, **params: Any) -> Any:
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        self._fit_and_mark("fit", X, y, **params, **weights)
-        return self
-
-    def _fit_and_mark(self, method: str, X: Table, y: Any = None, **params: Any) -> Any:
-        result = self._fit(method, X, y, params)
-        self.fitted_ = True
-        return result
-
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "inner":
             raise AttributeError(name)
-        found = getattr(self.inner, "transform" if name == "fit_transform" else name)
-        if name in _FITS:
-            return lambda *args, **params: self._fit_and_mark(name, *args, **params)
-        if name in _USES:
-            return lambda *args, **params: self._use(name, *args, **params)
-        return found
+        made_up = name == "fit_transform" and not hasattr(self.inner, name)
+        found = getattr(self.inner, "transform" if made_up else name)
+
+        def fit(X: Table, y: Any = None, **params: Any) -> Any:
+            result = self._fit(name, X, y, params)
+            self.fitted_ = True
+            return self if name == "fit" else result
+
+        def use(X: Table, *args: Any, **params: Any) -> Any:
+            return self._use(name, X, *args, **params)
+
+        # Scorers go by a method's name, and whether weights are passed on goes by its signature.
+        return wraps(found)(fit if name in _FITS else use) if name in _FITS + _USES else found
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return self.inner.get_params(deep=deep)
+        return self.inner.get_params(deep=deep) if is_estimator(self.inner) else {}
 
     def set_params(self, **params: Any) -> "Wrapper":
-        self.inner.set_params(**params)
+        if params:
+            self.inner.set_params(**params)
         return self
 
     def get_metadata_routing(self) -> Any:
-        return self.inner.get_metadata_routing()
+        known = hasattr(self.inner, "get_metadata_routing")
+        return self.inner.get_metadata_routing() if known else super().get_metadata_routing()
 
     def __sklearn_tags__(self) -> Any:
         known = hasattr(self.inner, "__sklearn_tags__")
@@ -76,15 +84,6 @@ class Wrapper(BaseEstimator):
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         return repr(self.inner)
-
-
-def fit_step(step: Any, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
-    """As a pipeline does it, which makes up ``fit_transform`` for a step that lacks it."""
-    if method == "fit_transform" and not hasattr(step, method):
-        return step.fit(X, y, **params).transform(X)
-    result = getattr(step, method)(X, y, **params)
-    # Cross-decomposition also returns the transformed target.
-    return result[0] if method == "fit_transform" and isinstance(result, tuple) else result
 
 
 def counts_columns(estimator: Any) -> bool:
@@ -113,21 +112,23 @@ class Capped(Wrapper):
             self.inner = clone(self.inner.estimator)
         elif selects and not (width > 1 and excess == ["max_features"]):
             self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
+        elif width == 1 and type(self.inner).__name__ in _NEED_TWO_COLUMNS:
+            self.inner, params = FunctionTransformer(_dense, feature_names_out="one-to-one"), {}
         else:
             self.inner.set_params(**dict.fromkeys(excess, width))
         return super()._fit(method, X, y, params)
 
 
-@dataclass(eq=False, repr=False)
-class Guarded(Wrapper):
-    """Gives the user's own code a copy to write into, dense or sparse as it is used to."""
+def _dense(X: Table) -> Table:
+    return X.toarray() if sparse.issparse(X) else X
 
-    wants_sparse: bool
+
+@dataclass(eq=False, repr=False)
+class Preparing(Wrapper):
+    """A subclass says, in ``_given``, what the step gets in the place of each table."""
 
     def _given(self, X: Table) -> Table:
-        if sparse.issparse(X) == self.wants_sparse:
-            return copy.deepcopy(X)
-        return sparse.csr_matrix(np.asarray(X, float)) if self.wants_sparse else X.toarray()
+        raise NotImplementedError
 
     def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
         return super()._fit(method, self._given(X), copy.copy(y), params)
@@ -137,19 +138,25 @@ class Guarded(Wrapper):
 
 
 @dataclass(eq=False, repr=False)
-class Relabelled(Wrapper):
+class Guarded(Preparing):
+    """Gives the user's own code a copy to write into, dense or sparse as it is used to."""
+
+    wants_sparse: bool
+
+    def _given(self, X: Table) -> Table:
+        if sparse.issparse(X) == self.wants_sparse:
+            return copy.deepcopy(X)
+        return sparse.csr_matrix(np.asarray(X, float)) if self.wants_sparse else X.toarray()
+
+
+@dataclass(eq=False, repr=False)
+class Relabelled(Preparing):
     """Gives the columns the names that they have in the user's own model."""
 
     names: list[Any]
 
     def _given(self, X: Table) -> Table:
-        return pd.DataFrame(X).set_axis(self.names, axis=1)
-
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
-        return super()._fit(method, self._given(X), y, params)
-
-    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
-        return super()._use(method, self._given(X), *args, **params)
+        return with_names(X, self.names)
 
 
 class ByName(Wrapper):

@@ -42,7 +42,9 @@ class Reads(Enum):
     """How a transformer or a sampler treats its columns."""
 
     APART = auto()  # no output depends, in fit or after, on a column that it is not made from
-    TOGETHER = auto()  # columns inform each other, but come out one to one: Normalizer, SMOTE
+    TOGETHER = (
+        auto()
+    )  # columns inform each other, but each output stands for one: Normalizer, SMOTE
     MIXED = auto()  # it mixes or chooses among whichever columns it is given: PCA, SelectKBest
     UNKNOWN = auto()  # found out by trying: a user's function or class
 
@@ -87,6 +89,7 @@ class Library:
     """The defaults suit an estimator that follows scikit-learn's conventions."""
 
     packages: tuple[str, ...] = ()
+    own = False  # whether the class is one of a known library's, and not just an heir
     ignores_names = False  # an array of the same numbers gives the same model as a frame
 
     def as_written(self, estimator: Any) -> Any:

@@ -76,7 +76,8 @@ class KnownLibrary(Library):
         return Reads.UNKNOWN
 
     def sources(self, fitted: Any) -> Bools | None:
-        return self.own_sources(fitted) if self.reads(fitted) is Reads.APART else None
+        in_place = self.reads(fitted) in (Reads.APART, Reads.TOGETHER)
+        return self.own_sources(fitted) if in_place else None
 
     def own_sources(self, fitted: Any) -> Bools | None:
         return None

@@ -65,7 +65,7 @@ class ScikitLearn(KnownLibrary):
         if self.kind in _APART or (self.kind == "TfidfTransformer" and step.norm is None):
             return Reads.APART
         if self.kind in _TOGETHER:
-            return Reads.MIXED if getattr(step, "add_indicator", False) else Reads.TOGETHER
+            return Reads.TOGETHER
         if self.module in _MIXERS or self.kind == "RandomTreesEmbedding":
             return Reads.MIXED
         return Reads.UNKNOWN
@@ -76,7 +76,7 @@ class ScikitLearn(KnownLibrary):
             return np.ones((width, 1), dtype=bool)
         if self.kind == "PolynomialFeatures":
             return fitted.powers_ > 0
-        if self.kind in _NAME_THEIR_SOURCE:
+        if self.kind in _NAME_THEIR_SOURCE or self.kind.endswith("Imputer"):
             return _sources_from_names(fitted)
         return np.eye(fitted.n_features_in_, dtype=bool)
 
