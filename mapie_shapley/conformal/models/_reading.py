@@ -15,6 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 from ..tables import Table
 from ._branching import read_branches
 from ._containers import Chain, Dropped
+from ._emptied import prepared_for_no_columns
 from ._fitting import Params, params_of, params_of_last
 from ._incoming import Incoming
 from ._opaque import read_sampler, read_transformer
@@ -92,7 +93,7 @@ class Reader:
             incoming = incoming.settled(trial.output, y=trial.y, mixed_by=mixed_by)
         name, last = pipeline.steps[-1]
         steps.append((name, self._inner(last, incoming, params_of_last(pipeline, params), name)))
-        return Chain.of(pipeline, steps)
+        return Chain.of(pipeline, prepared_for_no_columns(steps, self.constant))
 
     def _transformers(
         self, pipeline: Any, fitted: Any, incoming: Incoming, later: list[Any], params: Params

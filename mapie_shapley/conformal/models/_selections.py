@@ -1,7 +1,7 @@
 """The columns of a ColumnTransformer's branch, put in terms of a coalition's.
 
-Names stay names where they can. On a fold, an earlier encoder may make fewer columns than on all
-rows, and a position would then land on another one.
+Names stay names, and what counts from the end still does. On a fold, an earlier encoder may make
+fewer columns than on all rows, and a position from the start would then land on another one.
 """
 
 from dataclasses import dataclass
@@ -39,11 +39,18 @@ class Selection:
         if self.suits_any:
             return self.written
         left = present[self.positions]
-        if self.names is None or not (self.by_name or callable(self.written)):
-            keys = (np.cumsum(present) - 1)[self.positions[left]].tolist()
-        else:
+        if not left.any():
+            return []
+        if _is_plain_range(self.written):
+            start, stop = (_bound(end, present) for end in (self.written.start, self.written.stop))
+            return slice(start, stop or None)
+        if self.names is not None and (self.by_name or callable(self.written)):
             keys = [name for name, is_left in zip(self.names, left, strict=True) if is_left]
-        return keys[0] if self.flat and keys else keys
+        else:
+            from_the_end = np.ravel(self.written) < 0 if _are_numbers(self.written) else 0
+            places = np.cumsum(present)[self.positions] - 1 - from_the_end * present.sum()
+            keys = places[left].tolist()
+        return keys[0] if self.flat else keys
 
     def cut(self, X: Table) -> Table:
         X = select(as_table(X), self.positions)
@@ -87,6 +94,22 @@ def _suits_any(selector: Any, X: Table, positions: Ints) -> bool:
     except Exception:  # it names a column that is absent
         return False
     return True
+
+
+def _is_plain_range(columns: Any) -> bool:
+    if not isinstance(columns, slice) or columns.step is not None:
+        return False
+    return not isinstance(columns.start, str) and not isinstance(columns.stop, str)
+
+
+def _bound(end: int | None, present: Bools) -> int | None:
+    if end is None:
+        return None
+    return int(present[:end].sum()) if end >= 0 else -int(present[end:].sum())
+
+
+def _are_numbers(columns: Any) -> bool:
+    return np.asarray(columns).dtype.kind == "i"
 
 
 def _is_one(columns: Any) -> bool:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from ..._coalitions import Bools
 from ..tables import Table, is_frame, to_pandas
@@ -21,6 +23,7 @@ from ._trials import StepFailed, is_step, transformed
 from .libraries import CannotRewrite, Columns, Reads, is_estimator, library_of, package_of, walk
 
 ReadModel = Callable[[Any, Incoming, Params], Part]
+_BLIND_ON_THEIR_OWN = (ColumnTransformer, FeatureUnion, FunctionTransformer, Pipeline)
 _SEE_OTHER_COLUMNS = ("final_estimator", "transformer")
 
 
@@ -33,7 +36,7 @@ def read_single(
         return _held_whole(estimator, incoming, label)
     try:
         members = {name: _member(value, incoming, params, read) for name, value in inner.items()}
-    except (StepFailed, Unexplainable):
+    except StepFailed:
         if known:
             raise
         return _held_whole(estimator, incoming, label)  # it may hand them other columns
@@ -113,7 +116,8 @@ def _hides_column_lists(estimator: Any, members: dict[str, Any]) -> bool:
 def _held_whole(estimator: Any, incoming: Incoming, label: str) -> Part:
     for part in walk(list(vars(estimator).values())):
         library = library_of(part)
-        if library.reads(part) is Reads.APART and library.reads_target(part):
+        encodes = hasattr(part, "transform") and not isinstance(part, _BLIND_ON_THEIR_OWN)
+        if encodes and library.reads(part) is not Reads.MIXED and library.reads_target(part):
             raise Unexplainable(
                 f"{label} needs all of its columns, and the {type(part).__name__} within it could "
                 "turn one that is held constant into the target"

@@ -13,8 +13,9 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import TruncatedSVD
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import BaggingRegressor, HistGradientBoostingRegressor
+from sklearn.feature_selection import SelectFromModel
 from sklearn.impute import KNNImputer, SimpleImputer
-from sklearn.linear_model import LogisticRegression, OrthogonalMatchingPursuit, Ridge
+from sklearn.linear_model import Lasso, LogisticRegression, OrthogonalMatchingPursuit, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -74,6 +75,19 @@ def test_bagging_sees_that_a_member_takes_no_weights():
 )
 def test_more_is_asked_for_than_there_are_columns(write):
     check(write)
+
+
+def test_a_selector_that_chooses_nothing_leaves_the_constant_model():
+    selector = SelectFromModel(Lasso(0.2))
+    chooses = {}
+
+    def write(X):
+        chooses[tuple(X)] = sklearn.clone(selector).fit(X, NUMBERS[0][1]).get_support().any()
+        model = make_pipeline(sklearn.clone(selector), StandardScaler(), Ridge())
+        return model if chooses[tuple(X)] else DummyRegressor()
+
+    check(write)
+    assert set(chooses.values()) == {True, False}
 
 
 def test_an_imputer_drops_a_column_without_values():

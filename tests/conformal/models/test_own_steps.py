@@ -135,6 +135,8 @@ def test_own_steps_on_folds(name):
     [
         lambda X: splines(among(X, "a")),
         lambda X: splines(make_column_selector("^a")),
+        lambda X: splines([-1] if "c" in X else []),
+        lambda X: splines(slice(-len(among(X, "ac")), None) if among(X, "ac") else []),
         lambda X: splines(lambda X: [name for name in X if name.startswith("b_")]),
         lambda X: Function(lambda X: X.assign(minus=-X.a)) if "a" in X else None,
     ],
