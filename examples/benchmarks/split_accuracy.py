@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from split_games import N_TRUTH_SPLITS, SPECS, VALUES, SplitGames
+from split_games import SPECS, VALUES, SplitGames
 
 N_SPLITS = 8
 
@@ -29,7 +29,7 @@ def estimate(source: SplitGames, seed: int, path: Path) -> dict[str, np.ndarray]
 def score(values: np.ndarray, margins: np.ndarray, truths: np.ndarray, errors: np.ndarray) -> dict:
     """``values`` and ``margins`` have one entry per run, ``truths`` and ``errors`` per split."""
     mean, spread = truths.mean(axis=0), truths.var(axis=0, ddof=1)
-    of_mean = spread / N_TRUTH_SPLITS
+    of_mean = spread / len(truths)
     # What one split would be off by if it were exact: the spread, less that of the sampling.
     of_one_split = spread.mean() - (errors**2).mean()
     gaps = np.abs(values - mean)
@@ -46,7 +46,6 @@ def main() -> None:
     parser.add_argument("--data-dir", type=Path, required=True)
     parser.add_argument("--output", type=Path, default=Path("output/split_accuracy"))
     parser.add_argument("--games", nargs="+", choices=list(map(str, SPECS)))
-    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     warnings.simplefilter("ignore")  # a linear scale can fall below zero
@@ -58,7 +57,8 @@ def main() -> None:
             continue
         source = SplitGames(spec, args.data_dir, args.output / "cache", args.n_jobs)
         runs = [
-            estimate(source, seed, args.output / f"{spec}-{seed}.npz") for seed in range(args.seeds)
+            estimate(source, seed, args.output / f"{spec}-{seed}.npz")
+            for seed in range(spec.n_runs)
         ]
         for index, value in enumerate(VALUES):
             values, margins = (

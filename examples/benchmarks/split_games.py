@@ -14,7 +14,6 @@ import paper_data
 from mapie_shapley import ConformalExplainer, PermutationSampling, allocate
 
 N_ROWS = 30
-N_TRUTH_SPLITS = 40
 VALUES = ("width", "upper")
 _MOST_ROWS = 1_500
 _FIRST_TRUTH_SPLIT = 1_000  # apart from the splits of the estimates
@@ -27,22 +26,24 @@ class Spec:
     model: str  # "LightGBM" or "linear"
     method: str  # "SMR", "LACP" or "CQR"
     truth_orders: int  # for each split
+    truth_splits: int = 40
+    n_runs: int = 4
 
     def __str__(self) -> str:
         return f"{self.data}-{self.n_features}-{self.model}-{self.method}"
 
 
 SPECS = [
-    Spec("uscrime", 10, "linear", "SMR", 200),
+    Spec("uscrime", 10, "linear", "SMR", 200, truth_splits=200, n_runs=12),
     Spec("bike", 12, "linear", "LACP", 150),
     Spec("bike", 12, "LightGBM", "SMR", 16),
     Spec("bike", 12, "LightGBM", "CQR", 16),
-    Spec("uscrime", 14, "LightGBM", "LACP", 12),
-    Spec("uscrime", 16, "linear", "LACP", 150),
+    Spec("uscrime", 14, "LightGBM", "LACP", 12, truth_splits=80, n_runs=8),
+    Spec("uscrime", 16, "linear", "LACP", 150, truth_splits=200, n_runs=12),
     Spec("star", 39, "linear", "LACP", 50),
     Spec("star", 39, "LightGBM", "SMR", 8),
-    Spec("uscrime", 60, "linear", "SMR", 60),
-    Spec("uscrime", 100, "linear", "LACP", 30),
+    Spec("uscrime", 60, "linear", "SMR", 60, truth_splits=200, n_runs=12),
+    Spec("uscrime", 100, "linear", "LACP", 30, truth_splits=120, n_runs=8),
 ]
 
 
@@ -93,11 +94,12 @@ class SplitGames:
         No split is run to convergence: its own variance is known, and is taken out later.
         """
         path = self._cache / f"{self.spec}.npy"
-        if not path.exists():
+        known = list(np.load(path)) if path.exists() else []
+        if missing := range(len(known), self.spec.truth_splits):
             self._cache.mkdir(parents=True, exist_ok=True)
-            seeds = range(_FIRST_TRUTH_SPLIT, _FIRST_TRUTH_SPLIT + N_TRUTH_SPLITS)
-            np.save(path, [self._sample(seed) for seed in seeds])
-        return tuple(np.load(path)[:, VALUES.index(value)].swapaxes(0, 1))
+            known += [self._sample(_FIRST_TRUTH_SPLIT + split) for split in missing]
+            np.save(path, known)
+        return tuple(np.array(known)[:, VALUES.index(value)].swapaxes(0, 1))
 
     def _sample(self, seed: int) -> list:
         explainer, method = self.explainer(seed), PermutationSampling(self.spec.truth_orders)

@@ -22,6 +22,7 @@ _EXACT_PLAYERS_IF_CHEAP = 16
 _EXACT_COALITIONS_IF_CHEAP = 2**20  # of all splits together
 _SAMPLED_COALITIONS = 5_000
 _SAMPLED_COALITIONS_IF_CHEAP = 60_000
+_SHARED_UP_TO_16_PLAYERS = 2_000  # from 13 on; 1,000 leave too much of a noisy model's error
 _FEWEST_ORDERS = 20
 _FEWEST_PER_SPLIT = 10
 
@@ -114,7 +115,7 @@ def _estimator(n_players: int, system: WeightSystem, cheap: bool) -> Method:
 def _share_budget(
     alone: Method, n_players: int, system: WeightSystem, cheap: bool, n_splits: int
 ) -> Strategy:
-    """All splits together take no more fits than an estimate of one split would."""
+    """All splits together take about as many fits as an estimate of one split would."""
 
     def for_each(method: Method) -> Strategy:
         return choose_strategy(method, n_players, system, cheap=cheap, n_splits=n_splits)
@@ -122,13 +123,14 @@ def _share_budget(
     few = n_players <= _EXACT_PLAYERS
     # Proportional weights need every player alone, in every split.
     fewest = max(_FEWEST_PER_SPLIT, (2 * n_players + 2) * weighs_by_row(system))
-    share = max(default_budget(n_players) // n_splits, fewest)
+    total = _SHARED_UP_TO_16_PLAYERS if 13 <= n_players <= 16 else default_budget(n_players)
+    share = max(total // n_splits, fewest)
     affordable = share if few else _EXACT_COALITIONS_IF_CHEAP // n_splits
     if not implements(system, "sample_orders") or (alone == Exact() and 2**n_players <= affordable):
         return for_each(Exact())
     method = _estimator(n_players, system, cheap and not few)
     if isinstance(method, PermutationSampling):
-        budget = default_budget(n_players) if few else _distinct(n_players, method.n_permutations)
+        budget = total if few else _distinct(n_players, method.n_permutations)
         n_orders = method.n_permutations
         while n_orders > 2 and n_splits * _distinct(n_players, n_orders, few) > 0.99 * budget:
             n_orders = int(0.98 * n_orders)

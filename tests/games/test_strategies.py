@@ -308,6 +308,7 @@ def test_more_splits_reuse_the_coalitions_of_fewer():
     [
         (6, False, "Exact(), for each of 8 splits"),
         (12, True, "Surrogate(1000), shared between 8 splits"),
+        (14, False, "Surrogate(2000), shared between 8 splits"),
         (14, True, "Exact(), for each of 8 splits"),
         (100, False, "Surrogate(5000), shared between 8 splits"),
     ],
