@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ from .conformal.fits import (
     time_fits,
 )
 from .conformal.tables import Table, prepare_data
-from .games import Attributions, Game, Games, Strategy, as_weight_system, choose_strategy
+from .games import Attributions, Game, Games, RowsOf, Strategy, as_weight_system, choose_strategy
 from .results import build_explanation, import_shap, summarize
 
 if TYPE_CHECKING:
@@ -124,7 +124,8 @@ class BaseExplainer(ABC):
         margins = np.vstack([np.zeros_like(alone[:1]), np.ones_like(alone[:1]), alone, ~alone])
         with self._pool.call() as call:
             result = self._allocate(task, call, also=margins)
-            parts = batches(len(result.values), _PART_CELLS // len(margins))
+            n_rows, together = len(result.values), self._pool.workflow.rows_together
+            parts = batches(n_rows, n_rows if together else _PART_CELLS // len(margins))
 
             # Against the user's own model, any luck in its seed would pass for what a feature adds.
             def tables_under(split: Split) -> Iterator[Floats]:
@@ -255,7 +256,13 @@ class BaseExplainer(ABC):
         names = workflow.data.player_names
         game = partial(Game, n_players=len(names), player_names=names)
 
+        @cache
+        def whole(split: int) -> Game:
+            return game(ValueFunction(pool, splits[split], question, call))
+
         def part(split: int, rows: slice) -> Game:
+            if workflow.rows_together:
+                return RowsOf(whole(split), rows)
             return game(ValueFunction(pool, splits[split], question, call, rows))
 
         def reference(split: int) -> Game:

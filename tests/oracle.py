@@ -8,11 +8,10 @@ from math import factorial
 
 import numpy as np
 import pandas as pd
-from mapie.classification import SplitConformalClassifier
 from mapie.conformity_scores import ResidualNormalisedScore
 from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 from sklearn.base import clone
-from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.dummy import DummyRegressor
 
 
 def make_data(n_features=3, n_train=160, n_held_out=120, n_test=6, seed=0):
@@ -181,25 +180,6 @@ def make_classes(n_features=3, labels=("high", "low", "mid"), **sizes):
     edges = np.quantile(y, np.linspace(0, 1, len(labels) + 1)[1:-1])
     y, y_held_out = (np.array(labels)[np.digitize(part, edges)] for part in (y, y_held_out))
     return (X, y, X_held_out, y_held_out), X_test
-
-
-def split_sets(model, score=lambda: "lac", level=0.9):
-    def build(X, y, X_held_out, y_held_out, empty):
-        fitted = (DummyClassifier() if empty else _model_for(model, X)).fit(X, y)
-        classifier = SplitConformalClassifier(
-            _OpaqueClassifier(fitted), level, score(), random_state=0
-        )
-        return classifier.conformalize(X_held_out, y_held_out)
-
-    return build
-
-
-class _OpaqueClassifier(DummyClassifier):
-    def __init__(self, model):
-        self.model, self.classes_, self.fitted_ = model, model.classes_, True
-
-    def predict_proba(self, X, **params):
-        return self.model.predict_proba(X, **params)
 
 
 def plain_sets(build, data, X_test, level=0, **params):

@@ -3,7 +3,7 @@
 from ._allocate import allocate
 from ._dividends import dividends
 from ._exact import Exact
-from ._game import Game
+from ._game import Game, RowsOf
 from ._games import Attributions, Games
 from ._method import Allocation, Method
 from ._permutation import PermutationSampling
@@ -28,6 +28,7 @@ __all__ = [
     "OrderedShapley",
     "PermutationSampling",
     "ProportionalShapley",
+    "RowsOf",
     "Shapley",
     "Strategy",
     "Surrogate",

@@ -10,7 +10,7 @@ from mapie.regression import CrossConformalRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import KFold
 
-from ..._coalitions import Bools, Floats, Ints
+from ..._coalitions import Bools, Floats, Ints, batches
 from ..models import (
     LinearLearner,
     Training,
@@ -24,11 +24,12 @@ from ._base import Reader, Request
 from ._channels import PREDICTION
 from ._folds import FoldAdapter
 from ._mapie import Told
-from ._ranks import order_statistics, ranks_in
+from ._ranks import ranks_in
 from ._split_direct import FEW_COLUMNS
 
 _MOST_FOLDS = 30
-_BLOCK_CELLS = 2**21
+_BLOCK_CELLS = 2**17
+_NEAR_SCORES = 64
 
 
 def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
@@ -77,7 +78,8 @@ def _partition(adapter: FoldAdapter) -> list[tuple[Ints, Ints]] | None:
 
 
 class LinearFolds:
-    """A fit is each fold's solution, and for the method "base" that of all rows."""
+    """A fit is each fold's solution, for the method "base" that of all rows, and for each rank
+    the scores around it with their folds."""
 
     def __init__(
         self, adapter: FoldAdapter, learners: list[LinearLearner], held: list[Ints]
@@ -91,6 +93,12 @@ class LinearFolds:
             _design(each, take(X, rows)) for each, rows in zip(learners, held, strict=False)
         ]
         self.ranks = self._ask_ranks(adapter)
+        # Folds predict alike, so only the scores near a quantile can change places with it.
+        reach = _NEAR_SCORES * (self.method == "plus")
+        self.windows = {
+            rank: slice(max(rank - reach, 0), min(rank + reach + 1, len(self.y)))
+            for rank in self.ranks.tolist()
+        }
         well_conditioned = all(learner.well_conditioned for learner in learners)
         self.cheap = False
         self.block_size = 256 if well_conditioned or learners[0].width <= FEW_COLUMNS else 16
@@ -107,14 +115,31 @@ class LinearFolds:
         )
 
     def fit(self, columns: Bools) -> Floats:
-        return np.hstack([learner.fit(columns) for learner in self.learners])
+        solutions = [learner.fit(columns) for learner in self.learners]
+        scores, near = self.scores(solutions), []
+        for window in self.windows.values():
+            order = scores.argpartition(window.start, axis=1)[:, window.start :]
+            order = np.take_along_axis(order, np.take_along_axis(scores, order, 1).argsort(1), 1)
+            order = order[:, : window.stop - window.start]
+            near += [np.take_along_axis(scores, order, axis=1), self.fold_of_row[order]]
+        return np.hstack([*solutions, *near])
+
+    def scores(self, solutions: list[Floats]) -> Floats:
+        pairs = zip(solutions, self.scored, strict=False)
+        scores = self.y - np.hstack([solution @ design for solution, design in pairs])
+        return np.abs(scores) if self.symmetric else scores
 
     def prepare(self, request: Request, prepared: Any) -> Any:
         return [_design(learner, prepared.X) for learner in self.learners]
 
     def predict(self, fits: Floats, prepared: Any) -> Reader:
-        edges = np.cumsum([learner.width for learner in self.learners])[:-1]
-        return _FoldIntervals(self, np.split(fits, edges, axis=1), prepared).read
+        widths = [learner.width for learner in self.learners]
+        widths += [window.stop - window.start for window in self.windows.values() for _ in (0, 1)]
+        parts, count = np.split(fits, np.cumsum(widths)[:-1], axis=1), len(self.learners)
+        near = dict(
+            zip(self.windows, zip(parts[count::2], parts[count + 1 :: 2], strict=True), strict=True)
+        )
+        return _FoldIntervals(self, parts[:count], near, prepared).read
 
 
 def _design(linear: LinearLearner, X: Any) -> Floats:
@@ -125,6 +150,7 @@ def _design(linear: LinearLearner, X: Any) -> Floats:
 class _FoldIntervals:
     folds: LinearFolds
     solutions: list[Floats]
+    near: dict[int, tuple[Floats, Floats]]  # by rank: the scores around it, and their folds
     designs: list[Floats]
 
     @cached_property
@@ -138,47 +164,33 @@ class _FoldIntervals:
             if folds.method == "base":
                 return predictions[:, :, -1].copy()
             return predictions @ (np.bincount(folds.fold_of_row) / len(folds.y))
-        is_lower = channel % 2 == 1
+        is_lower, rank = channel % 2 == 1, int(folds.ranks[channel - 1])
         sign = -1 if is_lower and folds.symmetric else 1
-        size = max(_BLOCK_CELLS // len(folds.y), 1)
-        return np.vstack(
-            [
-                self._bound(slice(start, start + size), folds.ranks[channel - 1], sign, is_lower)
-                for start in range(0, len(predictions), size)
-            ]
-        )
+        if folds.method == "plus":
+            blocks = batches(
+                len(predictions), _BLOCK_CELLS // (predictions.shape[1] * 2 * _NEAR_SCORES)
+            )
+            return sign * np.vstack([self._plus(sign * predictions[b], b, rank) for b in blocks])
+        outermost = predictions.min(axis=2) if is_lower else predictions.max(axis=2)
+        centre = predictions[:, :, -1] if folds.method == "base" else outermost
+        return centre + sign * self.near[rank][0]
 
-    def _bound(self, block: slice, rank: int, sign: int, is_lower: bool) -> Floats:
-        folds, predictions = self.folds, self._predictions[block]
-        pairs = zip(self.solutions, folds.scored, strict=False)
-        scores = folds.y - np.hstack([solution[block] @ design for solution, design in pairs])
-        if folds.symmetric:
-            np.abs(scores, out=scores)
-        quantiles = order_statistics(scores.copy(), np.array([rank]))
-        if folds.method == "base":
-            return predictions[:, :, -1] + sign * quantiles
-        if folds.method == "minmax":
-            return (
-                predictions.min(axis=2) if is_lower else predictions.max(axis=2)
-            ) + sign * quantiles
-        shifts = sign * predictions
-        return sign * np.array(
-            [
-                _shifted_order_statistic(*each, folds.fold_of_row, rank)
-                for each in zip(scores, quantiles[:, 0], shifts, strict=True)
-            ]
-        )
-
-
-def _shifted_order_statistic(
-    scores: Floats, quantile: float, shifts: Floats, fold_of_row: Ints, rank: int
-) -> Floats:
-    """For each line of ``shifts``, that order statistic of the scores plus their fold's shift.
-
-    Folds predict alike, so only the scores near the unshifted ``quantile`` can change places.
-    """
-    reach = np.ptp(shifts, axis=1).max() * (1 + 1e-9)
-    near = np.flatnonzero(np.abs(scores - quantile) <= reach)
-    rank -= int(np.count_nonzero(scores - quantile < -reach))
-    candidates = shifts[:, fold_of_row[near]] + scores[near]
-    return np.partition(candidates, rank, axis=1)[:, rank]
+    def _plus(self, shifts: Floats, block: slice, rank: int) -> Floats:
+        """That order statistic of the scores, each shifted by its own fold's prediction."""
+        folds, window = self.folds, self.folds.windows[rank]
+        scores, fold_of_score = (part[block] for part in self.near[rank])
+        places = np.arange(len(shifts))[:, None] * shifts.shape[2] + fold_of_score.astype(np.intp)
+        candidates = shifts.transpose(1, 0, 2).reshape(shifts.shape[1], -1).take(places, axis=1)
+        candidates += scores
+        candidates.partition(rank - window.start, axis=2)
+        result = candidates[:, :, rank - window.start].T.copy()
+        # Where the folds disagree widely, a score from outside the window may take that place.
+        doubtful = (window.start > 0) & (scores[:, :1] + shifts.max(axis=2) > result)
+        doubtful |= (window.stop < len(folds.y)) & (scores[:, -1:] + shifts.min(axis=2) < result)
+        if len(lines := np.flatnonzero(doubtful.any(axis=1))):
+            all_scores = folds.scores([solution[block][lines] for solution in self.solutions])
+            for line, every in zip(lines, all_scores, strict=True):
+                rows = doubtful[line]
+                shifted = shifts[line, rows][:, folds.fold_of_row] + every
+                result[line, rows] = np.partition(shifted, rank, axis=1)[:, rank]
+        return result

@@ -61,9 +61,8 @@ def family_of(predictor: Any, *, sets: bool) -> Family:
             f"{name} is a subclass whose own settings cannot be read. To use it, {FUNCTION_FORM}"
         )
     elif isinstance(predictor, tuple(FAMILIES)):
-        cause = (
-            f"{name} is a {other}. Use {'ConformalExplainer' if sets else 'ConformalSetExplainer'}"
-        )
+        right = "ConformalExplainer" if sets else "ConformalSetExplainer"
+        raise TypeError(f"`{argument}`: {name} is a {other}. Use {right} for it.")
     else:
         cause = f"got {name}. Wrap a model in {wanted[0].__name__}, or {FUNCTION_FORM}"
     choices = ", ".join(kind.__name__ for kind in wanted)

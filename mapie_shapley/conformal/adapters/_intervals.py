@@ -13,7 +13,8 @@ from ._values import Value
 
 _CLEARLY_DIFFERENT = 0.005  # of the mean width
 _OTHER_FIT = (
-    "Likely causes: other training or conformalization rows, missing `fit_params`, or an "
+    "Likely causes: other training or conformalization rows, a transformed target, "
+    "missing `fit_params`, or an "
     "unseeded model or score (set its random_state)."
 )
 _OTHER_SCORES = (
@@ -161,7 +162,7 @@ class IntervalValue(Value):
         return (
             f"A refit on all columns does not reproduce the interval of `regressor`: its {what} "
             f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Rows still add up "
-            f"to your interval, so that gap is spread over the features. {causes}"
+            f"to your interval, so each feature gets an equal part of that gap. {causes}"
         )
 
 

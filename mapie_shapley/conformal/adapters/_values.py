@@ -48,7 +48,10 @@ class Value(ABC):
                 self.level_index, self.level = index, level
                 return
         choices = "a number between 0 and 1" if levels is None else f"one of the levels {levels}"
-        raise ValueError(f"`confidence_level` must be {choices}; got {wanted!r}.")
+        raise ValueError(
+            f"`confidence_level` must be {choices}; got {wanted!r}. It is a keyword of the call, "
+            "and of `summary`."
+        )
 
     @abstractmethod
     def count_levels(self, channels: Floats) -> int: ...

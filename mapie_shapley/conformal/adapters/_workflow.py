@@ -85,6 +85,7 @@ class Workflow:
         self._settings = self._completed(settings, copies, predict_params)
         self.doubts = doubts_about_folds(settings)
         self.own_adapter = self.adapter(OWN_SPLIT, copies)
+        self.rows_together = self.own_adapter.rows_together
         self._own = self.own_adapter.finish_own(predictor, settings, data)
         for notice in self.own_adapter.notices:
             warn(notice)

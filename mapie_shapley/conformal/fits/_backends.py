@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import nullcontext
 from itertools import islice
 from typing import Any
 
@@ -59,7 +60,9 @@ def run_on_workers(
             yield delayed(run)(task)
 
     try:
-        with despite_racing_filters():
+        # Fits that release the GIL run no such checks, and processes have their own filters.
+        racing = getattr(get_active_backend()[0], "uses_threads", False)
+        with despite_racing_filters() if racing else nullcontext():
             for outcome in _on_joblib(calls(), n_jobs, threads):
                 under_way.discard(outcome.index)
                 yield outcome

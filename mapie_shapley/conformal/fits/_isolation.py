@@ -85,7 +85,7 @@ def despite_racing_filters() -> Iterator[None]:
     try:
         yield
     finally:
-        if warnings.filters is not filters:
+        if warnings.filters is not filters and all(entry in warnings.filters for entry in filters):
             warnings.filters = filters
 
 

@@ -43,16 +43,16 @@ class ValueFunction:
     ) -> None:
         self._pool, self._split, self._call = pool, split, call
         self._value, self._for_learning = question.value, for_learning
+        self._counts_odd = not refitted_only  # those rows have been counted before
         workflow = pool.workflow
         level = workflow.level_for(question.value, question.confidence_level)
         self.predictions = pool.under(split)
         self._y = None if question.y is None else question.y[rows]
-        # Where a row's prediction depends on its place, all are predicted and these are picked.
-        together = self.predictions.adapter.rows_together
-        self._picked = rows if together else slice(None)
-        X, y = (question.X, question.y) if together else (take(question.X, rows), self._y)
-        self._key, self.rows = pool.rows(split, self.predictions, workflow.request(X, y, level))
-        self._n_rows = len(range(X.shape[0])[self._picked])
+        X = take(question.X, rows)
+        self._key, self.rows = pool.rows(
+            split, self.predictions, workflow.request(X, self._y, level)
+        )
+        self._n_rows = X.shape[0]
 
         # The two ends come first: what is wrong with them is wrong with every coalition.
         ends = empty_and_full(len(workflow.data.player_names))
@@ -90,10 +90,7 @@ class ValueFunction:
         self._pool.account_for(self._split, self.predictions)
         self._pool.memory.put(self._key, self.rows, self.rows.nbytes)
 
-    def evaluate(self, coalitions: Bools, read_all: Reader) -> Floats:
-        def read(channel: Any) -> Floats:
-            return read_all(channel)[..., self._picked]
-
+    def evaluate(self, coalitions: Bools, read: Reader) -> Floats:
         with np.errstate(all="ignore"):  # a value that is not finite is an error below
             values, odd = self._value.compute(read, self._y)
         values = np.asarray(values)
@@ -106,7 +103,8 @@ class ValueFunction:
         if self._for_learning:
             return np.where(finite, values, self._end_values[0])
         own = bool(coalitions[0].all())
-        self._call.count_odd(int(np.count_nonzero(odd)), odd.size, own, self._value.odd_warning)
+        if self._counts_odd:
+            self._call.count_odd(int(np.count_nonzero(odd)), odd.size, own, self._value.odd_warning)
         if not finite.all():
             index, row = np.argwhere(~finite)[0]
             # A short cut only marks a failure; a real refit raises the error itself.
