@@ -73,12 +73,13 @@ class FilledTransformer(Filled):
         self.kept_ = self.expected
         as_expected = layout_of(output) == self.layout
         if not (as_expected and self.certain):
-            moving = self._moving(X)
+            moving = self.moving(X)
             if not as_expected or (moving & ~self.expected).any():
                 self.kept_ = moving
         return choose(output, self.kept_)
 
-    def _moving(self, X: Table) -> Bools:
+    def moving(self, X: Table) -> Bools:
+        """Which of all its outputs change with the present columns."""
         given = self._given(X)
         shifted = with_columns_shifted(given, self._places(X))
         return differing(

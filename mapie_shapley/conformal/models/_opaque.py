@@ -1,5 +1,6 @@
 """Parts for the steps that cannot be read, such as a user's function, and the checks on them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +28,7 @@ from ._probing import find_sources, sampler_picks_columns, spread_rows, takes_an
 from ._trials import try_step
 from ._wrappers import Guarded, Relabelled
 
+_MOST_HELD_ALONE = 50
 _MOST_PROBED = 1_000
 _FILLER_ROWS = 30
 
@@ -39,6 +41,7 @@ class Held(Part):
     sources: Bools | None = None  # None: a predictor or a sampler
     layout: Any = None
     relabel: bool = False  # the columns' names are made up, and shift when some are absent
+    needs: Bools | None = None  # as ``sources``: those without which an output is a constant
 
     def on(self, present: Bools | None) -> Any:
         assert present is not None
@@ -56,13 +59,15 @@ class Held(Part):
         given = (self.estimator, sparse.issparse(self.filler), present, self.filler)
         if self.sources is None:
             return Filled(*given)
-        expected = made_from(self.sources, present, any_will_do=True)
-        return FilledTransformer(*given, expected, self.layout, certain)
+        return FilledTransformer(*given, self._left(present), self.layout, certain)
 
     def outputs(self, present: Bools) -> Bools:
-        if self.sources is None or self.mixed_by:
-            return present
-        return made_from(self.sources, present, any_will_do=True)
+        return present if self.sources is None or self.mixed_by else self._left(present)
+
+    def _left(self, present: Bools) -> Bools:
+        assert self.sources is not None
+        left = made_from(self.sources, present, any_will_do=True)
+        return left if self.needs is None else left & ~(~present @ self.needs.T)
 
 
 def held_predictor(estimator: Any, incoming: Incoming, label: str) -> Part:
@@ -105,7 +110,9 @@ def read_transformer(step: Any, fitted: Any, incoming: Incoming, label: str, *, 
     constant = replace(held, filler=typical_row(X), apart=False)
     if one_each and _stays_apart(held, constant, X, y, output):
         return held
-    return mixing if takes_any and not hold else _checked(constant, X, y, label)
+    if takes_any and not hold:
+        return mixing
+    return _checked(replace(constant, needs=_needs(constant, X, y)), X, y, label)
 
 
 def require_in_place(incoming: Incoming, label: str) -> None:
@@ -152,6 +159,19 @@ def _same_where_varying(first: Table, second: Table) -> bool:
     tables = map(as_columns, (first, second))
     first, second = (select(X, varying_columns(X)) if X.shape[1] else X for X in tables)
     return first.shape[1] == second.shape[1] == 0 or same_columns(first, second)
+
+
+def _needs(held: Held, X: Table, y: Any) -> Bools:
+    """A column that is filled in by groups, say, is nothing without its own values."""
+    assert held.sources is not None
+    shared = held.sources & (held.sources.sum(axis=1, keepdims=True) > 1)
+    needs = np.zeros_like(shared)
+    for position in np.flatnonzero(shared.any(axis=0))[:_MOST_HELD_ALONE]:
+        present = np.arange(X.shape[1]) != position
+        with suppress(Exception):  # the check that follows says why
+            fitted = try_step(held.filled(present), select(X, present), y).fitted
+            needs[:, position] = shared[:, position] & ~fitted.moving(select(X, present))
+    return needs
 
 
 def _checked(held: Held, X: Table, y: Any, label: str) -> Held:

@@ -14,6 +14,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer as Function
@@ -173,6 +174,25 @@ class MeanEncoder(TransformerMixin, BaseEstimator):
 def test_an_encoder_that_needs_the_target_as_a_series():
     (X, y, *held_out), X_test = TEXT
     check_split(((X, pd.Series(y, X.index), *held_out), X_test), needing("b", MeanEncoder()))
+
+
+class FillsByGroup(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        self.medians_ = X.groupby("b").c.median()
+        return self
+
+    def transform(self, X):
+        return X.assign(c=X.c.fillna(X.b.map(self.medians_)))
+
+
+def test_a_column_that_is_filled_by_groups_goes_although_the_groups_stay():
+    def write(X):
+        encode = make_column_transformer(
+            (OneHotEncoder(), among(X, "b")), (SimpleImputer(strategy="median"), among(X, "ac"))
+        )
+        return make_pipeline(FillsByGroup() if len(among(X, "bc")) == 2 else None, encode, forest())
+
+    check_split(change_tables(*TEXT, lambda X: X.assign(c=X.c.where(X.a > 0.8))), write)
 
 
 def doubles(X):
