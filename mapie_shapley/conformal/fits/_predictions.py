@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_keys, empty_and_full
 from ..adapters import PREDICTION, Part, Reader, Request
-from ..tables import nbytes_of
+from ..tables import is_frame, nbytes_of
 from ._batch_fits import BatchFits
 from ._call import Call
 from ._refits import Refits
@@ -19,7 +19,7 @@ from ._store import Ledger
 _BLOCK_CELLS = 2**16  # small enough to stay in the processor's cache
 _CHUNK_CELLS = 2**23  # predictions that are made at once
 _MOST_BYTES_PER_ROWS = 128 * 2**20
-_BYTES_PER_KEY = 150
+_BYTES_PER_KEY, _BYTES_PER_COLUMN, _BYTES_PER_ROWS = 150, 2_000, 8_000  # of Python's objects
 
 Tables = dict[Part, CoalitionTable]
 
@@ -38,14 +38,16 @@ class Rows:
     @property
     def nbytes(self) -> int:
         tables = sum(t.nbytes + _BYTES_PER_KEY * len(t) for t in self.tables.values())
-        return self._rows_bytes + _nbytes([self.for_batch, self.own]) + tables + 8_000
+        return self._rows_bytes + _nbytes([self.for_batch, self.own]) + tables + _BYTES_PER_ROWS
 
 
 def _nbytes(value: Any) -> int:
     if isinstance(value, list):
         return sum(map(_nbytes, value))
     value = getattr(value, "X", value) if isinstance(value, Request) else value
-    return 0 if value is None else nbytes_of(value)
+    if value is None:
+        return 0
+    return nbytes_of(value) + (_BYTES_PER_COLUMN * value.shape[1] if is_frame(value) else 0)
 
 
 class Predictions:

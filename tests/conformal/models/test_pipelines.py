@@ -1,5 +1,6 @@
 """Columns are removed for real: each case equals the model written by hand, for every coalition."""
 
+import mapie
 import numpy as np
 import oracle
 import pandas as pd
@@ -203,7 +204,8 @@ CASES = {
     "sparse or dense, LightGBM": (
         TEXT,
         encoded(
-            OneHotEncoder, lambda: LGBMRegressor(n_estimators=3, min_child_samples=3, verbose=-1)
+            OneHotEncoder,
+            lambda: LGBMRegressor(n_estimators=3, min_child_samples=3, verbose=-1, n_jobs=1),
         ),
     ),
     "sparse or dense, ridge": (TEXT, encoded(OneHotEncoder, Ridge, sparse_threshold=0.2)),
@@ -307,6 +309,7 @@ def test_the_encoder_is_fitted_once(monkeypatch):
     assert explainer.n_fits == 32 and len(calls) == 2  # once, and once as a check
 
 
+@pytest.mark.skipif(mapie.__version__ < "1.1", reason="it hands the scale model an array")
 @pytest.mark.parametrize("prefit", [True, False])
 def test_a_scale_model_with_a_target_encoder_reads_each_coalitions_residuals(prefit):
     (data, X_test), write = TEXT, encoded(target_encoder, forest)
@@ -325,8 +328,6 @@ def test_columns_that_are_never_read_count_as_none(score):
     if score == "residual":
         score = ResidualNormalisedScore(reading_a(Ridge()), random_state=0)
     elif score == "deviation":
-        import mapie.conformity_scores
-
         if not hasattr(mapie.conformity_scores, "StdConformityScore"):
             pytest.skip("older MAPIE")
         model, score = reading_a(BayesianRidge()), mapie.conformity_scores.StdConformityScore(2)
