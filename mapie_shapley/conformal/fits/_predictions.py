@@ -33,7 +33,7 @@ class Rows:
         self.for_batch: Any = None
         self.is_checked = False
         self.own: Floats | None = None
-        self._rows_bytes = nbytes_of(request.X) + _nbytes(prepared)
+        self._rows_bytes = _nbytes([request.X, prepared])
 
     @property
     def nbytes(self) -> int:
