@@ -19,6 +19,7 @@ _DEFAULT = Library()
 class KnownLibrary(Library):
     """A subclass names its ``packages``, and is then found by ``library_of``.
 
+    List every setting that refers to columns: the library's others are passed on as they are.
     ``own`` is False for a class from elsewhere that inherits from one of the library's: it takes
     the library's settings, but what it does with its columns is not known.
     """
