@@ -36,7 +36,7 @@ def kernel_for(splits: list[Split], designs: list[Bools], memory: Memory) -> Ker
     tables = np.array(
         [before_normalizing(split.reference)[0]._values(designs[split.index]) for split in splits]
     )
-    gains = np.vstack(tables - tables[:, :1])
+    gains = (tables - tables[:, :1]).reshape(-1, tables.shape[-1])
     spread = gains.std(axis=0)
     varying = np.flatnonzero(spread > 1e-12 * np.abs(tables[0, 0]))  # beyond rounding errors
     rows = varying[evenly(len(varying), _LEARNING_ROWS)]

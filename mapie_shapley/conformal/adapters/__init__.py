@@ -4,6 +4,7 @@ A ``Workflow`` is the user's predictor, checked and copied. It gives an ``Adapte
 which fits a coalition and predicts. A ``Value`` turns predictions into the explained number.
 """
 
+from ..models import Runs
 from ._arguments import known_remedy
 from ._base import Adapter, Batch, Fit, Part, Reader, Request
 from ._channels import PREDICTION
@@ -27,6 +28,7 @@ __all__ = [
     "Part",
     "Reader",
     "Request",
+    "Runs",
     "SetValue",
     "Sets",
     "Split",

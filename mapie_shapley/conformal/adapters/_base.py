@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Protocol
 
 from ..._coalitions import Bools, Floats
-from ..models import Simplify, Training, unchanged
+from ..models import Runs, Simplify, Training, unchanged
 from ..tables import Data, Table, constant_column_like, select
 from ._channels import interval_channels, set_channels
 from ._mapie import is_mapies, with_own_generators
@@ -94,7 +94,7 @@ class Adapter(ABC):
     prediction_part: ClassVar[Part] = "main"  # where the first channel comes from
     has_asked_mapie: ClassVar[bool] = False  # whether it accepts the level and the parameters
     rows_together = False  # a row's prediction depends on its place among the others
-    releases_the_gil = False  # nearly all of a fit passes in compiled code
+    runs = Runs.IN_A_WORKER
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

@@ -76,7 +76,7 @@ class QuantileAdapter(Adapter):
         ]
         self._scored = encode_for(self._learners[:2], self.data.X_conformalize)
         self._rank = self._ask_rank()
-        self.releases_the_gil = all(each.trainer.releases_the_gil for each in self._learners)
+        self.runs = min(each.trainer.runs for each in self._learners)
 
     def _ask_rank(self) -> int:
         """Which order statistic MAPIE takes: its correction, if the scores are 0, 1, 2..."""

@@ -128,7 +128,7 @@ class DirectSetAdapter(SplitClassification):
             plain_predictions=not setup.settings.predict_params,
         )
         self._scored = self._learner.encode(self.data.X_conformalize)
-        self.releases_the_gil = self._learner.trainer.releases_the_gil
+        self.runs = self._learner.trainer.runs
 
     def _probabilities(self, model: Any, encoded: Table) -> Floats:
         params = self.settings.predict_params

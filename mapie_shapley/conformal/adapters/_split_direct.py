@@ -64,7 +64,7 @@ class DirectSplitAdapter(SplitRegression):
             else take(data.X_conformalize, rule.scored)
         )
         self.scored_rows = (encode_for(self.learners, scored), data.y_conformalize[rule.scored])
-        self.releases_the_gil = all(each.trainer.releases_the_gil for each in self.learners)
+        self.runs = min(each.trainer.runs for each in self.learners)
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         main = self.learners[0]

@@ -10,6 +10,7 @@ from typing import Any
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
+from ..adapters import Runs
 from ._failures import WorkerDied
 from ._isolation import despite_racing_filters
 from ._shipping import dask_client
@@ -34,24 +35,31 @@ def count_cores(n_jobs: int | None) -> int:
     return workers if dask_client() is not None else min(workers, cpu_count())
 
 
-def seconds_to_start(n_jobs: int | None, releases_the_gil: bool) -> float:
+def seconds_to_start(n_jobs: int | None, runs: Runs) -> float:
     idle = time.monotonic() - _last_used > _SECONDS_IDLE
-    in_processes = count_workers(n_jobs) > 1 and not _prefers_threads(n_jobs, releases_the_gil)
+    in_processes = count_workers(n_jobs) > 1 and not _prefers_threads(n_jobs, runs)
     return _SECONDS_TO_START * (idle and in_processes and dask_client() is None)
 
 
-def _prefers_threads(n_jobs: int | None, releases_the_gil: bool) -> bool:
-    return releases_the_gil and count_workers(n_jobs) <= _MOST_THREADS  # they start at once
+def seconds_worth_workers(n_jobs: int | None, runs: Runs) -> float:
+    """How much new fitting it takes to win back the time in which workers start."""
+    if runs is not Runs.IN_THE_CALLER:
+        return 0.0
+    return seconds_to_start(n_jobs, runs) / (1 - 1 / max(count_cores(n_jobs), 2))
+
+
+def _prefers_threads(n_jobs: int | None, runs: Runs) -> bool:
+    return runs is Runs.ON_THREADS and count_workers(n_jobs) <= _MOST_THREADS  # they start at once
 
 
 def run_on_workers(
-    run: Run, tasks: Iterator[Task], n_jobs: int | None, releases_the_gil: bool
+    run: Run, tasks: Iterator[Task], n_jobs: int | None, runs: Runs
 ) -> Iterator[Outcome]:
     global _last_used
     if (client := dask_client()) is not None:
         yield from _on_dask(client, run, tasks, count_workers(n_jobs))
         return
-    threads = _prefers_threads(n_jobs, releases_the_gil)
+    threads = _prefers_threads(n_jobs, runs)
     under_way: set[int] = set()
 
     def calls() -> Iterator[Any]:

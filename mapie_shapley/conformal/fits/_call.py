@@ -18,6 +18,7 @@ class Call:
     def __init__(self, lock: Any, progress: bool | str, on_exit: Callable[[], None]) -> None:
         self.progress = Progress(progress)
         self.uses_workers = True
+        self.seconds_fitting_here = 0.0
         self._lock, self._on_exit = lock, on_exit
         self._heard: Heard = {}
         self._said: set[Any] = set()

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys
-from ..adapters import Fit, Part, Workflow
+from ..adapters import Fit, Part, Runs, Workflow
 from . import _global_draws
-from ._backends import count_workers, run_on_workers
+from ._backends import count_workers, run_on_workers, seconds_worth_workers
 from ._call import Call
 from ._failures import coalition_error
 from ._folder import entry_name
@@ -23,6 +23,7 @@ from ._tasks import Fitter, Outcome, Task, run_task
 
 _FEW_FITS = 2  # not worth starting workers for
 _SECONDS_WORTH_WORKERS = 5.0  # of predictions alone
+_LATER_FITS = 0.5  # their time over that of the first ones, which are the largest
 
 
 class Refits:
@@ -143,28 +144,29 @@ class Refits:
         total = len(queue)
         parallel = call.uses_workers and (total > _FEW_FITS or (are_new and self.many_will_follow))
         parallel = parallel and (dask_client() is not None or count_workers(self._n_jobs) > 1)
-        if not (parallel and are_new):
+        runs = self.fitter.adapter.runs
+        patience = _SECONDS_WORTH_WORKERS
+        if are_new:  # over the whole call, as one split's fits may be few
+            patience = seconds_worth_workers(self._n_jobs, runs) - call.seconds_fitting_here
+        if not parallel or patience > 0:
             start = time.perf_counter()
             with self.fitter.at_work():
                 for done, task in enumerate(tasks, start=1):
                     yield self._do_here(task, prepared, part, call)
                     spent = time.perf_counter() - start
-                    if (
-                        parallel
-                        and spent > 0.2
-                        and spent / done * (total - done) > _SECONDS_WORTH_WORKERS
-                    ):
+                    ahead = spent / done * (total - done) * (_LATER_FITS if are_new else 1)
+                    if parallel and spent > 0.2 and ahead > patience:
                         break
+            call.seconds_fitting_here += (time.perf_counter() - start) * are_new
         if len(queue):
-            adapter = self.fitter.adapter
             run = partial(
                 run_task, call.ship(self.fitter), call.ship(prepared), part, this_process()
             )
             packed = (self._for_travel(task) for task in tasks)
-            yield from run_on_workers(run, packed, self._n_jobs, adapter.releases_the_gil)
+            yield from run_on_workers(run, packed, self._n_jobs, runs)
 
     def _for_travel(self, task: Task) -> Task:
-        if not isinstance(task.stored, Fit) or self.fitter.adapter.releases_the_gil:
+        if not isinstance(task.stored, Fit) or self.fitter.adapter.runs is Runs.ON_THREADS:
             return task
         packed = self.fitter.pack(task.stored)
         return Task(task.index, task.columns, packed if isinstance(packed, bytes) else None)

@@ -70,7 +70,7 @@ def time_fits(
             share = max(predictions.refits.share_without_spare(sample), 1 / len(sample))
         left = n_fits - (pool.n_fits - before)
         seconds += left * each * share / n_cores
-        seconds += seconds_to_start(pool.n_jobs, predictions.adapter.releases_the_gil) * (left > 2)
+        seconds += seconds_to_start(pool.n_jobs, predictions.adapter.runs) * (left > 2)
     return Timing(n_fits, seconds, n_cores)
 
 

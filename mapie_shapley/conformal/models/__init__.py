@@ -13,6 +13,7 @@ from ._linear import LinearLearner, linear_learner
 from ._parts import Unexplainable
 from ._reducible import Reducible, Training, read_model
 from ._simplify import Simplify, choose_simplification, unchanged
+from ._trainer import Runs
 from ._trials import StepFailed
 from .libraries import map_tables, package_of
 
@@ -22,6 +23,7 @@ __all__ = [
     "Learner",
     "LinearLearner",
     "Reducible",
+    "Runs",
     "Simplify",
     "StepFailed",
     "Trained",

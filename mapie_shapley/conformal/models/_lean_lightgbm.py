@@ -6,7 +6,7 @@ between them, unless LightGBM bundles columns with loss.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from ._bundles import (
     to_sparse,
 )
 from ._reducible import Reducible, Training
-from ._trainer import Trainer
+from ._trainer import Runs, Trainer
 from .libraries import package_of
 
 # Settings under which no column has any effect but through its splits.
@@ -64,7 +64,10 @@ class LeanLightGBM(Trainer):
     unordered: Bools
     lossless: bool = False
     prefers_sparse: bool = False
-    releases_the_gil: ClassVar[bool] = True
+
+    @property
+    def runs(self) -> Runs:
+        return Runs.ON_THREADS
 
     def convert(self, X: Table) -> Table:
         numbers = _as_numbers(X, self.categories)

@@ -9,9 +9,12 @@ from ..._coalitions import Bools
 from ..tables import Table
 from ._encoding import Encoding, encode_once
 from ._lean_lightgbm import lean_lightgbm
+from ._lean_logistic import lean_logistic
 from ._reducible import Reducible, Training, read_model
 from ._trainer import Trainer
 from ._trials import Trial
+
+_SHORT_CUTS = (lean_lightgbm, lean_logistic)
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,10 @@ def make_learner(
     trail: list[Trial | None] = []
     whole = read_model(model, constant, training, trail)
     encoding, rest, X = encode_once(whole, trail, training, fixed_target=fixed_target, check=check)
-    lean = lean_lightgbm(rest, X, training) if plain_predictions else None
-    trainer = lean or Trainer(rest)
+    # In a regressor, a classifier is asked for its labels, which no short cut gives.
+    same_task = hasattr(rest.part.estimator, "predict_proba") == hasattr(constant, "predict_proba")
+    offers = (offer(rest, X, training) for offer in _SHORT_CUTS if plain_predictions and same_task)
+    trainer = next(filter(None, offers), Trainer(rest))
     return Learner(encoding, rest, trainer, trainer.convert(X), training.y)
 
 

@@ -1,17 +1,33 @@
 """How the model behind the encoding is fitted. A library's short cut is a subclass."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from enum import IntEnum, auto
+from typing import Any
 
 from ..._coalitions import Bools, Floats
 from ..tables import Table
 from ._reducible import Reducible
+from .libraries import library_of
+
+
+class Runs(IntEnum):
+    """Where a fit may run when the user asks for workers. Each also allows those before it."""
+
+    IN_A_WORKER = auto()  # a process in which it can be kept quiet and seeded
+    IN_THE_CALLER = auto()  # it is so anyway
+    ON_THREADS = auto()  # and nearly all of it passes in compiled code, without the GIL
 
 
 @dataclass(frozen=True)
 class Trainer:
     model: Reducible
-    releases_the_gil: ClassVar[bool] = False  # nearly all of a fit passes in compiled code
+
+    @property
+    def runs(self) -> Runs:
+        estimator = self.model.part.estimator
+        plain = set(self.model.fit_params) <= {"sample_weight"}
+        threads = plain and library_of(estimator).suits_threads(estimator)
+        return Runs.ON_THREADS if threads else Runs.IN_A_WORKER
 
     def convert(self, X: Table) -> Table:
         """The form in which it takes its rows, with the same columns."""

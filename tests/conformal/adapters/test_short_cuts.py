@@ -5,21 +5,25 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from lightgbm import LGBMRegressor
+from lightgbm import LGBMClassifier, LGBMRegressor
+from mapie.classification import SplitConformalClassifier
 from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
 from mapie.regression import ConformalizedQuantileRegressor, CrossConformalRegressor
 from mapie.regression import SplitConformalRegressor as Split
 from oracle import assert_same_game, change_tables, make_data, plain_loop, subsets
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from mapie_shapley import ConformalExplainer
+from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 from mapie_shapley.conformal.adapters._cross import CrossAdapter
 from mapie_shapley.conformal.adapters._split_direct import DirectSplitAdapter
+from mapie_shapley.conformal.fits import _backends, _refits
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|negative values|ll-conditioned)")
 
@@ -287,3 +291,97 @@ def test_mostly_zero_columns():
     assert_same_game(
         explainer, X_test, plain_loop(oracle.split(stumps()), data, X_test, masks), masks=masks
     )
+
+
+def behind_an_encoder(model, X):
+    """Its output is sparse for some sets of columns, and dense for others."""
+    numbers, text = X.columns.drop("town", errors="ignore"), X.columns.intersection(["town"])
+    encoder = OneHotEncoder(handle_unknown="ignore")
+    prepare = make_column_transformer((StandardScaler(), list(numbers)), (encoder, list(text)))
+    return make_pipeline(prepare, clone(model))
+
+
+def towns(n_classes):
+    rng = np.random.default_rng(3)
+    X = pd.DataFrame(rng.normal(size=(330, 3)), columns=list("abc"))
+    town = rng.integers(8, size=len(X))
+    signal = X.a + X.b / 2 + town / 4 + rng.normal(size=len(X))
+    y = np.array(list("wxyz"))[pd.qcut(signal**2, n_classes, labels=False)]
+    X["town"] = np.array(list("ABCDEFGH"))[town]
+    return (X[:200], y[:200], X[200:320], y[200:320]), X[320:]
+
+
+def sets_explainer(model, data, **options):
+    classifier = SplitConformalClassifier(behind_an_encoder(model, data[0]), prefit=False)
+    return ConformalSetExplainer(classifier, *data, **options)
+
+
+@pytest.mark.parametrize("n_classes", [2, 4])
+@pytest.mark.parametrize(
+    ("settings", "weighted", "is_lean"),
+    [
+        ({}, False, True),
+        ({"C": 0.05, "fit_intercept": False, "tol": 1e-3}, True, True),
+        ({"class_weight": {"w": 3.0}}, True, True),
+        ({"solver": "newton-cg"}, False, False),
+    ],
+)
+def test_logistic_regression(settings, weighted, is_lean, n_classes, count):
+    (data, X_test), model = towns(n_classes), LogisticRegression(**settings)
+    params = {"logisticregression__sample_weight": np.linspace(0.5, 2, 200)} if weighted else {}
+    masks = subsets(4)[1:]
+    expected = [
+        behind_an_encoder(model, X := data[0].loc[:, mask])
+        .fit(X, data[1], **params)
+        .predict_proba(X_test.loc[:, mask])[:, 1]
+        for mask in masks
+    ]
+    explainer = sets_explainer(model, data, fit_params=params)
+    fits = count(LogisticRegression, "fit")
+    game = explainer.game(X_test, value="probability", label="x")
+    np.testing.assert_allclose(game(masks), expected, rtol=0, atol=1e-9)
+    assert (not fits) == is_lean
+
+
+def test_a_logistic_regression_that_does_not_converge_says_so():
+    data, X_test = towns(4)
+    with pytest.warns(ConvergenceWarning):
+        sets_explainer(LogisticRegression(max_iter=2), data)(X_test)
+
+
+def test_a_logistic_regression_refuses_a_gap():
+    data, X_test = towns(2)
+    with pytest.raises(ValueError, match="NaN"):
+        sets_explainer(LogisticRegression(), data)(X_test.assign(a=np.nan))
+
+
+@pytest.mark.parametrize(("seconds_to_start", "in_workers"), [(1e6, False), (0.0, True)])
+def test_quiet_fits_go_to_workers_only_if_it_pays(seconds_to_start, in_workers, monkeypatch, count):
+    monkeypatch.setattr(_backends, "seconds_to_start", lambda *_: seconds_to_start)
+    (data, X_test), started = towns(2), count(_refits, "run_on_workers")
+    serial, parallel = (
+        sets_explainer(LogisticRegression(), data, n_jobs=n_jobs)(X_test) for n_jobs in (None, 2)
+    )
+    np.testing.assert_array_equal(parallel.values, serial.values)
+    assert bool(started) == in_workers
+
+
+def test_xgboost_on_threads(count):
+    model = pytest.importorskip("xgboost").XGBRegressor(n_estimators=5, subsample=0.7)
+    data, X_test = make_data(4)
+    expected = plain_loop(oracle.split(model), data, X_test)
+    explainer = ConformalExplainer(Split(model, prefit=False), *data, n_jobs=2)
+    fits_in_this_process = count(DirectSplitAdapter, "fit")
+    assert_same_game(explainer, X_test, expected, ("lower", "upper"))
+    assert len(fits_in_this_process) == 16
+
+
+@pytest.mark.parametrize(
+    "model", [LogisticRegression(), LGBMClassifier(n_estimators=5, verbose=-1)]
+)
+def test_a_classifier_in_a_regressor_predicts_its_labels(model):
+    (X, y, X_held_out, y_held_out), X_test = make_data(3)
+    data = X, 3.0 * (y > np.median(y)), X_held_out, 3.0 * (y_held_out > np.median(y))
+    explainer = ConformalExplainer(Split(model, prefit=False), *data)
+    expected = plain_loop(oracle.split(model), data, X_test)
+    assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"))

@@ -119,6 +119,10 @@ class Library:
         """The arguments of ``fit``, changed so that it prints and writes nothing."""
         return params
 
+    def suits_threads(self, estimator: Any) -> bool:
+        """Whether it fits without the GIL, and leaves output, warning filters and draws alone."""
+        return False
+
     def column_settings(self, estimator: Any, fit_params: Params) -> list[str]:
         """The names of its own settings, and of its ``fit_params``, that refer to columns."""
         return [*look_per_column(_params_of(estimator)), *look_per_column(fit_params)]

@@ -83,6 +83,10 @@ class XGBoost(KnownLibrary):
         prints = "verbose" in params or (self.own and params.get("eval_set") is not None)
         return {**params, "verbose": False} if prints else params
 
+    def suits_threads(self, estimator: Any) -> bool:
+        runs_python = estimator.callbacks or any(map(callable, self.params(estimator).values()))
+        return self.own and not runs_python
+
     def quantile_level(self, estimator: Any) -> float | None:
         params = self.params(estimator)
         if params["objective"] == "reg:quantileerror" or callable(params["objective"]):
