@@ -5,6 +5,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+import xgboost
 from lightgbm import LGBMClassifier, LGBMRegressor
 from mapie.classification import SplitConformalClassifier
 from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
@@ -366,14 +367,32 @@ def test_quiet_fits_go_to_workers_only_if_it_pays(seconds_to_start, in_workers, 
     assert bool(started) == in_workers
 
 
-def test_xgboost_on_threads(count):
-    model = pytest.importorskip("xgboost").XGBRegressor(n_estimators=5, subsample=0.7)
-    data, X_test = make_data(4)
-    expected = plain_loop(oracle.split(model), data, X_test)
-    explainer = ConformalExplainer(Split(model, prefit=False), *data, n_jobs=2)
-    fits_in_this_process = count(DirectSplitAdapter, "fit")
-    assert_same_game(explainer, X_test, expected, ("lower", "upper"))
-    assert len(fits_in_this_process) == 16
+@pytest.mark.parametrize(
+    ("settings", "is_lean"),
+    [
+        ({"subsample": 0.7, "colsample_bytree": 0.5, "max_bin": 16, "missing": 0.0}, True),
+        ({"objective": "reg:quantileerror", "quantile_alpha": 0.3}, True),
+        ({"tree_method": "exact"}, False),
+    ],
+)
+def test_xgboost_on_threads(settings, is_lean, count):
+    model, weights = xgboost.XGBRegressor(n_estimators=5, **settings), np.linspace(0.5, 2, 200)
+    (X, y, X_held_out, y_held_out), X_test = towns(4)
+    data = X, 1.0 * (y == "w") + X.a, X_held_out, 1.0 * (y_held_out == "w") + X_held_out.a
+    params, masks = {"xgbregressor__sample_weight": weights}, subsets(4)[1:]
+    expected = [
+        behind_an_encoder(model, X.loc[:, mask])
+        .fit(X.loc[:, mask], data[1], **params)
+        .predict(X_test.loc[:, mask])
+        for mask in masks
+    ]
+    regressor, config = Split(behind_an_encoder(model, X), prefit=False), xgboost.get_config()
+    explainer = ConformalExplainer(regressor, *data, fit_params=params, n_jobs=2)
+    here, wrapped = count(DirectSplitAdapter, "fit"), count(xgboost.XGBRegressor, "fit")
+    np.testing.assert_array_equal(explainer.game(X_test, value="prediction")(masks), expected)
+    assert len(here) == 16
+    assert (not wrapped) == is_lean
+    assert xgboost.get_config() == config
 
 
 @pytest.mark.parametrize(
