@@ -1,11 +1,14 @@
-"""Runs a short cut that fits many coalitions at once, in blocks and on threads."""
+"""Runs a short cut that fits many coalitions at once, in blocks and on all cores."""
 
 import io
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, nullcontext
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, cpu_count, delayed
 
 from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_keys
 from ..adapters import Batch, Request
@@ -13,9 +16,12 @@ from ..tables import Data
 from ._backends import count_cores
 from ._call import Call
 from ._folder import entry_name
+from ._isolation import has_other_threads, without_blas_threads
+from ._shipping import Shipment
 from ._store import Ledger
 
 _FEW_BLOCKS = 4  # not worth starting threads for
+_BLOCKS_WORTH_WORKERS = 16  # of fits that are not cheap
 
 
 class BatchFits:
@@ -50,15 +56,28 @@ class BatchFits:
         return self.table.get(keys)
 
     def _fit(self, blocks: list[Bools], call: Call) -> None:
-        pool = ThreadPoolExecutor(count_cores(self._n_jobs))
-        apply = map if len(blocks) <= _FEW_BLOCKS else pool.map
-        try:
-            results = apply(self.batch.fit, map(self._data.columns_of, blocks))
+        with closing(self._results(blocks)) as results:
             for block, fits in zip(blocks, results, strict=True):
                 self._keep(block, fits)
                 call.progress.advance(len(block))
-        finally:
-            pool.shutdown(cancel_futures=True)
+
+    def _results(self, blocks: list[Bools]) -> Generator[Floats, None, None]:
+        """BLAS's own threads slow such small problems down, up to threefold beside ours."""
+        columns, n_cores = map(self._data.columns_of, blocks), count_cores(self._n_jobs)
+        long = not self.batch.cheap and len(blocks) >= _BLOCKS_WORTH_WORKERS
+        if len(blocks) <= _FEW_BLOCKS:
+            yield from map(self.batch.fit, columns)
+        elif has_other_threads() and long and n_cores > 1:
+            batch = Shipment(self.batch)
+            calls = (delayed(_fit_block)(batch, each) for each in columns)
+            yield from Parallel(min(n_cores, cpu_count()), "loky", return_as="generator")(calls)
+        else:
+            with nullcontext() if has_other_threads() else without_blas_threads():
+                pool = ThreadPoolExecutor(n_cores)
+                try:
+                    yield from pool.map(self.batch.fit, columns)
+                finally:
+                    pool.shutdown(cancel_futures=True)
 
     def _keep(self, block: Bools, fits: Floats) -> None:
         self.table.add(coalition_keys(block), fits)
@@ -77,3 +96,8 @@ class BatchFits:
                 entry = np.load(io.BytesIO(content))
                 self.table.add(coalition_keys(entry["coalitions"]), entry["fits"])
                 self._loaded.add(name)
+
+
+def _fit_block(batch: Shipment, columns: Bools) -> Floats:
+    with without_blas_threads():
+        return batch.open().fit(columns)

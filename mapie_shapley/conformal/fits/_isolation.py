@@ -37,6 +37,15 @@ def on_one_thread() -> Any:
     return _thread_pools().limit(limits=1, user_api="openmp")
 
 
+def has_other_threads() -> bool:
+    return threading.active_count() > 1
+
+
+def without_blas_threads() -> Any:
+    """It holds for the whole process, so it is only for one in which no other thread runs."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
 @contextlib.contextmanager
 def as_a_worker(seed: int) -> Iterator[Heard]:
     """Yields the warnings of this thread. A Dask worker's threads overlap: the last restores."""
@@ -72,7 +81,7 @@ def _take_over(stack: contextlib.ExitStack) -> None:
     stack.callback(logging.disable, logging.root.manager.disable)
     logging.disable(max(logging.WARNING, logging.root.manager.disable))
 
-    stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+    stack.enter_context(without_blas_threads())
     # A LightGBM model in a user's function ignores OpenMP's limit, and asks joblib for the cores.
     stack.enter_context(_environment("LOKY_MAX_CPU_COUNT", "1"))
 
