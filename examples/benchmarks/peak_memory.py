@@ -1,4 +1,4 @@
-"""The peak memory of this process and its workers together."""
+"""The peak memory of a process and its workers together."""
 
 import contextlib
 import threading
@@ -8,6 +8,9 @@ import psutil
 
 class PeakMemory:
     """Samples resident memory 20 times a second. Shared pages count once per process."""
+
+    def __init__(self, pid: int | None = None) -> None:
+        self._process = psutil.Process(pid)
 
     def __enter__(self) -> "PeakMemory":
         self.gigabytes = 0.0
@@ -21,7 +24,7 @@ class PeakMemory:
         self._thread.join()
 
     def _watch(self) -> None:
-        process = psutil.Process()
+        process = self._process
         while not self._done.wait(0.05):
             with contextlib.suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 import shap  # noqa: F401 - its import is not what is measured
 from peak_memory import PeakMemory
-from speed_cases import CASES, Case, keep
+from speed_cases import CASES, QUICK, Case, keep
 
 from mapie_shapley import Exact, Game, PermutationSampling, allocate
 
@@ -73,11 +73,10 @@ def measure(case: Case, data_dir: Path, loop_seconds: float) -> dict[str, float]
     plain_loop(case, split, coalitions, 0)  # warms up
 
     before = plain_loop(case, split, coalitions, loop_seconds / 2)
-    with PeakMemory() as memory:
-        start = time.perf_counter()
-        explainer = case.explainer(split, -1)
-        explainer(rows, method=method)
-        ours = time.perf_counter() - start
+    start = time.perf_counter()
+    explainer = case.explainer(split, -1)
+    explainer(rows, method=method)
+    ours = time.perf_counter() - start
     new_rows = [timed(lambda k=k: explainer(rows[k : k + 1], method=method)) for k in range(3)]
     after = plain_loop(case, split, coalitions[::-1], loop_seconds / 2)
 
@@ -91,18 +90,32 @@ def measure(case: Case, data_dir: Path, loop_seconds: float) -> dict[str, float]
         "ours s": ours,
         "speed-up": loop / ours,
         "gap": gap.max(),
-        "peak GB": memory.gigabytes,
         "new row s": np.median(new_rows),
         "bare s": bare_prediction(case, split, sample[:4]) * len(coalitions),
     }
 
 
+def in_a_fresh_process(name: str) -> dict[str, float]:
+    command = [sys.executable, *sys.argv, "--child", name]
+    child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    with PeakMemory(child.pid) as memory:
+        output = child.communicate()[0]
+    if child.returncode:
+        raise SystemExit(f"The case {name} failed.")
+    result = json.loads(output.splitlines()[-1]) | {"peak GB": memory.gigabytes}
+    print(name, json.dumps(result), file=sys.stderr)
+    return result
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="the cases that need no data folder")
+    parser.add_argument(
+        "--quick", action="store_true", help="fewer cases, which need no data folder"
+    )
     parser.add_argument("--data-dir", type=Path)
     parser.add_argument("--cases", nargs="+", choices=list(CASES))
     parser.add_argument("--loop-seconds", type=float)
+    parser.add_argument("--runs", type=int, default=1, help="report the median speed-up's run")
     parser.add_argument("--child", choices=list(CASES), help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:
@@ -111,15 +124,13 @@ def main() -> None:
         seconds = args.loop_seconds or (2.5 if args.quick else 8)
         print(json.dumps(measure(CASES[args.child], args.data_dir, seconds)))
         return
-    names = args.cases or [n for n in CASES if not (args.quick and CASES[n].needs_data_dir)]
+    names = args.cases or (QUICK if args.quick else list(CASES))
     if args.data_dir is None and any(CASES[name].needs_data_dir for name in names):
         parser.error("pass --data-dir, or --quick")
     results = {}
     for name in names:
-        command = [sys.executable, *sys.argv, "--child", name]
-        output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-        results[name] = json.loads(output.splitlines()[-1])
-        print(name, output.strip(), file=sys.stderr)
+        runs = [in_a_fresh_process(name) for _ in range(args.runs)]
+        results[name] = sorted(runs, key=lambda run: run["speed-up"])[(args.runs - 1) // 2]
     table = pd.DataFrame(results).T
     print(table.to_string(float_format="{:.5g}".format, na_rep=""))
     print("\ngap: the largest relative difference between the loop's values and ours.")

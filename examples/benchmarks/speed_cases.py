@@ -158,3 +158,16 @@ CASES = {
     "sets-pipeline-logistic-2": Case("ames-halves", "sets", pipeline(LogisticRegression())),
     "sets-pipeline-logistic-4": Case("ames", "sets", pipeline(LogisticRegression(max_iter=500))),
 }
+QUICK = [
+    "sobol12-linear-SMR",
+    "concrete-LightGBM-CQR",
+    "pipeline-ridge",
+    "pipeline-linear-dense",
+    "pipeline-ridge-cross",
+    "pipeline-LightGBM",
+    "pipeline-XGBoost",
+    "pipeline-histogram",
+    "pipeline-forest",
+    "sets-LightGBM",
+    "sets-pipeline-logistic-2",
+]

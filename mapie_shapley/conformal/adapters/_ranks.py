@@ -51,7 +51,8 @@ class SplitRule:
     scale_rows: Ints | None  # those that a scale model is fitted on, unless it is prefit
 
     def scale_targets(self, y: Floats, prediction: Floats) -> Floats:
-        residuals = np.abs(y - prediction)
+        residuals = y - prediction
+        np.abs(residuals, out=residuals)
         return residuals if self.score.prefit else np.log(np.maximum(residuals, self.score.eps))
 
     def dispersion(self, scale_prediction: Floats) -> Floats:
