@@ -19,7 +19,14 @@ _BLOCK_CELLS = 2**22
 
 @dataclass(frozen=True)
 class Exact(Method):
-    """Evaluate all ``2**players`` coalitions. Takes any weight system, and up to 20 players."""
+    """Evaluate all ``2**players`` coalitions. Takes any weight system, and up to 20 players.
+
+    Examples
+    --------
+    >>> from mapie_shapley import Game, allocate
+    >>> allocate(Game(lambda c: c.any(axis=1), 4), method=Exact()).values
+    array([[0.25, 0.25, 0.25, 0.25]])
+    """
 
     def _name(self, n_players: int) -> str:
         return "Exact()"

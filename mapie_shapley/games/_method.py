@@ -31,6 +31,13 @@ class Allocation:
         The distinct coalitions that the result rests on.
     converged : bool
         False when a tolerance was missed or the estimate is mostly noise.
+
+    Examples
+    --------
+    >>> from mapie_shapley import Game, allocate
+    >>> result = allocate(Game(lambda c: 10 + c @ [1.0, 2.0], 2))
+    >>> result.base_values, result.values, result.n_coalitions
+    (array([10.]), array([[1., 2.]]), 4)
     """
 
     values: Floats

@@ -71,7 +71,15 @@ class _BuiltIn(WeightSystem):
 
 @dataclass(frozen=True)
 class Shapley(_BuiltIn):
-    """Equal shares: the Shapley value."""
+    """Equal shares: the Shapley value.
+
+    Examples
+    --------
+    >>> from mapie_shapley import allocate
+    >>> needs_both = Game(lambda c: 12.0 * c.all(axis=1), 2, player_names=["a", "b"])
+    >>> allocate(needs_both, Shapley()).values
+    array([[6., 6.]])
+    """
 
     def _priorities(self, game: Game) -> Priorities:
         return Priorities.from_weights(np.ones(game.n_players))
@@ -86,6 +94,15 @@ class ProportionalShapley(_BuiltIn):
     centered : bool, default=False
         By default player ``j`` weighs ``|v({j})|``, as in the paper. For a bound, that depends
         on the target's origin. With ``centered=True`` it weighs ``|v({j}) - v(0)|``.
+
+    Examples
+    --------
+    Two players are worth 1 and 3 alone, and 8 more together.
+
+    >>> from mapie_shapley import allocate
+    >>> game = Game(lambda c: c @ [1.0, 3.0] + 8 * c.all(axis=1), 2)
+    >>> allocate(game, ProportionalShapley()).values
+    array([[3., 9.]])
     """
 
     centered: bool = False
@@ -103,6 +120,13 @@ class WeightedShapley(_BuiltIn):
     weights : sequence or mapping
         One finite, non-negative weight per player: in the players' order, or by name in a
         mapping or a pandas Series.
+
+    Examples
+    --------
+    >>> from mapie_shapley import allocate
+    >>> needs_both = Game(lambda c: 12.0 * c.all(axis=1), 2, player_names=["a", "b"])
+    >>> allocate(needs_both, WeightedShapley({"a": 1, "b": 2})).values
+    array([[4., 8.]])
     """
 
     def __init__(self, weights: Sequence[float] | Mapping[Any, float] | ArrayLike) -> None:
@@ -145,6 +169,13 @@ class OrderedShapley(_BuiltIn):
     order : sequence
         Blocks of players (names or indices), causes first. A player alone is a block of one.
         Every player stands in exactly one block.
+
+    Examples
+    --------
+    >>> from mapie_shapley import allocate
+    >>> needs_both = Game(lambda c: 12.0 * c.all(axis=1), 2, player_names=["a", "b"])
+    >>> allocate(needs_both, OrderedShapley(["a", "b"])).values
+    array([[ 0., 12.]])
     """
 
     def __init__(self, order: Sequence[Any]) -> None:
