@@ -201,7 +201,7 @@ def test_in_workers_the_models_own_warnings_come_once_and_its_chatter_never(capf
     ids=["boosted", "forest"],
 )
 def test_a_model_is_quietened_through_its_parameters(model, n_jobs, capfd):
-    explainer_of(model, n_jobs=n_jobs)(X_TEST)
+    explainer_of(model, n_jobs=n_jobs, progress=False)(X_TEST)
     assert capfd.readouterr() == ("", "")
 
 

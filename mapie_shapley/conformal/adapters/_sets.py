@@ -1,7 +1,6 @@
 """SplitConformalClassifier and CrossConformalClassifier, with any score."""
 
 import copy
-import threading
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import BaseShuffleSplit
 
 from ..._coalitions import Bools, Floats
-from ..models import ConstantClassifier, is_fitted, make_learner, read_model
+from ..models import CHECKS, ConstantClassifier, is_fitted, make_learner, read_model
 from ..tables import Data, Table, take
 from ._arguments import as_dict
 from ._base import Adapter, Fit, Part, Request, Settings, Setup, view
@@ -18,8 +17,6 @@ from ._folds import FoldAdapter
 from ._mapie import Prefit, Told, integer_seed, is_mapies, levels_from, private_access
 
 _SCORE_PARAMS = "conformity_score_params"
-# scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
-_CHECKS = threading.Lock()
 
 
 class Classification(Adapter):
@@ -137,7 +134,7 @@ class DirectSetAdapter(SplitClassification):
     def fit(self, columns: Bools, part: Part) -> Fit:
         model = self._learner.fit(columns)
         told, X = Told(classes=self.data.classes), self._probabilities(model, self._scored)
-        with _CHECKS:
+        with CHECKS:
             classifier = self.conformalize_built(self.build(told), X, self.data.y_conformalize)
         return Fit((model, classifier), self._learner.needed(model, columns))
 
@@ -147,7 +144,7 @@ class DirectSetAdapter(SplitClassification):
     def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
         model, classifier = predictor
         X = self._probabilities(model, prepared)
-        with _CHECKS:
+        with CHECKS:
             return self.channels(classifier, Request(X))
 
 

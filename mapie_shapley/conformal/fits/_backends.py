@@ -1,6 +1,7 @@
 """Running tasks on joblib's workers or on Dask, with each outcome handed over as it comes."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import nullcontext
@@ -12,7 +13,6 @@ from joblib.parallel import get_active_backend
 
 from ..adapters import Runs
 from ._failures import WorkerDied
-from ._isolation import despite_racing_filters
 from ._shipping import dask_client
 from ._tasks import Outcome, Task
 
@@ -68,9 +68,10 @@ def run_on_workers(
             yield delayed(run)(task)
 
     try:
-        # Fits that release the GIL run no such checks, and processes have their own filters.
+        # scikit-learn's checks swap the warning filters for a moment. On a user's own backend of
+        # threads, two fits do that at once and garble them, so they get a copy to garble.
         racing = getattr(get_active_backend()[0], "uses_threads", False)
-        with despite_racing_filters() if racing else nullcontext():
+        with warnings.catch_warnings() if racing else nullcontext():
             for outcome in _on_joblib(calls(), n_jobs, threads):
                 under_way.discard(outcome.index)
                 yield outcome

@@ -86,18 +86,6 @@ def _take_over(stack: contextlib.ExitStack) -> None:
     stack.enter_context(_environment("LOKY_MAX_CPU_COUNT", "1"))
 
 
-@contextlib.contextmanager
-def despite_racing_filters() -> Iterator[None]:
-    """scikit-learn's checks swap the warning filters for a moment. Where two of our threads do
-    that at once, the later one puts back the other's stand-in."""
-    filters = warnings.filters
-    try:
-        yield
-    finally:
-        if warnings.filters is not filters and all(entry in warnings.filters for entry in filters):
-            warnings.filters = filters
-
-
 def _record(
     message: Any,
     category: type[Warning],

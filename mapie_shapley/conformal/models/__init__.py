@@ -13,11 +13,12 @@ from ._linear import LinearLearner, linear_learner
 from ._parts import Unexplainable
 from ._reducible import Reducible, Training, read_model
 from ._simplify import Simplify, choose_simplification, unchanged
-from ._trainer import Runs
+from ._trainer import CHECKS, Runs
 from ._trials import StepFailed
 from .libraries import map_tables, package_of
 
 __all__ = [
+    "CHECKS",
     "ConstantClassifier",
     "ConstantRegressor",
     "Learner",

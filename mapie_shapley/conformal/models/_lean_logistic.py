@@ -80,7 +80,8 @@ class _Objective:
         self._X, self._transposed, self._labels, self._row_weights = X, X.T, labels, row_weights
         self._loss = HalfBinomialLoss() if n_classes == 2 else HalfMultinomialLoss(None, n_classes)
         self._total = len(labels) if row_weights is None else float(row_weights.sum())
-        self._penalty = 1.0 / (settings.C * self._total)
+        by_alpha = isinstance(settings.C, str)  # from scikit-learn 1.10 on, C is "deprecated"
+        self._penalty = settings.alpha / self._total if by_alpha else 1 / (settings.C * self._total)
         self.shape = (n_classes,) * (n_classes > 2) + (self._width + settings.fit_intercept,)
 
     def unravel(self, flat: Floats) -> tuple[Floats, Any]:
@@ -108,7 +109,7 @@ def lean_logistic(model: Reducible, X: Table, training: Training) -> LeanLogisti
     estimator = model.part.estimator
     if not (
         type(estimator) is LogisticRegression
-        and estimator.solver == "lbfgs"
+        and estimator.solver in ("auto", "lbfgs")
         and set(model.fit_params) <= {"sample_weight"}
         and (isinstance(X, np.ndarray) or sparse.issparse(X))
         and X.dtype == np.float64

@@ -1,5 +1,7 @@
 """How the model behind the encoding is fitted. A library's short cut is a subclass."""
 
+import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any
@@ -8,6 +10,9 @@ from ..._coalitions import Bools, Floats
 from ..tables import Table
 from ._reducible import Reducible
 from .libraries import library_of
+
+# scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
+CHECKS = threading.Lock()
 
 
 class Runs(IntEnum):
@@ -35,7 +40,8 @@ class Trainer:
 
     def fit(self, columns: Bools, X: Table, y: Any) -> Any:
         """``X`` has just these columns."""
-        return self.model.fit(columns, X, y)
+        with nullcontext() if columns.any() else CHECKS:  # the constant model is scikit-learn's
+            return self.model.fit(columns, X, y)
 
     def used_columns(self, fitted: Any) -> Bools | None:
         """Those of its columns that it cannot do without, if the others change nothing."""
