@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 from ..._coalitions import Bools, Floats
-from ..tables import Table, is_polars, take
+from ..tables import Table, is_polars
 from ._bundles import (
     ROWS_PER_COLLISION,
     bins_faster_if_sparse,
@@ -22,7 +22,7 @@ from ._bundles import (
     to_sparse,
 )
 from ._reducible import Reducible, Training
-from ._trainer import Runs, Trainer
+from ._trainer import Runs, Trainer, checked_rows
 from .libraries import package_of
 
 # Settings under which no column has any effect but through its splits.
@@ -38,7 +38,7 @@ _HARMLESS = frozenset(
 )
 _REQUIRED = {"boosting_type": "gbdt", "class_weight": None, "colsample_bytree": 1.0}
 _WRAPPER_ONLY = ("class_weight", "importance_type", "n_estimators")
-_CHECKED_ROWS, _CHECKED_ROUNDS = 1_000, 2
+_CHECKED_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -174,10 +174,7 @@ def _is_lossless(settings: Mapping[str, Any], X: Table, numbers: Table, training
 
 
 def _equals_the_wrapper(lean: LeanLightGBM, X: Table, y: Any) -> bool:
-    rows = np.arange(0, X.shape[0], -(-X.shape[0] // _CHECKED_ROWS))
-    if lean.classes is not None:
-        rows = np.union1d(rows, np.unique(y, return_index=True)[1])
-    X, y = take(X, rows), y[rows]
+    X, y = checked_rows(X, y, every_class=lean.classes is not None)
     short = replace(lean, rounds=_CHECKED_ROUNDS, model=replace(lean.model, fit_params={}))
     try:
         wrapper = clone(lean.model.part.estimator).set_params(n_estimators=_CHECKED_ROUNDS)

@@ -8,12 +8,12 @@ from scipy import sparse
 from sklearn.base import clone
 
 from ..._coalitions import Bools, Floats
-from ..tables import Table, take
+from ..tables import Table
 from ._reducible import Reducible, Training
-from ._trainer import Runs, Trainer
+from ._trainer import Runs, Trainer, checked_rows
 from .libraries import library_of, package_of
 
-_CHECKED_ROWS, _CHECKED_ROUNDS = 1_000, 2
+_CHECKED_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,7 @@ def lean_xgboost(model: Reducible, X: Table, training: Training) -> LeanXGBoost 
 
 
 def _equals_the_wrapper(lean: LeanXGBoost, X: Table, y: Any) -> bool:
-    rows = np.arange(0, X.shape[0], -(-X.shape[0] // _CHECKED_ROWS))
-    X, y = take(X, rows), y[rows]
+    X, y = checked_rows(X, y)
     short = replace(lean, rounds=_CHECKED_ROUNDS, model=replace(lean.model, fit_params={}))
     try:
         wrapper = clone(lean.model.part.estimator).set_params(n_estimators=_CHECKED_ROUNDS)

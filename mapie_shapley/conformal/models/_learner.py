@@ -8,6 +8,7 @@ import numpy as np
 from ..._coalitions import Bools
 from ..tables import Table
 from ._encoding import Encoding, encode_once
+from ._lean_forest import lean_forest
 from ._lean_lightgbm import lean_lightgbm
 from ._lean_logistic import lean_logistic
 from ._lean_xgboost import lean_xgboost
@@ -15,7 +16,7 @@ from ._reducible import Reducible, Training, read_model
 from ._trainer import Trainer
 from ._trials import Trial
 
-_SHORT_CUTS = (lean_lightgbm, lean_xgboost, lean_logistic)
+_SHORT_CUTS = (lean_lightgbm, lean_xgboost, lean_forest, lean_logistic)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+
 from ..._coalitions import Bools, Floats
-from ..tables import Table
+from ..tables import Table, take
 from ._reducible import Reducible
 from .libraries import library_of
 
 # scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
 CHECKS = threading.Lock()
+_CHECKED_ROWS = 1_000
 
 
 class Runs(IntEnum):
@@ -50,3 +54,11 @@ class Trainer:
     def training_predictions(self, fitted: Any) -> Floats | None:
         """Its predictions for the training rows, if fitting has left them at hand."""
         return None
+
+
+def checked_rows(X: Table, y: Any, *, every_class: bool = False) -> tuple[Table, Any]:
+    """A sample on which a short cut is compared with the user's model."""
+    rows = np.arange(0, X.shape[0], -(-X.shape[0] // _CHECKED_ROWS))
+    if every_class:
+        rows = np.union1d(rows, np.unique(y, return_index=True)[1])
+    return take(X.tocsr() if sparse.issparse(X) else X, rows), y[rows]

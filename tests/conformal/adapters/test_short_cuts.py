@@ -12,7 +12,8 @@ from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedS
 from mapie.regression import ConformalizedQuantileRegressor, CrossConformalRegressor
 from mapie.regression import SplitConformalRegressor as Split
 from oracle import assert_same_game, change_tables, make_data, plain_loop, subsets
-from sklearn.base import clone
+from sklearn import ensemble
+from sklearn.base import clone, is_classifier
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import ConvergenceWarning
@@ -401,6 +402,47 @@ def test_xgboost_on_threads(settings, is_lean, count):
 def test_a_classifier_in_a_regressor_predicts_its_labels(model):
     (X, y, X_held_out, y_held_out), X_test = make_data(3)
     data = X, 3.0 * (y > np.median(y)), X_held_out, 3.0 * (y_held_out > np.median(y))
+    explainer = ConformalExplainer(Split(model, prefit=False), *data)
+    expected = plain_loop(oracle.split(model), data, X_test)
+    assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"))
+
+
+@pytest.mark.parametrize(
+    ("model", "is_lean"),
+    [
+        (ensemble.RandomForestRegressor(4, max_features="sqrt", min_samples_leaf=3), True),
+        (ensemble.RandomForestRegressor(4, criterion="absolute_error", max_depth=3), True),
+        (ensemble.ExtraTreesRegressor(4), True),
+        (ensemble.RandomForestClassifier(4, ccp_alpha=0.01), True),
+        (ensemble.ExtraTreesClassifier(4, bootstrap=True), True),
+        (ensemble.RandomForestRegressor(4, max_samples=0.5), False),
+        (ensemble.RandomForestClassifier(4, class_weight="balanced"), False),
+    ],
+    ids=repr,
+)
+def test_forests(model, is_lean, count):
+    model, (data, X_test) = clone(model).set_params(random_state=5), towns(4)
+    if by_class := is_classifier(model):
+        explainer, options = sets_explainer(model, data), {"value": "probability", "label": "x"}
+    else:
+        data = data[0], data[0].a + (data[1] == "w"), data[2], data[2].a + (data[3] == "w")
+        regressor = Split(behind_an_encoder(model, data[0]), prefit=False)
+        explainer, options = ConformalExplainer(regressor, *data), {"value": "prediction"}
+    expected = []
+    for mask in (masks := subsets(4)[1:]):
+        fitted, rows = (
+            behind_an_encoder(model, X := data[0].loc[:, mask]).fit(X, data[1]),
+            X_test.loc[:, mask],
+        )
+        expected.append(fitted.predict_proba(rows)[:, 1] if by_class else fitted.predict(rows))
+    fits = count(type(model), "fit")
+    np.testing.assert_array_equal(explainer.game(X_test, **options)(masks), expected)
+    assert (not fits) == is_lean
+
+
+def test_a_forest_meets_a_gap_only_in_the_explained_rows():
+    (data, X_test), model = make_data(3), ensemble.RandomForestRegressor(4, random_state=0)
+    X_test = X_test.assign(a=np.nan)
     explainer = ConformalExplainer(Split(model, prefit=False), *data)
     expected = plain_loop(oracle.split(model), data, X_test)
     assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"))
