@@ -412,7 +412,7 @@ def test_a_classifier_in_a_regressor_predicts_its_labels(model):
     [
         (ensemble.RandomForestRegressor(4, max_features="sqrt", min_samples_leaf=3), True),
         (ensemble.RandomForestRegressor(4, criterion="absolute_error", max_depth=3), True),
-        (ensemble.ExtraTreesRegressor(4), True),
+        (ensemble.ExtraTreesRegressor(4, max_features=3), True),
         (ensemble.RandomForestClassifier(4, ccp_alpha=0.01), True),
         (ensemble.ExtraTreesClassifier(4, bootstrap=True), True),
         (ensemble.RandomForestRegressor(4, max_samples=0.5), False),
