@@ -19,6 +19,7 @@ from itertools import accumulate, chain, pairwise, product
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from .._coalitions import Bools, Floats, Ints, batches, coalition_keys
 
@@ -26,6 +27,11 @@ _LEVEL_VARIANCE = 10.0  # of the constant that every coalition shares, in standa
 _JITTER = 1e-7
 _BLOCK_CELLS = 2**22
 WHOLE = (slice(None),)
+
+
+def times(left: Floats, right: Floats) -> Floats:
+    """``left @ right`` in the BLAS that also factorizes. NumPy's own threads would fight its."""
+    return dgemm(1.0, right.T, left.T).T
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Term:
 
     def matrix(self, left: Floats, right: Floats) -> Floats:
         assert self.roughness is not None
-        result = (left * (2 * self.roughness)) @ right.T
+        result = times(left * (2 * self.roughness), right.T)
         result += self.amplitude(right) - right @ self.roughness
         result += (self.amplitude(left) - left @ self.roughness)[:, None]
         return np.exp(np.maximum(result, -200, out=result), out=result)

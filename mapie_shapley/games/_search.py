@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from .._coalitions import Floats
-from ._kernel import WHOLE, Layout, Term
+from ._kernel import WHOLE, Layout, Term, times
 
 # Where the search starts: a nearly additive term, one of interactions, one for small
 # coalitions, then noise everywhere and noise in small coalitions. Totals over all players.
@@ -119,7 +119,7 @@ class _Search:
             by_offset += sums.sum()
             by_decay -= 2 * sums @ left
             if term.roughness is not None:
-                together += ((piece @ self._members[index[1]]) * left).sum(axis=0)
+                together += (times(piece, self._members[index[1]]) * left).sum(axis=0)
         if term.roughness is None:
             return by_offset, by_decay, together
         return by_offset, by_decay, (by_decay + 2 * together) * term.roughness
@@ -136,5 +136,5 @@ def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Flo
     slope = half + half.T
     np.fill_diagonal(slope, np.diag(half))
     coefficients *= np.sqrt((1 / variances + _POOLING * (1 / variances).mean()) / len(variances))
-    slope -= coefficients @ coefficients.T
+    slope -= times(coefficients, coefficients.T)
     return float(loss), slope / 2

@@ -54,8 +54,10 @@ def time_fits(
     if not len(inner):
         return Timing(n_fits, seconds, n_cores)
     if predictions.batch_for(function.rows, call) is not None:
-        fit, predict = _time_batch(function, _spread(inner), call)
-        return Timing(n_fits, seconds + n_fits * fit + total * predict, n_cores)
+        # The first try also pays for fresh memory.
+        fit, predict = min(_time_batch(function, _spread(inner), call) for _ in range(2))
+        on_threads = n_fits * fit / n_cores**0.5  # they share the GIL for part of the time
+        return Timing(n_fits, seconds + on_threads + total * predict, n_cores)
 
     new = predictions.unfitted(inner)
     new_keys = set(coalition_keys(new)) if len(new) else set()
