@@ -15,7 +15,7 @@ from ._value_function import Question, ValueFunction
 _MOST_TIMED = 12  # beside the two ends
 _ENOUGH_SECONDS, _LEAST_TIMED = 20.0, 3
 _BATCH_CELLS = 2**20
-_SECONDS_PER_COALITION = 2e-6  # of bookkeeping
+_SECONDS_PER_COALITION = 1e-6  # of bookkeeping
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def time_fits(
         return Timing(n_fits, seconds, n_cores)
     if predictions.batch_for(function.rows, call) is not None:
         # The first try also pays for fresh memory.
-        fit, predict = min(_time_batch(function, _spread(inner), call) for _ in range(2))
-        on_threads = n_fits * fit / n_cores**0.5  # they share the GIL for part of the time
+        fit, predict = min(_time_batch(function, inner, call) for _ in range(2))
+        on_threads = n_fits * fit / n_cores**0.75  # they share the GIL for part of the time
         return Timing(n_fits, seconds + on_threads + total * predict, n_cores)
 
     new = predictions.unfitted(inner)
@@ -93,16 +93,15 @@ def _time_each(function: ValueFunction, sample: Bools) -> float:
     return (time.perf_counter() - start) / done
 
 
-def _time_batch(function: ValueFunction, sample: Bools, call: Call) -> tuple[float, float]:
-    """Seconds to fit a coalition and to predict with it. A few alone would show only overhead."""
+def _time_batch(function: ValueFunction, wanted: Bools, call: Call) -> tuple[float, float]:
+    """Seconds to fit a coalition and to predict with it. Neighbours share their work."""
     fits, rows = function.predictions.batch_for(function.rows, call), function.rows
     assert fits is not None
-    count = int(
-        np.clip(_BATCH_CELLS // rows.request.X.shape[0], len(sample), fits.batch.block_size)
-    )
-    repeated = np.resize(sample, (max(count, len(sample)), sample.shape[1]))
+    count = min(max(_BATCH_CELLS // rows.request.X.shape[0], _MOST_TIMED), fits.batch.block_size)
+    first = max(len(wanted) - count, 0) // 3
+    block = wanted[first : first + count]
     start = time.perf_counter()
-    solutions = fits.batch.fit(function.predictions.adapter.data.columns_of(repeated))
+    solutions = fits.batch.fit(function.predictions.adapter.data.columns_of(block))
     middle = time.perf_counter()
-    function.evaluate(repeated, fits.batch.predict(solutions, rows.for_batch))
-    return (middle - start) / len(repeated), (time.perf_counter() - middle) / len(repeated)
+    function.evaluate(block, fits.batch.predict(solutions, rows.for_batch))
+    return (middle - start) / len(block), (time.perf_counter() - middle) / len(block)
