@@ -45,11 +45,11 @@ class Forest:
 class LeanForest(Trainer):
     n_trees: int
 
-    def fit(self, columns: Bools, X: Table, y: Any) -> Any:
+    def _train(self, columns: Bools, X: Table, y: Any) -> Any:
         forest, n_rows = self.model.part.estimator, X.shape[0]
         target = np.unique(y, return_inverse=True)[1] if is_classifier(forest) else y
-        if not (columns.any() and _is_finite(target)):
-            return super().fit(columns, X, y)
+        if not _is_finite(target):
+            return super()._train(columns, X, y)
         if sparse.issparse(X):
             X = X.tocsc().astype(np.float32).sorted_indices()
         else:

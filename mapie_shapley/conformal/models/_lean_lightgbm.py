@@ -73,11 +73,9 @@ class LeanLightGBM(Trainer):
         numbers = _as_numbers(X, self.categories)
         return to_sparse(numbers) if self.prefers_sparse and len(numbers) > 1_000 else numbers
 
-    def fit(self, columns: Bools, X: Table, y: Any) -> Any:
+    def _train(self, columns: Bools, X: Table, y: Any) -> Any:
         import lightgbm
 
-        if not columns.any():
-            return super().fit(columns, X, y)
         data = lightgbm.Dataset(
             sparse.csr_matrix(X) if sparse.issparse(X) else X,
             y if self.classes is None else np.searchsorted(self.classes, y),

@@ -14,7 +14,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.extmath import softmax
 
 from ..._coalitions import Bools, Floats
-from ..tables import Table
+from ..tables import Table, select
 from ._reducible import Reducible, Training
 from ._trainer import Runs, Trainer
 
@@ -46,9 +46,9 @@ class LeanLogistic(Trainer):
     def runs(self) -> Runs:
         return Runs.IN_THE_CALLER
 
-    def fit(self, columns: Bools, X: Table, y: Any) -> Any:
+    def _train(self, columns: Bools, X: Table, y: Any) -> Any:
         """A fit that does not converge is left to scikit-learn, which warns of it."""
-        return (columns.any() and self.solve(X)) or super().fit(columns, X, y)
+        return self.solve(X) or super()._train(columns, X, y)
 
     def solve(self, X: Table) -> Logistic | None:
         settings = self.model.part.estimator
@@ -120,7 +120,7 @@ def lean_logistic(model: Reducible, X: Table, training: Training) -> LeanLogisti
         labels = np.unique(training.y, return_inverse=True)[1].astype(float)
         lean = LeanLogistic(model, labels, _row_weights(model, training.y))
         # An encoder's output may be sparse for one coalition, and dense for the next.
-        few = (X.tocsr() if sparse.issparse(X) else X)[:, -_COLUMNS_IN_OTHER_FORMAT:]
+        few = select(X, slice(-_COLUMNS_IN_OTHER_FORMAT, None))
         other = few.toarray() if sparse.issparse(X) else sparse.csr_matrix(few)
         return lean if all(_is_the_same(lean, table, training.y) for table in (X, other)) else None
     except Exception:  # scikit-learn has moved its loss, or will say what is wrong with the input

@@ -33,11 +33,9 @@ class LeanXGBoost(Trainer):
     def convert(self, X: Table) -> Table:
         return X.tocsr() if sparse.issparse(X) else X
 
-    def fit(self, columns: Bools, X: Table, y: Any) -> Any:
+    def _train(self, columns: Bools, X: Table, y: Any) -> Any:
         import xgboost
 
-        if not columns.any():
-            return super().fit(columns, X, y)
         settings, weights = self.model.part.estimator, self.model.fit_params.get("sample_weight")
         with xgboost.config_context(verbosity=0):  # the booster would set it for good
             data = xgboost.QuantileDMatrix(

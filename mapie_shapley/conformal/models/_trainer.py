@@ -1,7 +1,6 @@
 """How the model behind the encoding is fitted. A library's short cut is a subclass."""
 
 import threading
-from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any
@@ -44,8 +43,14 @@ class Trainer:
 
     def fit(self, columns: Bools, X: Table, y: Any) -> Any:
         """``X`` has just these columns."""
-        with nullcontext() if columns.any() else CHECKS:  # the constant model is scikit-learn's
+        if columns.any():
+            return self._train(columns, X, y)
+        with CHECKS:  # the constant model is scikit-learn's
             return self.model.fit(columns, X, y)
+
+    def _train(self, columns: Bools, X: Table, y: Any) -> Any:
+        """What a short cut overrides. There is at least one column."""
+        return self.model.fit(columns, X, y)
 
     def used_columns(self, fitted: Any) -> Bools | None:
         """Those of its columns that it cannot do without, if the others change nothing."""
