@@ -2,6 +2,7 @@
 
 from ._explainer import ConformalExplainer
 from ._set_explainer import ConformalSetExplainer
+from ._version import __version__
 from .conformal.adapters import Intervals, Online, Sets
 from .games import (
     Allocation,
@@ -35,6 +36,7 @@ __all__ = [
     "Surrogate",
     "WeightSystem",
     "WeightedShapley",
+    "__version__",
     "allocate",
     "dividends",
     "load",

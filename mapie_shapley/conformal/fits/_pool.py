@@ -12,6 +12,7 @@ from sklearn import config_context, get_config
 from ..._checks import warn
 from ..._coalitions import coalition_keys, empty_and_full
 from ..._memory import Memory
+from ..._version import __version__, check_pickled_version
 from ..adapters import OWN_SPLIT, Request, Split, Workflow, levels_of
 from ..tables import rows_key
 from . import _pickling
@@ -26,7 +27,7 @@ from ._store import Ledger, Store
 from ._tasks import Fitter
 
 PREDICTIONS_BUDGET = 256 * 2**20
-_PINNED_VERSIONS = ("mapie", "mapie-shapley", "scikit-learn")
+_PINNED_VERSIONS = ("mapie", "scikit-learn")
 
 
 def check_running(n_jobs: object, progress: object) -> None:
@@ -134,6 +135,7 @@ class FitPool:
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickled_version(state["versions"]["mapie-shapley"])
         if state["versions"] != _versions():
             warn(
                 f"This explainer was pickled with {state['versions']}, and is loaded with "
@@ -148,4 +150,4 @@ def _versions() -> dict[str, str | None]:
     for name in found:
         with suppress(PackageNotFoundError):
             found[name] = version(name)
-    return found
+    return found | {"mapie-shapley": __version__}

@@ -150,7 +150,7 @@ def test_a_pickle_explains_in_another_process_with_the_fits_that_were_on_disk(
     assert_allclose(np.array(printed.stdout.split(), float), expected.ravel())
 
 
-def test_a_pickle_from_other_versions_warns(monkeypatch):
+def test_a_pickle_from_other_libraries_warns(monkeypatch):
     content = pickle.dumps(explainer_of(TREE))
     monkeypatch.setattr(_pool, "version", lambda name: "0")
     with pytest.warns(UserWarning, match="was pickled with"):
