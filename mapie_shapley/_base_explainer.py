@@ -1,7 +1,7 @@
 """What the two explainers share: the way from a question to its games, and on to a result."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from inspect import signature
@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import as_seed, warn
+from ._checks import warn
 from ._coalitions import Bools, Floats, batches
 from ._plan import Plan, advice
-from .conformal.adapters import Split, Value, Workflow, family_of
+from .conformal.adapters import Arguments, Split, Value, Workflow, family_of
 from .conformal.fits import (
     Call,
     FitPool,
     Question,
+    Resources,
     ValueFunction,
-    check_running,
     count_unfitted,
     time_fits,
 )
-from .conformal.tables import Table, prepare_data
+from .conformal.tables import Data, Table
 from .games import Attributions, Game, Games, RowsOf, Strategy, as_weight_system, choose_strategy
 from .results import build_explanation, import_shap, summarize
 
@@ -52,19 +52,13 @@ class BaseExplainer(ABC):
     def __init__(
         self,
         predictor: Any,
-        tables: tuple[Any, ...],
-        *,
-        sets: bool,
-        running: tuple[Any, Any, Any],
-        random_state: Any,
-        **params: Any,
+        read_tables: Callable[[], Data],
+        arguments: Arguments,
+        resources: Resources,
     ) -> None:
-        n_jobs, cache_dir, progress = running
-        check_running(n_jobs, progress)
-        family = family_of(predictor, sets=sets)  # first, as it decides what the target must hold
-        data = prepare_data(*tables, classes=sets)
-        workflow = Workflow(predictor, family, data, seed=as_seed(random_state), **params)
-        self._pool = FitPool(workflow, n_jobs, cache_dir, progress)
+        # First, since a predictor of the wrong kind would otherwise be blamed on its target.
+        family = family_of(predictor, arguments.naming)
+        self._pool = FitPool(Workflow(predictor, family, read_tables(), arguments), resources)
 
     @abstractmethod
     def __call__(self, X: Table, y: ArrayLike | None = None) -> "shap.Explanation": ...
@@ -275,7 +269,7 @@ class BaseExplainer(ABC):
             except Exception:  # a user's function may hold an array with one entry per row of X
                 return part(split, slice(len(y)))
 
-        learns_from = reference if workflow.online is None else None
+        learns_from = None if workflow.needs_outcomes else reference
         return Games(len(names), question.X.shape[0], len(splits), part, learns_from)
 
     def _game(self, X: Table, y: Any, *, splits: Any, **options: Any) -> Game:

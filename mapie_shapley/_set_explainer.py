@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base_explainer import BaseExplainer
-from .conformal.adapters import Sets, SetValue, Value
-from .conformal.tables import Table
+from ._checks import as_seed
+from .conformal.adapters import SETS, Arguments, Sets, SetValue, Value
+from .conformal.fits import Resources
+from .conformal.tables import Table, prepare_data
 from .games import Game, Method, WeightSystem
 
 if TYPE_CHECKING:
@@ -76,18 +79,25 @@ class ConformalSetExplainer(BaseExplainer):
         cache_dir: str | os.PathLike[str] | None = None,
         progress: bool | str = "auto",
         random_state: int | np.random.Generator | np.random.RandomState | None = 0,
+        short_cuts: bool = True,
+        max_memory: int | None = None,
+        ties: str = "share",
     ) -> None:
+        tables = (X_train, y_train, X_conformalize, y_conformalize)
         super().__init__(
             classifier,
-            (X_train, y_train, X_conformalize, y_conformalize, feature_names, feature_groups),
-            sets=True,
-            running=(n_jobs, cache_dir, progress),
-            random_state=random_state,
-            fit_params=fit_params,
-            predict_params=predict_params,
-            output_params=predict_set_params,
-            groups=groups,
-            online=None,
+            partial(prepare_data, *tables, feature_names, feature_groups, classes=True),
+            Arguments(
+                naming=SETS,
+                fit_params=fit_params,
+                predict_params=predict_params,
+                output_params=predict_set_params,
+                groups=groups,
+                family_arguments={"ties": ties},
+                short_cuts=short_cuts,
+                seed=as_seed(random_state),
+            ),
+            Resources(n_jobs=n_jobs, cache_dir=cache_dir, max_memory=max_memory, progress=progress),
         )
 
     def __call__(

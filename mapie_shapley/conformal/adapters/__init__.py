@@ -4,26 +4,29 @@ A ``Workflow`` is the user's predictor, checked and copied. It gives an ``Adapte
 which fits a coalition and predicts. A ``Value`` turns predictions into the explained number.
 """
 
-from ..models import Runs
+from ..models.short_cuts import Runs
+from ._adapter import MAIN, Adapter, Batch, Fit, Part, Reader, Request
 from ._arguments import known_remedy
-from ._base import Adapter, Batch, Fit, Part, Reader, Request
 from ._channels import PREDICTION
-from ._families import family_of, levels_of
-from ._intervals import Intervals, IntervalValue
-from ._online import Online
+from ._naming import INTERVALS, SETS, Naming
 from ._resplitting import OWN_SPLIT, Split
-from ._set_values import Sets, SetValue
-from ._values import Value
-from ._workflow import Workflow
+from ._workflow import Arguments, Workflow
+from .families import Online, family_of, levels_of
+from .values import Intervals, IntervalValue, Sets, SetValue, Value
 
 __all__ = [
+    "INTERVALS",
+    "MAIN",
     "OWN_SPLIT",
     "PREDICTION",
+    "SETS",
     "Adapter",
+    "Arguments",
     "Batch",
     "Fit",
     "IntervalValue",
     "Intervals",
+    "Naming",
     "Online",
     "Part",
     "Reader",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._coalitions import Ints
 from ..tables import Data, is_table, take
-from ._base import Settings
+from ._adapter import Settings
 
 _PER_COLUMN = ("feature_name", "feature_weights", "categorical_feature", "cat_features")
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._coalitions import Ints
 from ..tables import Data, choose_splits
-from ._base import Settings
-from ._folds import check_new_folds
+from ._adapter import Settings
 
 
 @dataclass(frozen=True)
@@ -33,18 +32,14 @@ OWN_SPLIT = Split("own")
 
 
 def splits_of(
-    splits: Any, settings: Settings, data: Data, groups: Any, seed: int, *, in_time_order: bool
+    splits: Any, settings: Settings, data: Data, groups: Any, seed: int, why_no_integer: str | None
 ) -> list[Split]:
     if splits is None:
         return [OWN_SPLIT]
     counted = isinstance(splits, Integral) and int(splits) >= 2
-    if counted and in_time_order:
-        raise ValueError(
-            "`splits`: random splits would mix the past with the future, so a time series "
-            "takes no integer. Pass a splitter such as TimeSeriesSplit, or pairs of indices."
-        )
+    if counted and why_no_integer is not None:
+        raise ValueError(why_no_integer)
     if counted and settings.held_out is False:
-        check_new_folds(settings)
         return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, splits))]
     return [_split_at(*pair, data) for pair in choose_splits(splits, data, groups, seed)]
 

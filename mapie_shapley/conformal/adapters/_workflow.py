@@ -1,25 +1,21 @@
 """The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
 import copy
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import warn
 from ..._coalitions import Floats
-from ..models import (
-    Simplify,
-    StepFailed,
-    Unexplainable,
-    choose_simplification,
-    map_tables,
-    quiet_fit_params,
-    refittable_copy,
-    unchanged,
-)
+from ..models import map_tables, quiet_fit_params, refittable_copy
+from ..models.rewriting import StepFailed, Unexplainable
+from ..models.short_cuts import ShortCut, Simplify, choose_simplification, unchanged
 from ..tables import Data, Table, take
+from ._adapter import MAIN, Adapter, Request, Setup
 from ._arguments import (
     as_dict,
     check_rows,
@@ -29,38 +25,45 @@ from ._arguments import (
     known_remedy,
     with_checked_weights,
 )
-from ._base import Adapter, Request, Settings, Setup
-from ._families import Family
-from ._folds import doubts_about_folds
 from ._mapie import fresh_score, is_mapies, private_access
-from ._online import Online
+from ._naming import Naming
 from ._resplitting import OWN_SPLIT, Split, splits_of
-from ._scale import check_scale_model, has_scale_model, weighs_scale
-from ._values import Value
+from .families import Family, check_family_arguments
+from .values import Value
 
 _REFERENCE_ROWS = 64
 _TRIAL_LEVEL = 0.5  # for a predictor that has none: it needs the fewest rows
 
 
+@dataclass(frozen=True, kw_only=True)
+class Arguments:
+    """What an explainer was told about its predictor, as yet unchecked."""
+
+    naming: Naming
+    fit_params: Mapping[str, Any] | None
+    predict_params: Mapping[str, Any] | None
+    output_params: Mapping[str, Any] | None
+    groups: ArrayLike | None
+    family_arguments: dict[str, Any]
+    short_cuts: bool
+    seed: int
+
+
 class Workflow:
-    def __init__(
-        self,
-        predictor: Any,
-        family: Family,
-        data: Data,
-        *,
-        fit_params: Any,
-        predict_params: Any,
-        output_params: Any,
-        groups: Any,
-        online: Any,
-        seed: int,
-    ) -> None:
-        sets = data.classes is not None
-        self.argument = "classifier" if sets else "regressor"
-        self._params_argument = "predict_set_params" if sets else "interval_params"
-        self.data, self.seed, self.online = data, seed, online
-        self._family = family
+    """The user's predictor, rows and arguments, checked and copied.
+
+    ``data`` has the rows, and ``own_adapter`` serves the user's own split of them. ``levels`` are
+    the predictor's confidence levels, where they are known before any fit.
+    """
+
+    def __init__(self, predictor: Any, family: Family, data: Data, arguments: Arguments) -> None:
+        fit_params, predict_params = arguments.fit_params, arguments.predict_params
+        groups, seed = arguments.groups, arguments.seed
+        self.naming = arguments.naming
+        self.data, self.seed = data, seed
+        self._family, self._family_arguments = family, arguments.family_arguments
+        self._short_cuts = ShortCut.ALL if arguments.short_cuts else ShortCut.NONE
+        self._findings: dict[Any, Any] = {}
         kind = self._family[-1]
         with private_access():
             settings = kind.read(predictor)
@@ -68,24 +71,28 @@ class Workflow:
         self.levels = settings.levels
         self.level_comes_with_call = kind.level_comes_with_call
         self._fit_params = with_checked_weights(as_dict(fit_params, "fit_params"), data)
-        self._output_params = as_dict(output_params, self._params_argument)
+        self._output_params = as_dict(arguments.output_params, self.naming.output_params)
         self._groups = checked_groups(groups, data)
         check_rows(settings, data, groups)
-        self._check_online()
+        check_family_arguments(family, self._family_arguments, self.name)
         if not settings.models and (fit_params or predict_params):
             raise ValueError(
-                f"`fit_params` and `predict_params` have no effect when `{self.argument}` is a "
-                "function. Leave them out, and pass them to MAPIE inside the function."
+                f"`fit_params` and `predict_params` have no effect when `{self.naming.predictor}` "
+                "is a function. Leave them out, and pass them to MAPIE inside the function."
             )
 
         copies = self._copies(settings.models, seed)
         if settings.models:  # from here on, nothing that the user does to it reaches us
             predictor = kind.copy_of(predictor)
             settings = kind.read(predictor)
-        self._settings = self._completed(settings, copies, predict_params)
-        self.doubts = doubts_about_folds(settings)
+        held = settings.predict_params if predict_params is None else predict_params
+        settings = replace(settings, predict_params=as_dict(held, "predict_params"))
+        self._settings = kind.completed(settings, copies, data, self._fit_params)
+        self.doubts = kind.doubts(settings)
+        self._why_no_integer_splits = kind.why_no_integer_splits(settings)
         self.own_adapter = self.adapter(OWN_SPLIT, copies)
         self.rows_together = self.own_adapter.rows_together
+        self.needs_outcomes = self.own_adapter.needs_outcomes
         self._own = self.own_adapter.finish_own(predictor, settings, data)
         for notice in self.own_adapter.notices:
             warn(notice)
@@ -94,30 +101,18 @@ class Workflow:
         models = self._settings.models
         return f"{self.name}({_outline(models[0])})" if models else f"the function {self.name}"
 
-    def _check_online(self) -> None:
-        if self.online is not None and not isinstance(self.online, Online):
-            raise TypeError(
-                f"`online` must be an instance of Online, or None; got {self.online!r}."
-            )
-        if self.online is not None and not self.level_comes_with_call:
-            raise ValueError(f"`online` is for TimeSeriesRegressor only; got {self.name}. Omit it.")
-
-    def _completed(self, settings: Settings, copies: list[Any], predict_params: Any) -> Settings:
-        held = settings.predict_params if predict_params is None else predict_params
-        settings = replace(settings, predict_params=as_dict(held, "predict_params"))
-        if not has_scale_model(settings):
-            return settings
-        check_scale_model(settings, self.data)
-        weighted = weighs_scale(settings, copies[1], self.data, self._fit_params)
-        return replace(settings, weighs_scale=weighted)
-
     def _copies(self, models: list[Any], seed: int) -> list[Any]:
         sample = take(self.data.X_train, slice(2))
-        return [refittable_copy(model, sample, seed, self.argument) for model in models]
+        return [refittable_copy(model, sample, seed, self.naming.predictor) for model in models]
+
+    @property
+    def has_random_splits(self) -> bool:
+        return self._why_no_integer_splits is None
 
     def splits(self, splits: Any) -> list[Split]:
-        rows, in_time_order = (self.data, self._groups), self.level_comes_with_call
-        chosen = splits_of(splits, self._settings, *rows, self.seed, in_time_order=in_time_order)
+        chosen = splits_of(
+            splits, self._settings, self.data, self._groups, self.seed, self._why_no_integer_splits
+        )
         for split in chosen:
             for_rows(self._fit_params, self.data, split.train)  # refuses now what would fail later
         return chosen
@@ -127,7 +122,7 @@ class Workflow:
         try:
             adapter = next(kind for kind in self._family if kind.suits(setup))(setup)
         except (Unexplainable, StepFailed) as error:
-            raise StepFailed(f"`{self.argument}`: {error}") from error.__cause__
+            raise StepFailed(f"`{self.naming.predictor}`: {error}") from error.__cause__
         except (TypeError, ValueError) as error:
             if (clearer := self._refusal(error, setup)) is None:
                 raise
@@ -138,7 +133,7 @@ class Workflow:
 
     def _refusal(self, error: Exception, setup: Setup) -> Exception | None:
         levels = self.levels or [_TRIAL_LEVEL]
-        return explain_refusal(error, setup.data, levels, self._params_argument)
+        return explain_refusal(error, setup.data, levels, self.naming.output_params)
 
     def _setup(self, split: Split, copies: list[Any] | None) -> Setup:
         data, settings, groups = self.data, self._settings, self._groups
@@ -157,15 +152,17 @@ class Workflow:
         score = fresh_score(settings.score, data.y_train, seed)
         fresh = replace(settings, models=models, score=score, conformalized=False, fitted_models=[])
         return Setup(
-            fresh,
-            data,
-            fit_params,
-            self._output_params,
-            groups if settings.held_out is False else None,
-            seed,
-            split.new_folds,
-            self.online,
-            simplify,
+            settings=fresh,
+            data=data,
+            fit_params=fit_params,
+            output_params=self._output_params,
+            groups=groups if settings.held_out is False else None,
+            seed=seed,
+            new_folds=split.new_folds,
+            family_arguments=self._family_arguments,
+            short_cuts=self._short_cuts,
+            findings=self._findings,
+            simplify=simplify,
         )
 
     def _simplified(self, data: Data, fit_params: Any, simplify: Simplify) -> tuple[Data, Any]:
@@ -178,10 +175,10 @@ class Workflow:
     def _try_without_features(self, adapter: Adapter) -> None:
         """Let MAPIE judge the level and the parameters, around constant models."""
         nothing, data = np.zeros(len(self.data.column_names), dtype=bool), self.data
-        request = self.request(take(data.X_train, slice(1)), data.y_train[:1], _TRIAL_LEVEL)
+        request = Request(take(data.X_train, slice(1)), data.y_train[:1], _TRIAL_LEVEL)
         try:
-            predictor = adapter.fit(nothing, "main").predictor
-            adapter.predict(predictor, nothing, adapter.prepare(request), "main")
+            predictor = adapter.fit(nothing, MAIN).predictor
+            adapter.predict(predictor, nothing, adapter.prepare(request), MAIN)
         except (TypeError, ValueError) as error:
             if (clearer := self._refusal(error, adapter.setup)) is not None:
                 raise clearer from error
@@ -189,8 +186,8 @@ class Workflow:
             if is_mapies(adapter.settings.score):
                 remedy = known_remedy(error) or "Check that it works in MAPIE on these rows."
                 raise StepFailed(
-                    f"`{self.argument}`: MAPIE refuses these settings or rows, whatever the model "
-                    f"and the features. {type(error).__name__}: {error}\n{remedy}"
+                    f"`{self.naming.predictor}`: MAPIE refuses these settings or rows, whatever "
+                    f"the model and the features. {type(error).__name__}: {error}\n{remedy}"
                 ) from error
 
     def level_for(self, value: Value, wanted: Any) -> float | None:
@@ -208,9 +205,9 @@ class Workflow:
         return value.level
 
     def request(self, X: Table, y: Any, level: float | None) -> Request:
-        if self.online is not None and y is None:
+        if self.needs_outcomes and y is None:
             raise ValueError("`online` updates on the outcomes of the rows. Pass them as `y`.")
-        return Request(X, None if self.online is None else y, level)
+        return Request(X, y if self.needs_outcomes else None, level)
 
     @cached_property
     def reference_rows(self) -> tuple[Table, Any]:

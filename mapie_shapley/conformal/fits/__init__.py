@@ -5,7 +5,7 @@ question's value for any coalition, and fits whatever is missing.
 """
 
 from ._call import Call
-from ._pool import FitPool, check_running
+from ._pool import FitPool, Resources
 from ._timing import count_unfitted, time_fits
 from ._value_function import Question, ValueFunction
 
@@ -13,8 +13,8 @@ __all__ = [
     "Call",
     "FitPool",
     "Question",
+    "Resources",
     "ValueFunction",
-    "check_running",
     "count_unfitted",
     "time_fits",
 ]

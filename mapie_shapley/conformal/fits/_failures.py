@@ -24,7 +24,7 @@ def coalition_error(
             remedy = "Check that it can be fitted on this data, and can predict these rows."
     place = describe_coalition(coalition, workflow.data.player_names)
     error = CoalitionError(
-        f"`{workflow.argument}` failed on {place} with {type(cause).__name__}: {cause}\n"
+        f"`{workflow.naming.predictor}` failed on {place} with {type(cause).__name__}: {cause}\n"
         f"{remedy} The finished fits are kept."
     )
     error.__cause__ = cause

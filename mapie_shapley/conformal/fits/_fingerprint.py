@@ -16,7 +16,7 @@ import joblib
 import numpy as np
 from joblib.hashing import NumpyHasher
 
-from ..adapters import Request
+from ..adapters import MAIN, PREDICTION, Request
 from ..tables import is_polars, to_pandas
 from ._tasks import Fitter, Task
 
@@ -41,7 +41,7 @@ def fingerprint(fitter: Fitter, probe: Request) -> str:
     data = setup.data
     rows = (data.X_train, data.y_train, data.X_conformalize, data.y_conformalize)
     described = vars(setup) | {"data": (rows, data.column_names, data.player_of_column)}
-    del described["online"]  # it changes no fit
+    del described["family_arguments"], described["findings"]  # they change no fit
     hasher = _Hasher(hash_name="sha256")
     try:
         key = hasher.hash((described, fitter.sklearn_config))
@@ -63,7 +63,7 @@ def _behaviour(fitter: Fitter, probe: Request) -> list[Any]:
     adapter = fitter.adapter
     everything = np.ones(len(adapter.data.player_names), dtype=bool)
     few = np.arange(len(everything)) % 3 == 1
-    tasks = [(everything, "main"), (few, adapter.prediction_part)]
+    tasks = [(everything, MAIN), (few, adapter.part_of(PREDICTION))]
     with fitter.at_work():
         prepared = adapter.prepare(probe)
         outcomes = [

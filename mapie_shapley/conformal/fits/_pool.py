@@ -1,7 +1,9 @@
 """All that an explainer remembers between calls: every split's fits, and recent predictions."""
 
+import os
 import threading
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from numbers import Integral
 from typing import Any
@@ -13,7 +15,7 @@ from ..._checks import warn
 from ..._coalitions import coalition_keys, empty_and_full
 from ..._memory import Memory
 from ..._version import __version__, check_pickled_version
-from ..adapters import OWN_SPLIT, Request, Split, Workflow, levels_of
+from ..adapters import MAIN, OWN_SPLIT, Request, Split, Workflow, levels_of
 from ..tables import rows_key
 from . import _pickling
 from ._call import Call
@@ -30,22 +32,30 @@ PREDICTIONS_BUDGET = 256 * 2**20
 _PINNED_VERSIONS = ("mapie", "scikit-learn")
 
 
-def check_running(n_jobs: object, progress: object) -> None:
-    check_progress(progress)
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
-            f"`n_jobs` must be None, a number of workers, or -1 for all cores; got {n_jobs!r}."
-        )
+@dataclass(frozen=True, kw_only=True)
+class Resources:
+    """Where an explainer's fits may run and be kept, and how their progress is shown."""
+
+    n_jobs: int | None
+    cache_dir: str | os.PathLike[str] | None
+    max_memory: int | None
+    progress: bool | str
+
+    def __post_init__(self) -> None:
+        check_progress(self.progress)
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
+            raise ValueError(
+                "`n_jobs` must be None, a number of workers, or -1 for all cores; got "
+                f"{self.n_jobs!r}."
+            )
 
 
 class FitPool:
     """Use it within a ``call``, which keeps other threads waiting."""
 
-    def __init__(
-        self, workflow: Workflow, n_jobs: int | None, cache_dir: Any, progress: bool | str
-    ) -> None:
-        self.workflow, self.n_jobs = workflow, n_jobs
-        self._progress = progress
+    def __init__(self, workflow: Workflow, resources: Resources) -> None:
+        self.workflow, self.n_jobs = workflow, resources.n_jobs
+        self._progress, cache_dir = resources.progress, resources.cache_dir
         self._cache_dir = None if cache_dir is None else usable_folder(cache_dir)
         self._config = get_config()
         setup = workflow.own_adapter.setup
@@ -122,7 +132,7 @@ class FitPool:
             return self.workflow.levels
         refits = predictions.refits
         key = coalition_keys(empty_and_full(len(self.workflow.data.player_names)))[1]
-        stored = refits.stored(key, "main")
+        stored = refits.stored(key, MAIN)
         return None if stored is None else levels_of(refits.fitter.unpack(stored).predictor)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_keys, empty_and_full
-from ..adapters import PREDICTION, Part, Reader, Request
+from ..adapters import MAIN, Part, Reader, Request
 from ..tables import is_frame, nbytes_of
 from ._batch_fits import BatchFits
 from ._call import Call
@@ -80,7 +80,7 @@ class Predictions:
         with self.refits.fitter.at_work():
             return Rows(request, self.adapter.prepare(request))
 
-    def channels(self, coalitions: Bools, rows: Rows, call: Call, part: Part = "main") -> Floats:
+    def channels(self, coalitions: Bools, rows: Rows, call: Call, part: Part = MAIN) -> Floats:
         """Shape (coalitions, channels, rows), from real fits."""
         self.refits.predict(coalitions, rows.prepared, rows.tables[part], part, call)
         return rows.tables[part].get(coalition_keys(coalitions))
@@ -107,7 +107,7 @@ class Predictions:
         made: dict[Part, Floats] = {}
 
         def read(channel: Any, block: slice = slice(None)) -> Floats:
-            part = self.adapter.prediction_part if channel == PREDICTION else "main"
+            part = self.adapter.part_of(channel)
             if part not in made:
                 table, keys = rows.tables[part], coalition_keys(coalitions)
                 if not keep and len(table.missing(keys)):
@@ -132,7 +132,7 @@ class Predictions:
         sizes = coalitions.sum(axis=1)
         by_refit = (sizes == 0) | (sizes == coalitions.shape[1]) | (self._batch is None)
         keys = coalition_keys(coalitions[by_refit]) if by_refit.any() else []
-        lacking = coalitions[by_refit][[self.refits.source_of(key, "main") is None for key in keys]]
+        lacking = coalitions[by_refit][[self.refits.source_of(key, MAIN) is None for key in keys]]
         if self._batch is None or by_refit.all():
             return lacking
         return np.vstack([lacking, self._batch.missing(coalitions[~by_refit])])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys
-from ..adapters import Fit, Part, Runs, Workflow
+from ..adapters import MAIN, Fit, Part, Runs, Workflow
 from . import _global_draws
 from ._backends import count_workers, run_on_workers, seconds_worth_workers
 from ._call import Call
@@ -56,10 +56,10 @@ class Refits:
 
     def share_without_spare(self, coalitions: Bools) -> float:
         """Of these fitted coalitions, the share whose fit needs every one of its players."""
-        spare = {np.packbits(source).tobytes() for _, source in self._ledger.spare["main"]}
+        spare = {np.packbits(source).tobytes() for _, source in self._ledger.spare[MAIN]}
         keys = coalition_keys(coalitions)
         return float(
-            np.mean([k not in spare and ("main", k) not in self._ledger.links for k in keys])
+            np.mean([k not in spare and (MAIN, k) not in self._ledger.links for k in keys])
         )
 
     def predict(

@@ -1,0 +1,147 @@
+"""MAPIE's conditional split regressor and classifier, in the versions that have them."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...._coalitions import Bools, Floats
+from ...tables import Data, Table, convert_like, is_frame, take, typical_row
+from .._adapter import Adapter, Request, Settings, Setup, view
+from .._mapie import private_access, without_draws
+from ._arrays_to_tables import FromArrays, as_array
+from ._scale_model import score_with
+from ._sets import SplitSetAdapter
+from ._split import SplitAdapter
+
+_NEGLIGIBLE = 1e-12  # of the largest singular value
+
+
+@dataclass(frozen=True)
+class _MapOfCoalition:
+    """The user's feature map sees all columns, the absent ones held, so that its groups merge."""
+
+    function: Callable[[Any], Any] | None  # None: one group for all rows
+    columns: Bools
+    typical: np.ndarray
+    like: Table  # None, unless it picks by name and so needs a frame
+    basis: Floats | None = None  # of its outputs, where those depend on each other
+
+    def __call__(self, X: np.ndarray) -> Floats:
+        if self.function is None:
+            return np.ones((len(X), 1))
+        rows = np.repeat(self.typical, len(X), axis=0).astype(np.result_type(self.typical, X))
+        rows[:, self.columns] = X
+        given = rows if self.like is None else convert_like(rows, self.like)
+        features = np.asarray(self.function(given), dtype=float)
+        return features if self.basis is None else features @ self.basis
+
+    def of_full_rank(self, X: np.ndarray) -> "_MapOfCoalition":
+        """MAPIE drops dependent outputs too, but overlooks them where a held value is large."""
+        features = self(X)
+        if not features.any():
+            return replace(self, function=None)
+        sizes = np.abs(features).max(axis=0)
+        sizes[sizes == 0] = 1
+        _, singular, directions = np.linalg.svd(features / sizes, full_matrices=False)
+        rank = np.count_nonzero(singular > _NEGLIGIBLE * singular[0])
+        if rank == len(singular):
+            return self
+        return replace(self, basis=directions[:rank].T / sizes[:, None])
+
+
+class _Conditional(Adapter):
+    """What the regressor and the classifier add to the split ones."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rows_together |= bool(self.settings.options["randomize"])
+        X, function = self.data.X_train, self.settings.options["feature_map"]
+        everything = np.ones(X.shape[1], dtype=bool)
+        self._map = _MapOfCoalition(function, everything, as_array(typical_row(X)), None)
+        sample = as_array(take(X, slice(20)))
+        try:
+            self._map(sample)
+        except Exception:
+            if not is_frame(X):
+                raise
+            self._map = replace(self._map, like=take(X, slice(1)))
+            self._map(sample)
+
+    @staticmethod
+    def copy_of(predictor: Any) -> Any:
+        return copy.deepcopy(_without_problem(copy.copy(predictor)))
+
+    @staticmethod
+    def reads_tables(settings: Settings) -> bool:
+        return True
+
+    def _build(self, model: Any, score: Any, X: Table, columns: Bools) -> Any:
+        """``X`` has the coalition's columns of the conformalization rows."""
+        function = self._map.function if columns.any() else None
+        feature_map = replace(self._map, function=function, columns=columns)
+        options = self.settings.options
+        predictor = self.settings.kind(
+            feature_map.of_full_rank(as_array(X)),
+            FromArrays(model, X),
+            self.settings.levels,
+            score,
+            randomize=options["randomize"],
+            exact=options["exact"],
+        )
+        predictor.rng = options["rng"]  # so that every coalition draws as the user's would
+        return predictor
+
+    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+        if settings.conformalized:
+            with private_access():
+                name = f"_mapie_{self.naming.predictor}"
+                ensemble = getattr(predictor, name).estimator_
+                ensemble.single_estimator_ = FromArrays(ensemble.single_estimator_, data.X_train)
+        return super().finish_own(predictor, settings, data)
+
+    def channels(self, predictor: Any, request: Request) -> Floats:
+        try:
+            return super().channels(predictor, Request(as_array(request.X).copy()))
+        finally:  # MAPIE memoizes a solution for each predictor, which would keep them alive
+            with private_access():
+                self.settings.kind._get_calibration_solution.cache_clear()
+
+
+class ConditionalAdapter(_Conditional, SplitAdapter):
+    @staticmethod
+    def read(predictor: Any) -> Settings:
+        return _with_own_options(SplitAdapter.read(predictor), predictor)
+
+    def conformalize(self, models: list[Any], X: Table, y: Floats, columns: Bools) -> Any:
+        X = view(X, columns)
+        score = score_with(self.settings.score, models, partial(FromArrays, like=X))
+        regressor = without_draws(self._build(models[0], score, X, columns))
+        regressor.conformalize(as_array(X), y, self.settings.predict_params)
+        return _without_problem(regressor)
+
+
+class ConditionalSetAdapter(_Conditional, SplitSetAdapter):
+    @staticmethod
+    def read(predictor: Any) -> Settings:
+        return _with_own_options(SplitSetAdapter.read(predictor), predictor)
+
+    def conformalize(self, model: Any, X: Table, y: Any, columns: Bools) -> Any:
+        X = view(X, columns)
+        classifier = self._build(model, copy.deepcopy(self.settings.score), X, columns)
+        return _without_problem(self.conformalize_built(classifier, as_array(X), y))
+
+
+def _with_own_options(settings: Settings, predictor: Any) -> Settings:
+    options = {name: getattr(predictor, name) for name in ("randomize", "exact", "rng")}
+    # Where the map is rank deficient, MAPIE has replaced it by a projection.
+    options["feature_map"] = vars(predictor).get("feature_map_orig", predictor.feature_map)
+    return replace(settings, options=settings.options | options)
+
+
+def _without_problem(predictor: Any) -> Any:
+    predictor.cvx_problem = None  # large, and never solved for a finite map
+    return predictor

@@ -1,0 +1,48 @@
+"""CrossConformalRegressor and JackknifeAfterBootstrapRegressor."""
+
+from typing import Any
+
+from mapie.regression import CrossConformalRegressor
+from sklearn.linear_model import LinearRegression
+
+from ...._coalitions import Bools
+from ...models import constant_regressor
+from .._adapter import Batch, Fit, Part, Settings, Setup
+from .._mapie import levels_from, regression_score_of
+from ._cross_linear import linear_folds
+from ._folds import FoldRegression
+from ._unscored_rows import leaving_unscored
+
+
+class CrossAdapter(FoldRegression):
+    @staticmethod
+    def read(predictor: Any) -> Settings:
+        inner, done = predictor._mapie_regressor, predictor.is_fitted_and_conformalized
+        options = {"method": inner.method, "random_state": inner.random_state}
+        if type(predictor) is CrossConformalRegressor:
+            # Once fitted, it holds the folds that were really drawn.
+            options["cv"] = inner.estimator_.cv if done else inner.cv
+        else:
+            options |= {"resampling": inner.cv, "aggregation_method": inner.agg_function}
+        return Settings(
+            kind=type(predictor),
+            models=[LinearRegression() if inner.estimator is None else inner.estimator],
+            score=regression_score_of(inner),
+            levels=levels_from(predictor._alphas),
+            predict_params=predictor._predict_params,
+            held_out=False,
+            conformalized=done,
+            options=options,
+        )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, constant_regressor())
+
+    def fit(self, columns: Bools, part: Part) -> Fit:
+        model, fit_params = self.model.on(columns)
+        regressor = self.settings.kind(model, **self.arguments())
+        with leaving_unscored(self.unscored, regressor):
+            return Fit(self.fit_conformalize(regressor, columns, fit_params))
+
+    def batch(self) -> Batch | None:
+        return linear_folds(self) if self.settings.kind is CrossConformalRegressor else None

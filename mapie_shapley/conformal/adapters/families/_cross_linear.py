@@ -1,0 +1,191 @@
+"""A short cut for a cross-conformal least-squares model: one factorization per fold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mapie.conformity_scores import AbsoluteConformityScore
+from mapie.regression import CrossConformalRegressor
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import KFold
+
+from ...._coalitions import Bools, Floats, Ints, batches
+from ...models import constant_regressor, final_step
+from ...models.rewriting import Training
+from ...models.short_cuts import LinearLearner, linear_learner, make_learner
+from ...tables import take
+from .._adapter import Reader, Request
+from .._channels import PREDICTION
+from .._mapie import Told
+from ._folds import FoldAdapter
+from ._ranks import ranks_in
+from ._split_direct import FEW_COLUMNS
+
+_MOST_FOLDS = 30
+_BLOCK_CELLS = 2**17
+_NEAR_SCORES = 64
+
+
+def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
+    """The short cut, if it gives what MAPIE and scikit-learn would."""
+    settings, data, params = adapter.settings, adapter.data, adapter.fit_params
+    if (
+        type(final_step(settings.models[0])[1]) not in (LinearRegression, Ridge)
+        or type(settings.score) is not AbsoluteConformityScore
+        or settings.predict_params
+        or set(adapter.setup.output_params) - {"allow_infinite_bounds"}
+        or set(params) - {"sample_weight"}
+        or not np.all(params.get("sample_weight", 1))
+    ):
+        return None
+    if (folds := _partition(adapter)) is None:
+        return None
+    trained_on = [train for train, _ in folds]
+    if adapter.options["method"] == "base":
+        trained_on.append(np.arange(len(data.y_train)))
+    learners: list[LinearLearner] = []
+    for train in trained_on:
+        weights = {name: value[train] for name, value in params.items()}
+        training = Training(take(data.X_train, train), data.y_train[train], weights)
+        learner = make_learner(
+            settings.models[0], constant_regressor(), training, check=not learners
+        )
+        if (linear := linear_learner(learner)) is None:
+            return None
+        learners.append(linear)
+    return LinearFolds(adapter, learners, [held for _, held in folds])
+
+
+def _partition(adapter: FoldAdapter) -> list[tuple[Ints, Ints]] | None:
+    """The folds, if they are few and hold out every row once."""
+    cv, data = adapter.splitter, adapter.data
+    if cv == -1:  # leave one out
+        return None
+    if not hasattr(cv, "split"):
+        cv = KFold(cv or 5, shuffle=True, random_state=adapter.options["random_state"])
+    rows = (data.X_train, data.y_train, adapter.groups)
+    if not 1 < cv.get_n_splits(*rows) <= _MOST_FOLDS:
+        return None
+    folds = list(cv.split(*rows))
+    held_out = np.sort(np.concatenate([held for _, held in folds]))
+    return folds if np.array_equal(held_out, np.arange(len(data.y_train))) else None
+
+
+class LinearFolds:
+    """A fit is each fold's solution, for the method "base" that of all rows, and for each rank
+    the scores around it with their folds."""
+
+    def __init__(
+        self, adapter: FoldAdapter, learners: list[LinearLearner], held: list[Ints]
+    ) -> None:
+        X, y = adapter.data.X_train, adapter.data.y_train
+        self.learners = learners
+        self.method, self.symmetric = adapter.options["method"], adapter.settings.score.sym
+        self.y = y[np.concatenate(held)]
+        self.fold_of_row = np.repeat(np.arange(len(held)), list(map(len, held)))
+        self.scored = [
+            _design(each, take(X, rows)) for each, rows in zip(learners, held, strict=False)
+        ]
+        self.ranks = self._ask_ranks(adapter)
+        # Folds predict alike, so only the scores near a quantile can change places with it.
+        reach = _NEAR_SCORES * (self.method == "plus")
+        self.windows = {
+            rank: slice(max(rank - reach, 0), min(rank + reach + 1, len(self.y)))
+            for rank in self.ranks.tolist()
+        }
+        well_conditioned = all(learner.well_conditioned for learner in learners)
+        self.cheap = False
+        self.block_size = 256 if well_conditioned or learners[0].width <= FEW_COLUMNS else 16
+        self.tolerance = learners[0].tolerance
+
+    def _ask_ranks(self, adapter: FoldAdapter) -> Ints:
+        score = AbsoluteConformityScore(sym=self.symmetric)
+        probe = CrossConformalRegressor(
+            Told(), adapter.settings.levels, score, self.method, KFold(2), 1, random_state=0
+        )
+        probe.fit_conformalize(np.zeros((len(self.y), 1)), np.arange(float(len(self.y))))
+        return ranks_in(
+            probe.predict_interval(np.zeros((1, 1)), **adapter.setup.output_params)[1][0]
+        )
+
+    def fit(self, columns: Bools) -> Floats:
+        solutions = [learner.fit(columns) for learner in self.learners]
+        scores, near = self.scores(solutions), []
+        for window in self.windows.values():
+            order = scores.argpartition(window.start, axis=1)[:, window.start :]
+            order = np.take_along_axis(order, np.take_along_axis(scores, order, 1).argsort(1), 1)
+            order = order[:, : window.stop - window.start]
+            near += [np.take_along_axis(scores, order, axis=1), self.fold_of_row[order]]
+        return np.hstack([*solutions, *near])
+
+    def scores(self, solutions: list[Floats]) -> Floats:
+        pairs = zip(solutions, self.scored, strict=False)
+        scores = self.y - np.hstack([solution @ design for solution, design in pairs])
+        return np.abs(scores) if self.symmetric else scores
+
+    def prepare(self, request: Request, prepared: Any) -> Any:
+        return [_design(learner, prepared.X) for learner in self.learners]
+
+    def predict(self, fits: Floats, prepared: Any) -> Reader:
+        widths = [learner.width for learner in self.learners]
+        widths += [window.stop - window.start for window in self.windows.values() for _ in (0, 1)]
+        parts, count = np.split(fits, np.cumsum(widths)[:-1], axis=1), len(self.learners)
+        near = dict(
+            zip(self.windows, zip(parts[count::2], parts[count + 1 :: 2], strict=True), strict=True)
+        )
+        return _FoldIntervals(self, parts[:count], near, prepared).read
+
+
+def _design(linear: LinearLearner, X: Any) -> Floats:
+    return linear.design(linear.learner.encode(X))
+
+
+@dataclass
+class _FoldIntervals:
+    folds: LinearFolds
+    solutions: list[Floats]
+    near: dict[int, tuple[Floats, Floats]]  # by rank: the scores around it, and their folds
+    designs: list[Floats]
+
+    @cached_property
+    def _predictions(self) -> Floats:
+        """Shape (coalitions, rows, models)."""
+        return np.stack([s @ d for s, d in zip(self.solutions, self.designs, strict=True)], axis=2)
+
+    def read(self, channel: int) -> Floats:
+        folds, predictions = self.folds, self._predictions
+        if channel == PREDICTION:
+            if folds.method == "base":
+                return predictions[:, :, -1].copy()
+            return predictions @ (np.bincount(folds.fold_of_row) / len(folds.y))
+        is_lower, rank = channel % 2 == 1, int(folds.ranks[channel - 1])
+        sign = -1 if is_lower and folds.symmetric else 1
+        if folds.method == "plus":
+            blocks = batches(
+                len(predictions), _BLOCK_CELLS // (predictions.shape[1] * 2 * _NEAR_SCORES)
+            )
+            return sign * np.vstack([self._plus(sign * predictions[b], b, rank) for b in blocks])
+        outermost = predictions.min(axis=2) if is_lower else predictions.max(axis=2)
+        centre = predictions[:, :, -1] if folds.method == "base" else outermost
+        return centre + sign * self.near[rank][0]
+
+    def _plus(self, shifts: Floats, block: slice, rank: int) -> Floats:
+        """That order statistic of the scores, each shifted by its own fold's prediction."""
+        folds, window = self.folds, self.folds.windows[rank]
+        scores, fold_of_score = (part[block] for part in self.near[rank])
+        places = np.arange(len(shifts))[:, None] * shifts.shape[2] + fold_of_score.astype(np.intp)
+        candidates = shifts.transpose(1, 0, 2).reshape(shifts.shape[1], -1).take(places, axis=1)
+        candidates += scores
+        candidates.partition(rank - window.start, axis=2)
+        result = candidates[:, :, rank - window.start].T.copy()
+        # Where the folds disagree widely, a score from outside the window may take that place.
+        doubtful = (window.start > 0) & (scores[:, :1] + shifts.max(axis=2) > result)
+        doubtful |= (window.stop < len(folds.y)) & (scores[:, -1:] + shifts.min(axis=2) < result)
+        if len(lines := np.flatnonzero(doubtful.any(axis=1))):
+            all_scores = folds.scores([solution[block][lines] for solution in self.solutions])
+            for line, every in zip(lines, all_scores, strict=True):
+                rows = doubtful[line]
+                shifted = shifts[line, rows][:, folds.fold_of_row] + every
+                result[line, rows] = np.partition(shifted, rank, axis=1)[:, rank]
+        return result

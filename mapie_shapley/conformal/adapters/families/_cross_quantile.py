@@ -1,0 +1,89 @@
+"""CrossConformalizedQuantileRegressor, in the versions of MAPIE that have it."""
+
+from typing import Any
+
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+
+from ...._coalitions import Bools, Floats
+from ...models import ConstantRegressor, constant_regressor, fit_model
+from ...models.rewriting import Training, read_model
+from ...tables import Table
+from .._adapter import Fit, Part, Settings, Setup, view
+from .._mapie import Prefit, levels_from, private_access
+from ._folds import FoldAdapter
+from ._quantile import level_parameter, or_default_quantile_model
+
+
+class CrossQuantileAdapter(FoldAdapter):
+    """A second model is the central one."""
+
+    @staticmethod
+    def read(predictor: Any) -> Settings:
+        central = predictor._central_estimator
+        return Settings(
+            kind=type(predictor),
+            models=[or_default_quantile_model(predictor.estimator)]
+            + [central] * (central is not None),
+            score=predictor.score,
+            levels=levels_from(predictor.alpha),
+            predict_params=predictor._predict_params,
+            held_out=False,
+            conformalized=predictor.is_fitted_and_conformalized,
+            options={
+                "method": predictor.method,
+                "cv": predictor.cv,
+                "fit_central_estimator": predictor.fit_central_estimator,
+            },
+        )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, constant_regressor(0.5))
+        quantile, *central = setup.settings.models
+        self._parameter = level_parameter(quantile)
+        self._central, training = None, setup.training()
+        if not self.options["fit_central_estimator"]:  # then it never gets MAPIE's `fit_params`
+            training = Training(training.X, training.y, {})
+        if central:
+            self._central = read_model(central[0], constant_regressor(), training)
+
+    def _central_on(self, columns: Bools) -> Any:
+        if self._central is None:
+            return None
+        if self.options["fit_central_estimator"]:
+            return self._central.on(columns)[0]
+        X, y = view(self.data.X_train, columns), self.data.y_train
+        return Prefit(self._central.fit(columns, X, y))
+
+    def fit(self, columns: Bools, part: Part) -> Fit:
+        model, fit_params = self.model.on(columns)
+        kind = self.settings.kind
+        regressor = kind(central_estimator=self._central_on(columns), **self.arguments())
+        constant = isinstance(model, ConstantRegressor)
+        with private_access():
+            regressor.estimator = _AtLevel(model, "quantile" if constant else self._parameter)
+            regressor.quantile_estimator_params = {
+                _AtLevel.__name__: {"loss_name": "loss", "alpha_name": "level"}
+            }
+        self.fit_conformalize(regressor, columns, fit_params)
+        # MAPIE memoizes this property without a bound, which would keep every fit alive.
+        memoized = getattr(getattr(kind, "reverse_key_mapping", None), "fget", None)
+        getattr(memoized, "cache_clear", lambda: None)()
+        return Fit(regressor)
+
+
+class _AtLevel(RegressorMixin, BaseEstimator):
+    """Any quantile model, with its level under the one name that MAPIE is told of."""
+
+    def __init__(self, model: Any, parameter: str, level: float = 0.5, loss: str = "quantile"):
+        self.model = model
+        self.parameter = parameter
+        self.level = level
+        self.loss = loss
+
+    def fit(self, X: Table, y: Floats, **params: Any) -> "_AtLevel":
+        model = clone(self.model).set_params(**{self.parameter: self.level})
+        self.model_ = fit_model(model, X, y, params)
+        return self
+
+    def predict(self, X: Table, **params: Any) -> Any:
+        return self.model_.predict(X, **params)

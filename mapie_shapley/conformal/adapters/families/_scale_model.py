@@ -1,0 +1,124 @@
+"""The scale model of a normalized score. It is the second of a predictor's models."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mapie.conformity_scores import ResidualNormalisedScore
+from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
+from sklearn.utils import check_array
+from sklearn.utils.validation import has_fit_parameter
+
+from ...._coalitions import Bools
+from ...models import constant_regressor, final_step, fit_model, is_fitted, weights_in
+from ...models.rewriting import Training, read_model
+from ...tables import Data, take
+from .._adapter import Adapter, Settings, Setup, view
+from .._mapie import Prefit
+
+
+def with_scale_model(model: Any, score: Any) -> list[Any]:
+    """The regressor's models, with MAPIE's default for one that is left out."""
+    scale = [score.residual_estimator] if isinstance(score, ResidualNormalisedScore) else []
+    return [LinearRegression() if each is None else each for each in (model, *scale)]
+
+
+def has_scale_model(settings: Settings) -> bool:
+    return isinstance(settings.score, ResidualNormalisedScore) and len(settings.models) > 1
+
+
+def scale_params(setup: Setup) -> dict[str, Any]:
+    return weights_in(setup.fit_params) if setup.settings.weighs_scale else {}
+
+
+class WithScaleModel(Adapter):
+    """A family whose score may have a scale model."""
+
+    @classmethod
+    def completed(
+        cls, settings: Settings, copies: list[Any], data: Data, fit_params: dict[str, Any]
+    ) -> Settings:
+        if not has_scale_model(settings):
+            return settings
+        _check_scale_model(settings, data)
+        return replace(settings, weighs_scale=_weighs_scale(settings, copies[1], data, fit_params))
+
+
+class ScaleModel:
+    """Makes each coalition's scale model, where MAPIE is given the coalition's columns."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._data, self.prefit = setup.data, setup.settings.score.prefit
+        training = Training(self._data.X_train, self._data.y_train, scale_params(setup))
+        self._model = read_model(setup.settings.models[1], constant_regressor(), training)
+
+    def on(self, columns: Bools, fitted: Any) -> Any:
+        """A prefit one is fitted on the residuals of ``fitted``. MAPIE fits the other kind."""
+        if not self.prefit:
+            return self._model.on(columns)[0]
+        X, y = self._data.X_train, self._data.y_train
+        residuals = np.abs(y - fitted.predict(view(X, columns)))
+        return self._model.fit(columns, view(X, columns), residuals)
+
+
+def score_with(score: Any, models: list[Any], shield: Any = Prefit) -> Any:
+    """A copy of ``score`` for one fit, with the scale model among ``models`` if there is one."""
+    score = copy.deepcopy(score)
+    if len(models) > 1 and score.prefit:
+        shield_scale_model(score, shield(models[1]))
+    elif len(models) > 1:
+        score.residual_estimator = models[1]
+    return score
+
+
+def shield_scale_model(score: Any, fitted: Prefit) -> None:
+    """Let ``score`` predict its scales through ``fitted``."""
+    score.residual_estimator_ = fitted
+    if not score.prefit:
+        return
+    score.residual_estimator = fitted
+    if type(score) is ResidualNormalisedScore:
+        # MAPIE's method only adds a warning of negative scales, which we count as crossed bounds.
+        score._predict_residual_estimator = fitted.predict
+
+
+def own_models(settings: Settings, copies: list[Any], data: Data) -> list[Any] | None:
+    """The models of a predictor that only lacks conformalizing; None if it is not fitted."""
+    if not settings.fitted_models:
+        return None
+    prefit_scale = has_scale_model(settings) and settings.score.prefit
+    fitted = settings.fitted_models + settings.models[1:] * prefit_scale
+    sample = take(data.X_train, slice(2))
+    if not all(is_fitted(model, sample) for model in fitted):
+        return None
+    return fitted + copies[len(fitted) :]
+
+
+def _check_scale_model(settings: Settings, data: Data) -> None:
+    if settings.score.residual_estimator is not None:
+        return
+    held_out = data.X_conformalize is not None
+    try:
+        check_array(data.X_conformalize if held_out else data.X_train, accept_sparse=True)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "`regressor`: MAPIE's default residual model is a LinearRegression, which takes no "
+            f"text, categories or NaN, and `{'X_conformalize' if held_out else 'X_train'}` has "
+            "some. Pass ResidualNormalisedScore(residual_estimator=...) with a model or pipeline "
+            "that handles them."
+        ) from error
+
+
+def _weighs_scale(settings: Settings, unfitted: Any, data: Data, fit_params: Any) -> bool:
+    """Weights go to a prefit scale model too, unless the user's own was fitted without."""
+    takes_weights = has_fit_parameter(final_step(unfitted)[1], "sample_weight")
+    if not (settings.score.prefit and weights_in(fit_params) and takes_weights):
+        return False
+    if (own := own_models(settings, [], data)) is None:
+        return True
+    X, (model, scale) = data.X_train, map(Prefit, own)
+    residuals = np.abs(data.y_train - model.predict(X))
+    unweighted = Prefit(fit_model(clone(unfitted), copy.deepcopy(X), residuals, {}))
+    return not np.allclose(unweighted.predict(X), scale.predict(X), rtol=1e-5, atol=0)

@@ -1,0 +1,207 @@
+"""TimeSeriesRegressor, as fitted or updating itself as the outcomes arrive."""
+
+import copy
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
+from mapie.regression import TimeSeriesRegressor
+
+from ...._coalitions import Bools, Floats, batches
+from ...models import constant_regressor
+from ...tables import Data, Table, take
+from .._adapter import Fit, Part, Request, Settings, Setup, view
+from .._channels import stack_intervals, with_dispersion
+from .._mapie import Prefit, Told, is_mapies, private_access
+from ._arrays_to_tables import FromArrays, as_array
+from ._folds import FoldRegression
+from ._online import Online
+from ._scale_model import (
+    ScaleModel,
+    WithScaleModel,
+    has_scale_model,
+    own_models,
+    score_with,
+    shield_scale_model,
+    with_scale_model,
+)
+from ._unscored_rows import leaving_unscored
+
+
+class TimeSeriesAdapter(WithScaleModel, FoldRegression):
+    level_comes_with_call = True
+
+    @staticmethod
+    def read(predictor: Any) -> Settings:
+        done = hasattr(predictor, "conformity_scores_")
+        score = predictor.conformity_score or AbsoluteConformityScore(sym=predictor.default_sym_)
+        models = with_scale_model(predictor.estimator, score)
+        options = {
+            name: getattr(predictor, name)
+            for name in ("method", "cv", "agg_function", "random_state")
+        }
+        prefit = predictor.cv == "prefit"
+        if done and predictor.cv == "split":  # some scores need that very word
+            options["random_state"] = predictor.estimator_.cv.random_state
+        elif done:  # it holds the folds that were really drawn
+            options["cv"] = predictor.estimator_.cv
+        fitted = models[:prefit]
+        return Settings(
+            kind=type(predictor),
+            models=models,
+            score=score,
+            levels=None,
+            predict_params={},
+            held_out=prefit,
+            conformalized=done,
+            fitted_models=fitted,
+            options=options,
+        )
+
+    @classmethod
+    def why_no_integer_splits(cls, settings: Settings) -> str | None:
+        return (
+            "`splits`: random splits would mix the past with the future, so a time series "
+            "takes no integer. Pass a splitter such as TimeSeriesSplit, or pairs of indices."
+        )
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, constant_regressor())
+        self._scale = ScaleModel(setup) if has_scale_model(self.settings) else None
+        if "confidence_level" in setup.output_params:
+            raise ValueError(
+                "`interval_params`: the level goes to the call, as in explainer(X, "
+                "confidence_level=0.9). Leave it out here."
+            )
+        self._online: Online | None = setup.family_arguments.get("online")
+        if self._online is not None:
+            self.rows_together = self.needs_outcomes = True
+            self._check_online(self._online)
+
+    def _check_online(self, online: Online) -> None:
+        if online.gamma is not None and self.options["method"] != "aci":
+            raise ValueError(
+                "`online`: `gamma` adapts the confidence level, which needs TimeSeriesRegressor("
+                f"method='aci'); got {self.options['method']!r}. Change that, or leave `gamma` out."
+            )
+        prefit = self.settings.held_out
+        n_scores = len(self.data.y_conformalize if prefit else self.weighted_rows()[1])
+        if online.update and online.every > n_scores:
+            raise ValueError(
+                f"`online`: a block of {online.every} rows cannot replace more than the "
+                f"{n_scores} conformity scores that there are. Lower `every`."
+            )
+
+    def fit(self, columns: Bools, part: Part) -> Fit:
+        data, prefit, fitted = self.data, self.settings.held_out, None
+        if prefit or (self._scale is not None and self._scale.prefit):
+            fitted = self.model.fit(columns, view(data.X_train, columns), data.y_train)
+        scale = [] if self._scale is None else [self._scale.on(columns, fitted)]
+        if prefit:
+            X = view(data.X_conformalize, columns)
+            return Fit(self._fit([Prefit(fitted), *scale], X, data.y_conformalize, {}))
+        model, fit_params = self.model.on(columns)
+        return Fit(
+            self._fit([model, *scale], view(data.X_train, columns), data.y_train, fit_params)
+        )
+
+    def _fit(self, models: list[Any], X: Table, y: Floats, fit_params: dict[str, Any]) -> Any:
+        score = score_with(self.settings.score, models)
+        regressor = TimeSeriesRegressor(models[0], **self.arguments() | {"conformity_score": score})
+        params = _fit_arguments(fit_params) | {"predict_params": self.settings.predict_params}
+        with leaving_unscored(self.unscored, regressor):
+            return regressor.fit(X, y, groups=self.groups, **params)
+
+    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+        if settings.conformalized:
+            return super().finish_own(predictor, settings, data)
+        if (models := own_models(settings, self.settings.models, data)) is None:
+            return None
+        X = copy.deepcopy(data.X_conformalize)
+        return self._fit([Prefit(models[0]), *models[1:]], X, data.y_conformalize, {})
+
+    def channels(self, predictor: Any, request: Request) -> Floats:
+        regressor, X = _scratch_copy(predictor), request.X
+        params = self.setup.output_params | {"confidence_level": request.level}
+        if (online := self._online) is None:
+            return _predict(regressor, X, params | self.settings.predict_params)
+        rows, blocks = self._ready_for_blocks(regressor, X, online), []
+        for block in batches(X.shape[0], online.every):
+            seen = take(rows, block), request.y[block]
+            blocks.append(_predict(regressor, seen[0], params))
+            if block.stop == X.shape[0]:
+                break
+            if online.update:
+                _replace_oldest_scores(regressor, *seen)
+            if online.gamma:
+                regressor.adapt_conformal_inference(*seen, gamma=online.gamma)
+        return np.hstack(blocks)
+
+    def _ready_for_blocks(self, regressor: Any, X: Table, online: Online) -> Table:
+        """Gives ``regressor`` stand-ins for its models, and returns the rows as those take them.
+
+        MAPIE's updates hand no parameters to the models, and it adapts on arrays only.
+        """
+        with private_access():
+            ensemble, score = regressor.estimator_, regressor.conformity_score_function_
+            models = [ensemble.single_estimator_, *ensemble.estimators_]
+        regressor._predict_params, params = False, self.settings.predict_params
+        stand_ins: list[Any]
+        if is_mapies(score) and self._scale is None:  # each model can predict all rows at once
+            predictions = [Prefit(model).predict(X, **params) for model in models]
+            rows = np.column_stack([*predictions, np.arange(X.shape[0])])
+            stand_ins = [Told(column) for column in range(len(models))]
+            if online.update and online.gamma and online.every > 1:
+                # An outcome can then lie on its own bound, and rounding decides if it is covered.
+                stand_ins[0] = _AsAsked(models[0], X, params)
+        else:
+            rows = as_array(X) if online.gamma else X
+            stand_ins = [FromArrays(model, X, params) for model in models]
+            if isinstance(score, ResidualNormalisedScore):
+                shield_scale_model(score, FromArrays(score.residual_estimator_, X))
+        ensemble.single_estimator_, *ensemble.estimators_ = stand_ins
+        return rows
+
+
+@dataclass
+class _AsAsked:
+    """Predicts just the rows that MAPIE asks for, whose positions are in the last column."""
+
+    model: Any
+    X: Table
+    params: dict[str, Any]
+
+    def predict(self, rows: Floats) -> Any:
+        return self.model.predict(take(self.X, rows[:, -1].astype(int)), **self.params)
+
+
+def _scratch_copy(regressor: Any) -> Any:
+    """Predicting and updating change these parts of it, but never its models."""
+    regressor = copy.copy(regressor)
+    for name in ("conformity_scores_", "conformity_score_function_", "current_alpha", "estimator_"):
+        if hasattr(regressor, name):
+            setattr(regressor, name, copy.copy(getattr(regressor, name)))
+    return regressor
+
+
+def _predict(regressor: Any, X: Table, params: dict[str, Any]) -> Floats:
+    channels = stack_intervals(regressor.predict(X, **params), X.shape[0])
+    return with_dispersion(channels, regressor.conformity_score_function_, X)
+
+
+def _replace_oldest_scores(regressor: Any, X: Table, y: Floats) -> None:
+    """What MAPIE's ``update`` does, without the notice that it repeats each time."""
+    with private_access():
+        score_rows = regressor._relative_conformity_scores
+    new = score_rows(X, y)
+    regressor.conformity_scores_ = np.r_[regressor.conformity_scores_[len(new) :], new]
+
+
+def _fit_arguments(fit_params: dict[str, Any]) -> dict[str, Any]:
+    """Older MAPIE takes the weights as an argument of their own."""
+    params = dict(fit_params)
+    if "sample_weight" in signature(TimeSeriesRegressor.fit).parameters:
+        return {"sample_weight": params.pop("sample_weight", None), "fit_params": params}
+    return {"fit_params": params}

@@ -1,0 +1,64 @@
+"""Training rows that no fold or resample holds out, and which therefore get no score.
+
+MAPIE carries them along as NaN, and it and NumPy warn of that in every fit and prediction. So they
+are held out once, and struck off afterwards. The intervals are the same.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from ...._coalitions import Ints
+from ...tables import Table
+from .._mapie import private_access
+
+
+def never_held_out(splitter: Any, X: Table, y: Any, groups: Any) -> Ints:
+    unscored = np.ones(len(y), dtype=bool)
+    for _, held_out in splitter.split(X, y, groups):
+        unscored[held_out] = False
+    return np.flatnonzero(unscored)
+
+
+class _AlsoHoldingOut(BaseCrossValidator):
+    def __init__(self, splitter: Any, rows: Ints) -> None:
+        self.splitter = splitter
+        self.rows = rows
+
+    def get_n_splits(self, X: Table = None, y: Any = None, groups: Any = None) -> int:
+        return self.splitter.get_n_splits(X, y, groups)
+
+    def split(self, X: Table, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
+        for number, (train, held_out) in enumerate(self.splitter.split(X, y, groups)):
+            yield train, held_out if number else np.r_[held_out, self.rows]
+
+
+@contextmanager
+def leaving_unscored(rows: Ints, regressor: Any) -> Iterator[None]:
+    """Fit ``regressor`` within this."""
+    if not len(rows):
+        yield
+        return
+    inner = _inner(regressor)
+    inner.cv = _AlsoHoldingOut(inner.cv, rows)
+    yield
+    with private_access():
+        inner.estimator_.k_[rows] = inner.conformity_scores_[rows] = np.nan
+    strike_off_unscored(regressor)
+
+
+def strike_off_unscored(regressor: Any) -> None:
+    inner = _inner(regressor)
+    with private_access():
+        ensemble = inner.estimator_
+        scored = ~np.isnan(ensemble.k_).all(axis=1)
+        ensemble.k_ = ensemble.k_[scored]
+        if inner.method == "plus":  # which alone pairs each score with its row's models
+            inner.conformity_scores_ = inner.conformity_scores_[scored]
+
+
+def _inner(regressor: Any) -> Any:
+    return getattr(regressor, "_mapie_regressor", regressor)

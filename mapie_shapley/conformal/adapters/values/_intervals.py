@@ -1,0 +1,170 @@
+"""The values of an interval, and what a user's value function is given."""
+
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ...._coalitions import Floats
+from .._adapter import Reader
+from .._channels import DISPERSION, PREDICTION, bound_channels
+from ._value import Value
+
+_CLEARLY_DIFFERENT = 0.005  # of the mean width
+_OTHER_FIT = (
+    "Likely causes: other training or conformalization rows, a transformed target, "
+    "missing `fit_params`, or an "
+    "unseeded model or score (set its random_state)."
+)
+_OTHER_SCORES = (
+    " The model itself is reproduced, so the conformity scores or the level differ. If it is a "
+    "time series regressor that has been updated, pass it as first fitted, and use `online`."
+)
+_OTHER_SCALE_MODEL = (
+    "The model itself is reproduced, but its scale model is not. A prefit scale model "
+    "(`residual_estimator`) is refitted on the absolute residuals of `X_train`, so yours was "
+    "evidently fitted on other rows or another target, or is unseeded. If those were the "
+    "conformalization rows, your intervals are too narrow. Fit it on `X_train`, or pass a "
+    "function that builds the regressor your way."
+)
+
+
+class Intervals:
+    """What a function that is passed as ``value`` is given. It works on them elementwise.
+
+    Parameters
+    ----------
+    lower, upper, prediction : ndarray of shape (coalitions, rows)
+        The bounds and the point prediction, with one line for each subset of features.
+    y : ndarray of shape (rows,), optional
+        The outcomes, if the call was given them.
+
+    Examples
+    --------
+    >>> def relative_width(intervals):
+    ...     return (intervals.upper - intervals.lower) / intervals.prediction
+    >>> relative_width(Intervals(np.array([1.0]), np.array([4.0]), np.array([2.0])))
+    array([1.5])
+    """
+
+    def __init__(
+        self, lower: Floats, upper: Floats, prediction: Floats, y: Floats | None = None
+    ) -> None:
+        self.lower = lower
+        self.upper = upper
+        self.prediction = prediction
+        self.y = y
+
+
+class _LazyIntervals(Intervals):
+    """Reads the prediction only on demand, since for CQR it costs a model of its own."""
+
+    def __init__(self, read: Reader, index: int, level: float | None, y: Any) -> None:
+        self.lower, self.upper = map(read, bound_channels(index))
+        self.y = None if y is None else y.copy()
+        self._read = read
+        self._level = level
+
+    @cached_property
+    def prediction(self) -> Floats:  # type: ignore[override]
+        return self._read(PREDICTION)
+
+
+def _interval_score(intervals: Any) -> Floats:
+    lower, upper, y = intervals.lower, intervals.upper, intervals.y
+    miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+    return upper - lower + 2 / (1 - intervals._level) * miss
+
+
+class IntervalValue(Value):
+    named = MappingProxyType(
+        {
+            "width": lambda intervals: intervals.upper - intervals.lower,
+            "lower": lambda intervals: intervals.lower,
+            "upper": lambda intervals: intervals.upper,
+            "midpoint": lambda intervals: (intervals.lower + intervals.upper) / 2,
+            "prediction": lambda intervals: intervals.prediction,
+            "dispersion": lambda intervals: intervals._read(DISPERSION),
+            "coverage": lambda i: np.where(
+                np.isnan(i.upper - i.lower), np.nan, (i.lower <= i.y) & (i.y <= i.upper)
+            ),
+            "interval_score": _interval_score,
+        }
+    )
+    given_to_functions = "an Intervals object"
+    need_outcomes = ("coverage", "interval_score")
+
+    def count_levels(self, channels: Floats) -> int:
+        return (len(channels) - 1) // 2
+
+    def check(self, channels: Floats) -> None:
+        if self.key == "dispersion" and not _has_dispersion(channels):
+            raise ValueError(
+                "`value`: 'dispersion' is the scale model of a normalized score, and this "
+                "regressor has none. Use a ResidualNormalisedScore, or a value such as 'width'."
+            )
+        if self.key == "interval_score" and self.level is None:
+            raise ValueError(
+                "`value`: 'interval_score' needs the intervals' level, which the function's result "
+                "does not state. Pass it as `confidence_level`."
+            )
+
+    def compute(self, read: Reader, y: Any) -> tuple[Any, Any]:
+        intervals = _LazyIntervals(read, self.level_index, self.level, y)
+        crossed = intervals.lower > intervals.upper
+        return self.function(intervals), crossed
+
+    def odd_warning(self, count: int, total: int, with_all_features: int) -> str:
+        return (
+            f"Bounds are crossed (lower above upper) in {count:,} of the {total:,} intervals of "
+            f"all coalitions and rows, {with_all_features:,} of them with all features. MAPIE's "
+            "numbers are kept, so those widths are negative. The usual causes are quantile models "
+            "that cross, and a scale model that predicts below zero."
+        )
+
+    def why_not_finite(self, read: Reader, index: int, row: int) -> str:
+        lower, upper = (read(channel)[index, row] for channel in bound_channels(self.level_index))
+        remedy = "Make the `value` function finite for every interval."
+        if np.isnan([lower, upper]).any():
+            remedy = (
+                "Bounds are NaN if a model predicts NaN, or with the method 'minmax' if the folds "
+                "or resamples never hold out some row. Then use more of them, or another method."
+            )
+        elif not np.isfinite([lower, upper]).all():
+            remedy = (
+                "Infinite bounds mean that there are too few rows to conformalize at the "
+                "confidence level, that a scale model overflows, or that `gamma` has driven the "
+                "level to one. Use more rows, a lower level or a smaller `gamma`."
+            )
+        return f"Its interval for one row is [{lower:g}, {upper:g}]. {remedy}"
+
+    def mismatch(self, own: Floats, refitted: Floats) -> str | None:
+        bounds = list(bound_channels(self.level_index))
+        if not (np.isfinite(own[bounds]).all() and np.isfinite(refitted[bounds]).all()):
+            return None
+        width = np.abs(np.diff(own[bounds], axis=0)).mean()
+        slack = _CLEARLY_DIFFERENT * width + 1e-6 * np.abs(own[bounds]).mean()
+        # NaN where the point prediction has a model of its own, which has not been refitted.
+        model_gap = np.abs(refitted[PREDICTION] - own[PREDICTION]).mean()
+        what, gap = "bounds", np.abs(refitted[bounds] - own[bounds]).mean()
+        if gap <= slack and self.key == "prediction" and model_gap > slack:
+            what, gap = "point predictions", model_gap
+        if gap <= slack:
+            return None
+        causes = _OTHER_FIT
+        if model_gap <= slack and not _has_dispersion(own):
+            causes += _OTHER_SCORES
+        elif model_gap <= slack and not np.allclose(own[-1], refitted[-1], 1e-3, 0):
+            causes = _OTHER_SCALE_MODEL
+        if causes != _OTHER_SCALE_MODEL and width < 0.8 * np.ptp(refitted[bounds], axis=0).mean():
+            causes += " Yours is narrower, as happens if its model saw the conformalization rows."
+        return (
+            f"A refit on all columns does not reproduce the interval of `regressor`: its {what} "
+            f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Rows still add up "
+            f"to your interval, so each feature gets an equal part of that gap. {causes}"
+        )
+
+
+def _has_dispersion(channels: Floats) -> bool:
+    return len(channels) % 2 == 0

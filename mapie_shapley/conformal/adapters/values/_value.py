@@ -1,0 +1,79 @@
+"""A value: the number that is explained, as a function of a coalition's predictions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, ClassVar
+
+from ...._coalitions import Floats
+from .._adapter import Reader
+
+
+class Value(ABC):
+    named: ClassVar[Mapping[str, Callable[[Any], Any]]]
+    given_to_functions: ClassVar[str]
+    need_outcomes: ClassVar[tuple[str, ...]]
+
+    def __init__(self, value: Any, has_outcomes: bool) -> None:
+        if not (value in self.named if isinstance(value, str) else callable(value)):
+            raise ValueError(
+                f"`value` must be one of {', '.join(map(repr, self.named))}, or a function of "
+                f"{self.given_to_functions}; got {value!r}."
+            )
+        if isinstance(value, str) and value in self.need_outcomes and not has_outcomes:
+            raise ValueError(
+                f"`value`: {value!r} needs the outcomes `y` of the rows. Pass them, as in "
+                f"explainer(X, y, value={value!r})."
+            )
+        self.key = value if isinstance(value, str) else None
+        self.function = self.named[value] if isinstance(value, str) else value
+        own_name = getattr(value, "__name__", "<")
+        self.name: str = self.key or ("value" if own_name.startswith("<") else own_name)
+        self.level_index = 0
+        self.level: float | None = None
+
+    def choose_level(self, wanted: Any, levels: list[float] | None, n_levels: int) -> None:
+        """``levels`` is None where the predictor does not say which they are."""
+        if levels is None and n_levels == 1 and (wanted is None or _is_level(wanted)):
+            self.level = None if wanted is None else float(wanted)
+            return
+        if levels is None and n_levels > 1:
+            raise ValueError(
+                "`confidence_level` cannot pick a level, as the function's result is not one of "
+                "MAPIE's predictors. Make it predict at one level."
+            )
+        for index, level in enumerate(levels or []):
+            picked = _is_level(wanted) and abs(float(wanted) - level) < 1e-7
+            if picked or (wanted is None and n_levels == 1):
+                self.level_index, self.level = index, level
+                return
+        choices = "a number between 0 and 1" if levels is None else f"one of the levels {levels}"
+        raise ValueError(
+            f"`confidence_level` must be {choices}; got {wanted!r}. It is a keyword of the call, "
+            "and of `summary`."
+        )
+
+    @abstractmethod
+    def count_levels(self, channels: Floats) -> int: ...
+
+    @abstractmethod
+    def check(self, channels: Floats) -> None:
+        """Raise if predictions such as these do not have this value."""
+
+    @abstractmethod
+    def compute(self, read: Reader, y: Any) -> tuple[Any, Any]:
+        """The values, and which predictions are odd: both of shape (coalitions, rows)."""
+
+    @abstractmethod
+    def odd_warning(self, count: int, total: int, with_all_features: int) -> str: ...
+
+    @abstractmethod
+    def why_not_finite(self, read: Reader, index: int, row: int) -> str: ...
+
+    @abstractmethod
+    def mismatch(self, own: Floats, refitted: Floats) -> str | None:
+        """A warning, if a refit on all columns is clearly not the user's predictor."""
+
+
+def _is_level(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < 1

@@ -1,0 +1,27 @@
+"""The user's model, rewritten for any set of columns.
+
+``read_model`` reads a model into a tree, and gives a ``Reducible``, which builds from that tree the
+model that a user would write by hand for some of the columns.
+"""
+
+from ._comparing import same_columns, width_of
+from ._containers import Chain
+from ._parts import Unexplainable
+from ._reducible import Reducible, Training, read_model
+from ._searches import is_search
+from ._trials import StepFailed, Trial, is_step, try_step
+
+__all__ = [
+    "Chain",
+    "Reducible",
+    "StepFailed",
+    "Training",
+    "Trial",
+    "Unexplainable",
+    "is_search",
+    "is_step",
+    "read_model",
+    "same_columns",
+    "try_step",
+    "width_of",
+]

@@ -1,0 +1,124 @@
+"""Reading a ColumnTransformer or a FeatureUnion: which columns go where, and in what format."""
+
+import copy
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+
+from ...tables import Table, take
+from .._fitting import Params
+from ._comparing import as_table
+from ._containers import Branch, Branches, Dropped
+from ._incoming import Incoming
+from ._opaque import require_in_place
+from ._parts import Part
+from ._probing import stored_shares
+from ._selections import Selection, read_selection
+from ._trials import is_step, transformed
+
+
+class StepReader(Protocol):
+    last_resort: bool
+
+    def step(
+        self,
+        step: Any,
+        fitted: Any,
+        incoming: Incoming,
+        name: str,
+        later: list[Any],
+        params: Params,
+    ) -> Part: ...
+
+
+def read_branches(
+    reader: StepReader, step: Any, fitted: Any, incoming: Incoming, label: str, later: list[Any]
+) -> Branches:
+    if isinstance(step, ColumnTransformer):
+        listed, twins = _with_selections(step, incoming), fitted.named_transformers_
+        for *_, chosen in listed[:-1]:
+            if not (callable(chosen.written) or (reader.last_resort and chosen.by_name)):
+                require_in_place(incoming, label)
+    else:
+        listed = [(name, inner, None) for name, inner in step.transformer_list]
+        twins = dict(fitted.transformer_list)
+    branches = []
+    for name, inner, selection in listed:
+        if selection is not None and not len(selection.positions):
+            branches.append(Branch(name, Dropped("drop"), selection, step=inner))
+            continue
+        given = incoming.becomes(partial(_cut, incoming, selection))
+        part = reader.step(inner, twins[name], given, name, later, {})
+        branches.append(Branch(name, part, selection, _is_sparse(part, twins[name], given), inner))
+    parts = [branch.part for branch in branches]
+    result = Branches(
+        step,
+        branches,
+        apart=all(part.apart and not part.varies_in_format for part in parts),
+        reads_target=any(part.reads_target for part in parts),
+        mixed_by=incoming.mixed_by or next((p.mixed_by for p in parts if p.mixed_by), None),
+    )
+    return _with_format(result, fitted, incoming, later)
+
+
+def _with_format(result: Branches, fitted: Any, incoming: Incoming, later: list[Any]) -> Branches:
+    """Whether the output is sparse goes by the share of zeros, and so by the columns."""
+    step, branches = result.estimator, result.branches
+    if (
+        not any(branch.is_sparse for branch in branches)
+        or getattr(step, "sparse_threshold", 1) == 0
+    ):
+        return result
+    if not getattr(fitted, "sparse_output_", True) and not all(map(_takes_sparse, later)):
+        # Fewer columns could tip it into a format that a later step refuses.
+        result.estimator = copy.copy(step).set_params(sparse_threshold=0)
+    elif result.apart and not result.mixed_by:
+        everything = np.ones(incoming.table.shape[1], dtype=bool)
+        widths = [len(branch.part.outputs(branch.given(everything))) for branch in branches]
+        result.sparse_outputs = np.repeat([branch.is_sparse for branch in branches], widths)
+        output = (
+            incoming.output if incoming.output is not None else transformed(fitted, incoming.table)
+        )
+        result.densities = np.where(result.sparse_outputs, stored_shares(output), 1.0)
+    return result
+
+
+def _with_selections(step: Any, incoming: Incoming) -> list[tuple[str, Any, Any]]:
+    """Each branch's name, step and columns; the remainder comes last."""
+    listed = [
+        (name, inner, read_selection(columns, incoming))
+        for name, inner, columns in step.transformers
+    ]
+    taken = np.concatenate([[], *(selection.positions for *_, selection in listed)])
+    rest = np.setdiff1d(np.arange(incoming.table.shape[1]), taken)
+    return [*listed, ("remainder", step.remainder, Selection(None, rest))]
+
+
+def _cut(incoming: Incoming, selection: Selection | None) -> Table:
+    return incoming.table if selection is None else selection.cut(incoming.table)
+
+
+def _is_sparse(part: Part, fitted: Any, given: Incoming) -> bool:
+    if isinstance(part, Dropped):
+        return False
+    last = fitted.steps[-1][1] if isinstance(fitted, Pipeline) else fitted
+    if type(last).__name__ == "OneHotEncoder" and hasattr(last, "sparse_output"):
+        return bool(last.sparse_output)  # the commonest case, and worth no trial
+    X = as_table(given.table)
+    rows = take(X, slice(2)) if len(X.shape) == 2 else X[:2]
+    try:
+        return sparse.issparse(transformed(fitted, rows))
+    except Exception:  # it needs more rows, or a list
+        return sparse.issparse(transformed(fitted, given.table))
+
+
+def _takes_sparse(estimator: Any) -> bool:
+    try:
+        return not is_step(estimator) or bool(get_tags(estimator).input_tags.sparse)
+    except Exception:  # it has no tags
+        return False

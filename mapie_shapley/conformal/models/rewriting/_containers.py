@@ -1,0 +1,151 @@
+"""Parts that hold others: in a row, as a pipeline does, or side by side."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.compose import ColumnTransformer
+
+from ...._coalitions import Bools, Floats
+from ...tables import select
+from .._fitting import Params, params_of, routed, transformed_on_the_way
+from ..libraries import map_tables
+from ._parts import Part
+from ._selections import Selection
+
+
+@dataclass
+class Chain(Part):
+    steps: list[tuple[str, Part]]
+
+    @classmethod
+    def of(cls, pipeline: Any, steps: list[tuple[str, Part]]) -> "Chain":
+        parts = [part for _, part in steps]
+        return cls(
+            pipeline,
+            steps,
+            apart=all(p.apart for p in parts) and not any(p.varies_in_format for p in parts[:-1]),
+            reads_target=any(part.reads_target for part in parts),
+            mixed_by=next((part.mixed_by for part in parts if part.mixed_by), None),
+        )
+
+    def _walk(self, present: Bools | None) -> Iterator[tuple[str, Part, Bools | None]]:
+        for position, (name, part) in enumerate(self.steps, start=1):
+            yield name, part, present
+            if position < len(self.steps):
+                present = part.passes_on(present)
+
+    def on(self, present: Bools | None) -> Any:
+        pipeline = copy.copy(self.estimator)
+        pipeline.steps = []
+        for name, part, arriving in self._walk(present):
+            if (step := part.on(arriving)) is None:
+                return None
+            pipeline.steps.append((name, step))
+        return pipeline
+
+    def outputs(self, present: Bools) -> Bools:
+        for _, part in self.steps:
+            present = part.outputs(present)
+        return present
+
+    def fit_params_on(self, present: Bools | None, params: Params) -> Params:
+        if not params:
+            return params
+        result: dict[str, Any] = {}
+        for name, part, arriving in self._walk(present):
+            own = params_of(name, params)
+            if own and part.on(arriving) != "passthrough":
+                own = dict(part.fit_params_on(arriving, own))
+                result |= {f"{name}__{key}": value for key, value in own.items()}
+        passing = transformed_on_the_way(self.estimator, params)
+        plain = {key: value for key, value in routed(params).items() if key not in passing}
+        if present is not None:
+            passing = map_tables(passing, lambda table: select(table, present))
+        return result | passing | dict(part.fit_params_on(arriving, plain))
+
+    @property
+    def varies_in_format(self) -> bool:
+        return self.steps[-1][1].varies_in_format
+
+    def gives_sparse(self, outputs: Bools) -> Bools:
+        return self.steps[-1][1].gives_sparse(outputs)
+
+
+@dataclass
+class Branch:
+    name: str
+    part: Part
+    selection: Selection | None  # None: it gets whatever arrives
+    is_sparse: bool = False
+    step: Any = None  # as the user wrote it
+
+    def given(self, present: Any) -> Any:
+        if present is None or self.selection is None:
+            return present
+        return present[..., self.selection.positions]
+
+    def when_idle(self, present: Bools | None) -> Any:
+        """A selector that finds no column here may yet find some, as it is asked anew."""
+        selection = self.selection
+        if selection is None or (present is not None and not selection.suits_any):
+            return "drop"
+        given = selection.positions if present is None else np.flatnonzero(self.given(present))
+        return "drop" if len(given) else self.step
+
+
+@dataclass
+class Branches(Part):
+    """A ColumnTransformer or a FeatureUnion. A branch that is left with no column is dropped."""
+
+    branches: list[Branch]
+    # Known only if the format varies: each output's share of stored cells, and if it is sparse.
+    densities: Floats | None = None
+    sparse_outputs: Bools | None = None
+
+    def on(self, present: Bools | None) -> Any:
+        reduced = {branch.name: branch.part.on(branch.given(present)) for branch in self.branches}
+        if all(step is None for step in reduced.values()):
+            return None
+        result = copy.copy(self.estimator)
+        steps = {
+            branch.name: branch.when_idle(present) if step is None else step
+            for branch, step in zip(self.branches, reduced.values(), strict=True)
+        }
+        if not isinstance(result, ColumnTransformer):
+            result.transformer_list = list(steps.items())
+            return result
+        result.remainder = steps["remainder"]
+        result.transformers = [
+            (branch.name, steps[branch.name], branch.selection.on(present))
+            for branch in self.branches[:-1]
+            if branch.selection is not None
+        ]
+        return result
+
+    def outputs(self, present: Bools) -> Bools:
+        return np.concatenate(
+            [branch.part.outputs(branch.given(present)) for branch in self.branches], axis=-1
+        )
+
+    @property
+    def varies_in_format(self) -> bool:
+        return self.densities is not None
+
+    def gives_sparse(self, outputs: Bools) -> Bools:
+        assert self.densities is not None and self.sparse_outputs is not None
+        threshold = getattr(self.estimator, "sparse_threshold", np.inf)
+        density = outputs @ self.densities / np.maximum(outputs.sum(axis=-1), 1)
+        return (outputs & self.sparse_outputs).any(axis=-1) & (density < threshold)
+
+
+class Dropped(Part):
+    """The "drop" of a ColumnTransformer or a FeatureUnion."""
+
+    def on(self, present: Bools | None) -> Any:
+        return None
+
+    def outputs(self, present: Bools) -> Bools:
+        return present[..., :0]

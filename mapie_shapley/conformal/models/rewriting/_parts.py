@@ -1,0 +1,147 @@
+"""A model as a tree of parts, each of which knows what becomes of it when columns are absent.
+
+``present`` is a mask over the columns that a part sees in the user's own model. It is None
+behind a step that mixes or chooses columns, where nobody knows which columns arrive.
+"""
+
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...._checks import FUNCTION_FORM
+from ...._coalitions import Bools
+from ...tables import Table, select
+from .._fitting import Params
+from ..libraries import CannotRewrite, Columns, library_of
+from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
+
+
+class Unexplainable(ValueError):
+    """No coalition's model can be derived from the user's."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. To explain this model, {FUNCTION_FORM}."
+
+
+@dataclass
+class Part:
+    """The defaults are those of "passthrough"."""
+
+    estimator: Any
+    # Fitted once, it serves every coalition: they only choose among its outputs.
+    apart: bool = field(default=True, kw_only=True)
+    reads_target: bool = field(default=False, kw_only=True)
+    mixed_by: str | None = field(default=None, kw_only=True)
+
+    def on(self, present: Bools | None) -> Any:
+        """The estimator that a user would write by hand, to be cloned; None if nothing is left."""
+        return self.estimator if present is None or present.any() else None
+
+    def outputs(self, present: Bools) -> Bools:
+        """Which outputs are left, for one mask or a stack of them. Void if ``mixed_by``."""
+        return present
+
+    def fit_params_on(self, present: Bools | None, params: Params) -> Params:
+        return params
+
+    @property
+    def varies_in_format(self) -> bool:
+        """Whether its output is sparse for some coalitions, and dense for others."""
+        return False
+
+    def gives_sparse(self, outputs: Bools) -> Bools:
+        """For a part that varies in format: whether it is sparse when these outputs are left."""
+        raise NotImplementedError
+
+    def passes_on(self, present: Bools | None) -> Bools | None:
+        return None if present is None or self.mixed_by else self.outputs(present)
+
+
+def made_from(sources: Bools, present: Bools, *, any_will_do: bool) -> Bools:
+    """The outputs whose sources are present. A bias has none, and stays while others do."""
+    counts, totals = present.astype(np.float32) @ sources.T, sources.sum(axis=1)
+    left = (counts > 0) if any_will_do else (counts == totals) & (totals > 0)
+    return left | ((totals == 0) & left.any(axis=-1, keepdims=True))
+
+
+@dataclass
+class Single(Part):
+    """An estimator that is simply given fewer columns, its per-column settings rewritten."""
+
+    sample: Table = None  # None if it has no such settings
+    relabel: bool = False  # the columns' names are made up, and shift when some are absent
+    sources: Bools | None = None  # (outputs, inputs); None: one to one
+    guard: bool | None = None  # for the user's own code: whether it is used to sparse input
+    # The models within it that see its columns, by parameter; lists hold (name, part).
+    members: dict[str, Any] = field(default_factory=dict)
+    constant: Any = None  # stands in for a member that is left with nothing
+
+    def on(self, present: Bools | None) -> Any:
+        if present is not None and not self.outputs(present).any():
+            return None
+        whole = present is not None and bool(present.all())
+        estimator = self.estimator if present is None or whole else self._rewritten(present)
+        if estimator is None:
+            return None if _only_predicts(self.estimator) else "passthrough"
+        if self.members and (estimator := self._with_members(estimator, present)) is None:
+            return None
+        if present is None and self.sample is not None:
+            estimator = ByName(estimator)
+        elif not whole and counts_columns(estimator):
+            estimator = Capped(estimator)
+        if self.relabel and present is not None:
+            estimator = Relabelled(estimator, list(select(self.sample, present).columns))
+        return estimator if self.guard is None else Guarded(estimator, self.guard)
+
+    def _rewritten(self, present: Bools) -> Any:
+        if self.sample is None:
+            return self.estimator
+        try:
+            return library_of(self.estimator).rewrite(self.estimator, Columns(self.sample, present))
+        except CannotRewrite as error:
+            raise refusal(self.estimator, error) from error
+
+    def _with_members(self, estimator: Any, present: Bools | None) -> Any:
+        estimator, reads = copy.copy(estimator), []
+
+        def reduced(member: Part) -> Any:
+            reads.append((result := member.on(present)) is not None and not isinstance(result, str))
+            return self.constant if result is None else result
+
+        for name, members in self.members.items():
+            if isinstance(members, list):
+                setattr(estimator, name, [(label, reduced(part)) for label, part in members])
+            else:
+                setattr(estimator, name, reduced(members))
+        return estimator if any(reads) else None
+
+    def outputs(self, present: Bools) -> Bools:
+        if self.sources is None:
+            return present
+        return made_from(self.sources, present, any_will_do=False)
+
+    def fit_params_on(self, present: Bools | None, params: Params) -> Params:
+        if not params or present is None or present.all():
+            return params
+        if len(self.members) == 1 and isinstance(only := next(iter(self.members.values())), Part):
+            return only.fit_params_on(present, params)
+        if self.sample is None:
+            return params
+        columns = Columns(self.sample, present)
+        try:
+            return library_of(self.estimator).rewrite_fit_params(self.estimator, params, columns)
+        except CannotRewrite as error:
+            raise refusal(self.estimator, error) from error
+
+
+def _only_predicts(estimator: Any) -> bool:
+    return hasattr(estimator, "predict") and not hasattr(estimator, "transform")
+
+
+def refusal(estimator: Any, error: CannotRewrite) -> Unexplainable:
+    return Unexplainable(
+        f"the setting `{error.setting}` of {type(estimator).__name__} refers to columns, and "
+        f"cannot be rewritten for fewer of them: {error.cause.rstrip('.')}"
+    )

@@ -1,0 +1,149 @@
+"""Finding out, by trying, how a step that cannot be read treats its columns."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ...._coalitions import Bools, Ints
+from ...tables import Table, is_frame, is_polars, select, take, to_pandas, varying_columns
+from ._comparing import (
+    FEW_COLUMNS,
+    as_columns,
+    column_digests,
+    differing,
+    halves,
+    interleave,
+    same_columns,
+    width_of,
+    with_columns_shifted,
+    with_names,
+)
+from ._trials import transformed, try_step
+
+_SYMMETRY_ROWS = 300
+_MOST_STRETCHED = 200
+
+
+def spread_rows(X: Table, count: int) -> Ints:
+    return np.linspace(0, X.shape[0] - 1, min(X.shape[0], count)).astype(int)
+
+
+def find_sources(fitted: Any, X: Table) -> Bools:
+    """Shape (outputs, inputs): which outputs move when each input does."""
+    output = transformed(fitted, X)
+    if width_of(X) == 1:
+        return np.ones((width_of(output), 1), dtype=bool)
+    digests = column_digests(output)
+
+    def moving(columns: Bools) -> Bools:
+        return differing(
+            digests, column_digests(fitted.transform(with_columns_shifted(X, columns)))
+        )
+
+    width = X.shape[1]
+    sources = np.ones((len(digests), width), dtype=bool)
+    if width > FEW_COLUMNS:  # an output that stands still is made from none of that half
+        for half in halves(width):
+            sources[np.ix_(~moving(half), half)] = False
+    for position in np.flatnonzero(sources[sources.sum(axis=1) > 1].any(axis=0)):
+        sources[:, position] = moving(np.arange(width) == position)
+    _add_sources_beyond_the_rows(sources, fitted, X)
+    if is_frame(X) and is_frame(output):
+        _add_sources_by_name(sources, list(map(str, X.columns)), list(map(str, output.columns)))
+    return sources
+
+
+def _add_sources_beyond_the_rows(sources: Bools, fitted: Any, X: Table) -> None:
+    """What is constant on these rows, such as the year of a date, may move with other values."""
+    unexplained, constant = ~sources.any(axis=1), ~varying_columns(X)
+    tried = np.flatnonzero(constant | unexplained.any())
+    if not len(tried):
+        return
+    X = take(X, spread_rows(X, _SYMMETRY_ROWS))
+    for position in tried[np.argsort(~constant[tried], kind="stable")][:_MOST_STRETCHED]:
+        column = np.arange(X.shape[1]) == position
+        for other in _other_values(select(X, column)):
+            with suppress(Exception):  # the step refuses them
+                tables = (X, interleave(select(X, ~column), other, ~column))
+                moved = differing(*(column_digests(transformed(fitted, table)) for table in tables))
+                sources[:, position] |= moved & (unexplained | constant[position])
+
+
+def _other_values(column: Table) -> Iterator[Table]:
+    """The column much higher, much lower, and missing, as far as its type allows."""
+    frame = to_pandas(column)
+    far = pd.Timedelta(days=4_000, hours=7, minutes=7) if frame.dtypes.iloc[0].kind in "Mm" else 1e6
+    for change in (frame.add, frame.sub, lambda _: frame.mask(np.ones(frame.shape, dtype=bool))):
+        try:
+            changed = change(far)
+            if is_polars(column):
+                values = changed.iloc[:, 0].astype(object).where(changed.iloc[:, 0].notna(), None)
+                changed = type(column)({column.columns[0]: values.tolist()}, schema=column.schema)
+            elif not is_frame(column):
+                changed = type(column)(changed) if sparse.issparse(column) else changed.to_numpy()
+        except Exception:
+            continue
+        yield changed
+
+
+def _add_sources_by_name(sources: Bools, inputs: list[str], outputs: list[str]) -> None:
+    """An output that never moves may still be named after its input, as "city_paris" is."""
+    for position in np.flatnonzero(~sources.any(axis=1)):
+        named = [name for name in inputs if f"{outputs[position]}_".startswith(f"{name}_")]
+        if named:
+            sources[position, inputs.index(max(named, key=len))] = True
+
+
+def takes_any_columns(step: Any, X: Table, y: Any) -> bool:
+    """Whether it works on whichever columns it is given, and does not go by their positions."""
+    rows, width = spread_rows(X, _SYMMETRY_ROWS), X.shape[1]
+    X, y = take(X, rows), np.asarray(y)[rows]
+    reordered = [select(X, np.roll(np.arange(width), 1)), select(X, np.r_[1, 0, 2:width])]
+    fewer = [select(X, [0]), select(X, [width - 1])]
+
+    def same_for(tables: list[Table]) -> bool:
+        outputs = (try_step(step, table, y).output for table in tables)
+        return all(same_columns(whole, output, in_order=False) for output in outputs)
+
+    try:
+        whole = try_step(step, X, y).output
+        outputs = [try_step(step, table, y).output for table in fewer]
+        if not is_frame(X):
+            return same_for(reordered)
+        with suppress(Exception):
+            if same_for([with_names(table, list(X.columns)) for table in reordered]):
+                return True
+        # It goes by names. It may make do without some, as long as that leaves no column empty.
+        outputs += [try_step(step, select(X, half), y).output for half in halves(width)]
+        return same_for(reordered) and max(map(_count_empty, outputs)) <= _count_empty(whole)
+    except Exception:  # it needs its columns, in whatever way it says so
+        return False
+
+
+def _count_empty(X: Table) -> int:
+    return 0 if sparse.issparse(X) else int(to_pandas(as_columns(X)).isna().all().sum())
+
+
+def sampler_picks_columns(sampler: Any, X: Table, y: Any) -> bool:
+    """Whether its choice of rows rests on certain columns, rather than on none or on all."""
+    try:
+        try_step(sampler, select(X, [X.shape[1] - 1]), y)
+        try_step(sampler, select(X, [0]), y)
+    except Exception:
+        return True
+    chosen = np.asarray(try_step(sampler, X, y).y)
+    matters = [
+        not np.array_equal(chosen, try_step(sampler, with_columns_shifted(X, column), y).y)
+        for column in np.eye(X.shape[1], dtype=bool)[varying_columns(X)]
+    ]
+    return any(matters) and not all(matters)
+
+
+def stored_shares(X: Table) -> Any:
+    """The share of each column's cells that a sparse matrix would store."""
+    cells = X != 0 if sparse.issparse(X) or isinstance(X, np.ndarray) else to_pandas(X) != 0
+    return np.asarray(cells.sum(axis=0), dtype=float).ravel() / X.shape[0]

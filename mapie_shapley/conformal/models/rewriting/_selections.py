@@ -1,0 +1,130 @@
+"""The columns of a ColumnTransformer's branch, put in terms of a coalition's.
+
+Names stay names, and what counts from the end still does. On a fold, an earlier encoder may make
+fewer columns than on all rows, and a position from the start would then land on another one.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.compose import make_column_selector
+
+from ...._coalitions import Bools, Ints
+from ...tables import Table, is_frame, is_polars, select
+from ._comparing import as_table, halves
+from ._incoming import Incoming
+
+
+@dataclass(frozen=True)
+class Selection:
+    written: Any  # as the user gave it
+    positions: Ints
+    flat: bool = False  # one column, handed over without a second axis
+    names: tuple[str, ...] | None = None  # None if they depend on the other columns
+    suits_any: bool = False  # a selector that finds the same columns among fewer
+
+    @property
+    def by_name(self) -> bool:
+        written = [self.written] if self.flat else self.written
+        listed = not isinstance(written, slice) and not callable(written)
+        return self.names is not None and listed and all(isinstance(key, str) for key in written)
+
+    def on(self, present: Bools | None) -> Any:
+        if present is None:
+            return (
+                self.written if callable(self.written) else _Arriving(self.names or (), self.flat)
+            )
+        if self.suits_any:
+            return self.written
+        left = present[self.positions]
+        if not left.any():
+            return []
+        if _is_plain_range(self.written):
+            start, stop = (_bound(end, present) for end in (self.written.start, self.written.stop))
+            return slice(start, stop or None)
+        if self.names is not None and (self.by_name or callable(self.written)):
+            keys = [name for name, is_left in zip(self.names, left, strict=True) if is_left]
+        else:
+            from_the_end = np.ravel(self.written) < 0 if _are_numbers(self.written) else 0
+            places = np.cumsum(present)[self.positions] - 1 - from_the_end * present.sum()
+            keys = places[left].tolist()
+        return keys[0] if self.flat else keys
+
+    def cut(self, X: Table) -> Table:
+        X = select(as_table(X), self.positions)
+        if not self.flat:
+            return X
+        if is_frame(X):
+            return X.to_series() if is_polars(X) else X.iloc[:, 0]
+        return X[:, 0]
+
+
+@dataclass(frozen=True)
+class _Arriving:
+    """Behind a step that mixes or chooses columns, only their names say which are present."""
+
+    names: tuple[str, ...]
+    flat: bool
+
+    def __call__(self, X: Table) -> Any:
+        names = [name for name in self.names if name in X.columns]
+        return names[0] if self.flat and names else names
+
+
+def read_selection(written: Any, incoming: Incoming) -> Selection:
+    X, all_names = as_table(incoming.table), incoming.lasting_names
+    chosen = written(X) if callable(written) else written
+    positions = _positions(X, chosen)
+    names = None if all_names is None else tuple(all_names[position] for position in positions)
+    suits_any = names is not None and callable(written) and _suits_any(written, X, positions)
+    return Selection(written, positions, _is_one(chosen), names, suits_any)
+
+
+def _suits_any(selector: Any, X: Table, positions: Ints) -> bool:
+    if type(selector) is make_column_selector:
+        return True
+    try:
+        for half in halves(X.shape[1]):
+            fewer = select(X, half)
+            found = np.flatnonzero(half)[_positions(fewer, selector(fewer))]
+            if not np.array_equal(found, positions[half[positions]]):
+                return False
+    except Exception:  # it names a column that is absent
+        return False
+    return True
+
+
+def _is_plain_range(columns: Any) -> bool:
+    if not isinstance(columns, slice) or columns.step is not None:
+        return False
+    return not isinstance(columns.start, str) and not isinstance(columns.stop, str)
+
+
+def _bound(end: int | None, present: Bools) -> int | None:
+    if end is None:
+        return None
+    return int(present[:end].sum()) if end >= 0 else -int(present[end:].sum())
+
+
+def _are_numbers(columns: Any) -> bool:
+    return np.asarray(columns).dtype.kind == "i"
+
+
+def _is_one(columns: Any) -> bool:
+    return isinstance(columns, str | int | np.integer)
+
+
+def _positions(X: Table, columns: Any) -> Ints:
+    everything = np.arange(X.shape[1])
+    if isinstance(columns, slice):
+        by_name = isinstance(columns.start, str) or isinstance(columns.stop, str)
+        if not by_name:
+            return everything[columns]
+        return pd.Series(everything, list(X.columns)).loc[columns].to_numpy()
+    keys = [columns] if _is_one(columns) else list(columns)
+    if is_frame(X) and keys and isinstance(keys[0], str):
+        place = {name: position for position, name in enumerate(X.columns)}
+        return np.array([place[key] for key in keys])
+    return everything[np.array(keys)] if keys else everything[:0]

@@ -1,0 +1,45 @@
+"""A stack with ``passthrough``: its final estimator sees the members' outputs and the columns."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ...._coalitions import Bools
+from ._incoming import Incoming
+from ._parts import Part, Single
+from ._trials import try_step
+
+
+@dataclass
+class Stack(Part):
+    members: Single
+    final: Part | None  # None: scikit-learn's default, which takes any columns
+    n_stacked: int
+
+    def on(self, present: Bools | None) -> Any:
+        if present is not None and not present.any():
+            return None
+        stack = copy.copy(self.estimator)
+        stack.estimators = [
+            (name, self.members.constant if (member := part.on(present)) is None else member)
+            for name, part in self.members.members["estimators"]
+        ]
+        if self.final is None:
+            return stack
+        seen = None if present is None else np.r_[np.ones(self.n_stacked, dtype=bool), present]
+        stack.final_estimator = self.final.on(seen)
+        return None if stack.final_estimator is None else stack
+
+
+def read_stack(members: Single, incoming: Incoming, read: Callable[[Any, Incoming], Part]) -> Stack:
+    stack = members.estimator
+    if stack.final_estimator is None:
+        return Stack(stack, members, None, 0, apart=False)
+    stand_in = clone(stack).set_params(final_estimator=members.constant)
+    table = try_step(stand_in, incoming.table, incoming.y).output
+    final = read(stack.final_estimator, incoming.settled(table))
+    return Stack(stack, members, final, table.shape[1] - incoming.table.shape[1], apart=False)

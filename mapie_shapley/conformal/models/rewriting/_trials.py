@@ -1,0 +1,40 @@
+"""Fitting and using a step on the side, in a way that changes neither it nor its table."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn.base import clone
+
+from ...tables import Table
+from .._fitting import Params, fit_step
+
+
+class StepFailed(ValueError, RuntimeError):
+    """A step fails on all columns, so the user's own model would too."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A step, fitted on what it is given in the user's own model."""
+
+    fitted: Any
+    output: Table
+    y: Any  # a sampler changes it
+
+
+def is_step(value: Any) -> bool:
+    """Anything but "drop", "passthrough" and None. A pipeline asks for no ``get_params``."""
+    return value is not None and not isinstance(value, str)
+
+
+def try_step(step: Any, X: Table, y: Any, params: Params | None = None) -> Trial:
+    fitted, X = clone(step, safe=False), copy.deepcopy(X)
+    if hasattr(fitted, "fit_resample") and not hasattr(fitted, "transform"):
+        return Trial(fitted, *fitted.fit_resample(X, copy.copy(y), **(params or {})))
+    return Trial(fitted, fit_step(fitted, "fit_transform", X, copy.copy(y), params or {}), y)
+
+
+def transformed(fitted: Any, X: Table) -> Table:
+    """The step gets a copy, as it may write into its input."""
+    return fitted.transform(copy.deepcopy(X)) if is_step(fitted) else X

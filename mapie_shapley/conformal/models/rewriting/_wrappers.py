@@ -1,0 +1,169 @@
+"""Estimators that stand in for a step of the user's, and change what it is given."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import wraps
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, clone
+from sklearn.feature_selection import SelectorMixin
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
+
+from ...tables import Table, take
+from .._fitting import fit_step
+from ..libraries import Columns, is_estimator, library_of
+from ._comparing import width_of, with_names
+
+_COUNTS = (
+    "k",
+    "max_features",
+    "n_clusters",
+    "n_components",
+    "n_features_to_select",
+    "n_nonzero_coefs",
+)
+_NEED_TWO_COLUMNS = ("FeatureAgglomeration", "TruncatedSVD")
+_FITS = ("fit", "fit_transform", "fit_resample")
+_USES = ("transform", "predict", "predict_proba", "predict_log_proba", "decision_function", "score")
+
+
+@dataclass(eq=False, repr=False)
+class Wrapper(BaseEstimator):
+    """Looks like ``inner`` to pipelines, searches and MAPIE: its parameters, tags and methods.
+
+    A subclass overrides ``_fit`` and ``_use``, through which all those methods pass.
+    """
+
+    inner: Any
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        return fit_step(self.inner, method, X, y, params)
+
+    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+        return getattr(self.inner, method)(X, *args, **params)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "inner":
+            raise AttributeError(name)
+        made_up = name == "fit_transform" and not hasattr(self.inner, name)
+        found = getattr(self.inner, "transform" if made_up else name)
+
+        def fit(X: Table, y: Any = None, **params: Any) -> Any:
+            result = self._fit(name, X, y, params)
+            self.fitted_ = True
+            return self if name == "fit" else result
+
+        def use(X: Table, *args: Any, **params: Any) -> Any:
+            return self._use(name, X, *args, **params)
+
+        # Scorers go by a method's name, and whether weights are passed on goes by its signature.
+        return wraps(found)(fit if name in _FITS else use) if name in _FITS + _USES else found
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return self.inner.get_params(deep=deep) if is_estimator(self.inner) else {}
+
+    def set_params(self, **params: Any) -> "Wrapper":
+        if params:
+            self.inner.set_params(**params)
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        known = hasattr(self.inner, "get_metadata_routing")
+        return self.inner.get_metadata_routing() if known else super().get_metadata_routing()
+
+    def __sklearn_tags__(self) -> Any:
+        known = hasattr(self.inner, "__sklearn_tags__")
+        return get_tags(self.inner) if known else super().__sklearn_tags__()
+
+    def __sklearn_clone__(self) -> "Wrapper":
+        return replace(self, inner=clone(self.inner, safe=False))
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        return repr(self.inner)
+
+
+def counts_columns(estimator: Any) -> bool:
+    """Whether it may ask for more columns than a coalition has."""
+    return isinstance(estimator, SelectorMixin) or bool(_counts(estimator))
+
+
+def _counts(estimator: Any) -> dict[str, int]:
+    values = {name: getattr(estimator, name, None) for name in _COUNTS}
+    return {name: int(value) for name, value in values.items() if isinstance(value, Integral)}
+
+
+class Capped(Wrapper):
+    """Takes as many columns as there are: two principal components of two columns, not three."""
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        width, selects = width_of(X), isinstance(self.inner, SelectorMixin)
+        excess = [name for name, count in _counts(self.inner).items() if count >= width]
+        if not (selects and excess):  # a selector would only warn
+            try:
+                return super()._fit(method, X, y, params)
+            except ValueError:
+                if not excess and not (selects and width == 1):
+                    raise
+        if selects and hasattr(self.inner, "predict") and method == "fit":
+            self.inner = clone(self.inner.estimator)
+        elif selects and not (width > 1 and excess == ["max_features"]):
+            self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
+        elif width == 1 and type(self.inner).__name__ in _NEED_TWO_COLUMNS:
+            self.inner, params = FunctionTransformer(_dense, feature_names_out="one-to-one"), {}
+        else:
+            self.inner.set_params(**dict.fromkeys(excess, width))
+        return super()._fit(method, X, y, params)
+
+
+def _dense(X: Table) -> Table:
+    return X.toarray() if sparse.issparse(X) else X
+
+
+@dataclass(eq=False, repr=False)
+class Preparing(Wrapper):
+    """A subclass says, in ``_given``, what the step gets in the place of each table."""
+
+    def _given(self, X: Table) -> Table:
+        raise NotImplementedError
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        return super()._fit(method, self._given(X), copy.copy(y), params)
+
+    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+        return super()._use(method, self._given(X), *args, **params)
+
+
+@dataclass(eq=False, repr=False)
+class Guarded(Preparing):
+    """Gives the user's own code a copy to write into, dense or sparse as it is used to."""
+
+    wants_sparse: bool
+
+    def _given(self, X: Table) -> Table:
+        if sparse.issparse(X) == self.wants_sparse:
+            return copy.deepcopy(X)
+        return sparse.csr_matrix(np.asarray(X, float)) if self.wants_sparse else X.toarray()
+
+
+@dataclass(eq=False, repr=False)
+class Relabelled(Preparing):
+    """Gives the columns the names that they have in the user's own model."""
+
+    names: list[Any]
+
+    def _given(self, X: Table) -> Table:
+        return with_names(X, self.names)
+
+
+class ByName(Wrapper):
+    """Behind a step that chooses columns, only the names that arrive say which are present."""
+
+    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+        columns = Columns(take(X, slice(5)), np.ones(X.shape[1], dtype=bool), in_place=False)
+        rewritten = library_of(self.inner).rewrite(self.inner, columns)
+        self.inner = FunctionTransformer() if rewritten is None else clone(rewritten)
+        return super()._fit(method, X, y, params)

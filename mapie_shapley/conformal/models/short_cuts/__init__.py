@@ -1,0 +1,25 @@
+"""Quicker ways to the fits that rewriting defines: encoding once, lean trainers, least squares.
+
+``make_learner`` binds a model to its training rows, and fits its first steps only once where it
+can. ``linear_learner`` fits many coalitions at once, if what is left is least squares.
+"""
+
+from ._learner import Trained, encode_for, make_learner
+from ._linear_learner import LinearLearner, linear_learner
+from ._plain_tables import Simplify, choose_simplification, unchanged
+from ._switches import ShortCut
+from ._trainer import CHECKS, Runs
+
+__all__ = [
+    "CHECKS",
+    "LinearLearner",
+    "Runs",
+    "ShortCut",
+    "Simplify",
+    "Trained",
+    "choose_simplification",
+    "encode_for",
+    "linear_learner",
+    "make_learner",
+    "unchanged",
+]

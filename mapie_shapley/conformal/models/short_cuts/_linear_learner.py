@@ -1,0 +1,72 @@
+"""A learner whose model is least squares, fitted on many coalitions at once."""
+
+import numpy as np
+from scipy import sparse
+from sklearn.linear_model import Ridge
+
+from ...._coalitions import Bools, Floats
+from ...tables import Table, is_frame, to_numbers
+from .._fitting import final_step
+from ._learner import Learner
+from ._least_squares import LeastSquares, is_least_squares
+
+_MOST_COLUMNS = 2_000
+_MOST_CELLS = 10**8
+
+
+class LinearLearner:
+    """A fit is one line of ``width`` numbers, which times a ``design`` gives the predictions."""
+
+    def __init__(self, learner: Learner, X: Floats, may_be_sparse: bool) -> None:
+        self.learner = learner
+        self.width = X.shape[1] + 1
+        self._origin = X.mean(axis=0)
+        model = learner.model
+        self._solver = LeastSquares(
+            model.part.estimator, X, model.fit_params, self._origin, may_be_sparse
+        )
+        self._target = self._solver.project(learner.y[None])
+        self.well_conditioned = self._solver.well_conditioned
+        # Rounding can move the step at which an iterative solver stops.
+        self.tolerance = 2e-3 if may_be_sparse else 1e-6
+
+    def design(self, encoded: Table) -> Floats:
+        """Shape (width, rows). Raises ValueError for what scikit-learn would refuse."""
+        X = _dense(encoded)
+        if X is None or not np.isfinite(X).all():
+            raise ValueError("The rows hold NaN, infinity or text.")
+        design = np.ones((self.width, len(X)))
+        np.subtract(X.T, self._origin[:, None], out=design[:-1])
+        return design
+
+    def fit(self, columns: Bools, targets: Floats | None = None) -> Floats:
+        """``targets``, of shape (coalitions, rows), replace the learner's own."""
+        encoding = self.learner.encoding
+        outputs = encoding.outputs(columns)
+        projected = self._target if targets is None else self._solver.project(targets)
+        return self._solver.solve(outputs, projected, encoding.is_sparse(self.learner.X, outputs))
+
+
+def linear_learner(learner: Learner) -> LinearLearner | None:
+    """The short cut, if it gives what scikit-learn would."""
+    model, (n_rows, width) = learner.model.part.estimator, learner.X.shape
+    if not is_least_squares(model, learner.model.fit_params):
+        return None
+    head = learner.encoding.head
+    may_be_sparse = sparse.issparse(learner.X) or (head is not None and head.varies_in_format)
+    if may_be_sparse:
+        last = final_step(model)[1]
+        other_solver = type(last) is Ridge and (last.solver != "auto" or width > n_rows)
+        if other_solver or width > _MOST_COLUMNS or n_rows * width > _MOST_CELLS:
+            return None
+    X = _dense(learner.X)
+    # In float32, scikit-learn's own rounding is part of the answer.
+    if X is None or X.dtype == np.float32 or not np.isfinite(X).all():
+        return None
+    return LinearLearner(learner, X.astype(float, copy=False), may_be_sparse)
+
+
+def _dense(X: Table) -> Floats | None:
+    if sparse.issparse(X):
+        X = X.toarray()
+    return to_numbers(X if is_frame(X) else np.asarray(X))

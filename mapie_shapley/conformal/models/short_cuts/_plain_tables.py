@@ -1,0 +1,89 @@
+"""Plainer tables for models that do not care for column names.
+
+An array is faster than a frame, and spares the models the names and types that they refuse.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from ...tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
+from .._fitting import tables_in
+from ..libraries import is_estimator, library_of, package_of, walk
+from ..rewriting import is_search, is_step
+
+Simplify = Callable[[Table], Table]
+
+
+def unchanged(X: Table) -> Table:
+    return X
+
+
+def choose_simplification(models: list[Any], X: Table, fit_params: Mapping[str, Any]) -> Simplify:
+    if not is_frame(X) or not all(_ignores_names(model, fit_params) for model in models):
+        return unchanged
+    if to_numbers(X) is not None:
+        # Some versions of LightGBM warn of every array that they predict.
+        return _as_numbers if any(package_of(m) == "lightgbm" for m in models) else _as_array
+    if not all(library_of(model).takes_categories(model) for model in models):
+        return unchanged
+    # With no encoder in the way, text can only be meant as categories.
+    categories = {
+        position: column.astype("category").dtype
+        for position, (_, column) in enumerate(infer_numbers(to_pandas(X)).items())
+        if column.dtype.kind == "O" and column.dtype != "category"
+    }
+    return partial(_as_categories, categories)
+
+
+def _ignores_names(model: Any, fit_params: Mapping[str, Any]) -> bool:
+    plain = {name.rpartition("__")[2]: value for name, value in fit_params.items()}
+    for part in walk(model):
+        library = library_of(part)
+        if (
+            not library.ignores_names
+            or isinstance(part, ColumnTransformer | FunctionTransformer | FrozenEstimator)
+            or any(not is_estimator(step) for step in _steps_of(part) if is_step(step))
+            or is_search(part)  # its grid may hold names
+            or (isinstance(part, Pipeline) and tables_in(fit_params))
+            or library.column_settings(part, plain)
+        ):
+            return False
+    return True
+
+
+def _steps_of(part: Any) -> list[Any]:
+    """``walk`` passes over those that have no ``get_params``."""
+    if isinstance(part, Pipeline | FeatureUnion):
+        return [step for _, step in getattr(part, "steps", None) or part.transformer_list]
+    return []
+
+
+def _as_array(X: Table) -> Table:
+    numbers = to_numbers(X)
+    if numbers is None:
+        raise ValueError(
+            "Some columns hold text or other objects, where `X_train` holds numbers. Convert "
+            "them to the types of the training columns."
+        )
+    return numbers
+
+
+def _as_numbers(X: Table) -> Table:
+    return pd.DataFrame(_as_array(X)).add_prefix("x")
+
+
+def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:
+    frame = infer_numbers(to_pandas(X)).set_axis(
+        [f"x{position}" for position in range(X.shape[1])], axis=1
+    )
+    for position, dtype in categories.items():
+        labels = frame.iloc[:, position].astype(object)
+        frame.isetitem(position, labels.where(labels.isin(dtype.categories)).astype(dtype))
+    return frame
