@@ -3,6 +3,9 @@
 import copy
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType
@@ -14,10 +17,24 @@ FUNCTION_FORM = (
     "regressor in its place, which builds the model for the columns that it is given"
 )
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """Yields what ``warn`` says within it, whatever the user's filters then make of that."""
+    messages: list[str] = []
+    token = _recorded.set(messages)
+    try:
+        yield messages
+    finally:
+        _recorded.reset(token)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if (recorded := _recorded.get()) is not None:
+        recorded.append(message)
     frame: FrameType | None = sys._getframe()
     depth = level = 1
     while frame is not None:  # to the outermost of our frames, as other code may lie between them
