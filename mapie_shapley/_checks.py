@@ -12,10 +12,16 @@ from types import FrameType
 
 import numpy as np
 
-FUNCTION_FORM = (
-    "pass a function (X_train, y_train, X_conformalize, y_conformalize) -> conformalized "
-    "regressor in its place, which builds the model for the columns that it is given"
-)
+
+def function_form(predictor: str = "predictor") -> str:
+    """The last remedy for a model that we cannot take apart, to end a sentence with."""
+    return (
+        "pass a function (X_train, y_train, X_conformalize, y_conformalize) -> conformalized "
+        f"{predictor} in its place, which builds the model for the columns that it is given"
+    )
+
+
+FUNCTION_FORM = function_form()
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
 _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 
