@@ -3,6 +3,7 @@
 from ._data import Data, prepare_data
 from ._digest import nbytes_of, rows_key
 from ._holding import constant_column_like, convert_like, side_by_side, typical_row
+from ._mixing import mix
 from ._operations import (
     Table,
     infer_numbers,
@@ -27,6 +28,7 @@ __all__ = [
     "is_frame",
     "is_polars",
     "is_table",
+    "mix",
     "nbytes_of",
     "prepare_data",
     "rows_key",

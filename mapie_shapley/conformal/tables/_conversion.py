@@ -73,7 +73,7 @@ def _like_matrix(numbers: Table, model: Table) -> Table:
     return numbers.toarray() if sparse.issparse(numbers) else numbers
 
 
-def _like_array(parts: list[Any], model: np.ndarray, argument: str) -> np.ndarray:
+def _like_array(parts: list[Any], model: Table, argument: str) -> np.ndarray:
     table = np.column_stack([np.asarray(part) for part in parts])
     if model.dtype.kind in "US" and not pd.isna(table).any():
         return table.astype(model.dtype.kind)  # with no length, which could cut a new label short

@@ -26,7 +26,7 @@ class Data:
 
     X_train: Table
     y_train: np.ndarray  # floats, or the labels of classes
-    X_conformalize: Table
+    X_conformalize: Any  # a table, or None
     y_conformalize: Any
     column_names: list[str]
     named: bool  # False if the names are made up, so that only positions count

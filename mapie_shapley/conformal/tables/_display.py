@@ -116,7 +116,7 @@ class _Group:
 
     def _active(self, X: Table) -> Ints:
         """Each row's column with a 1; their count if it has none; -1 if it is not one-hot."""
-        block = select(X, self._positions)
+        block: Any = select(X, self._positions)
         if not sparse.issparse(block):
             block = to_numbers(block if is_frame(block) else pd.DataFrame(block).infer_objects())
         if block is None:

@@ -10,8 +10,10 @@ from scipy import sparse
 from ..._coalitions import Bools
 from ._polars import from_polars, is_polars
 
-Table = Any
 _NUMBER_KINDS = ("decimal", "floating", "integer", "mixed-integer-float")
+
+
+Table = Any
 
 
 def is_frame(X: object) -> bool:
@@ -71,7 +73,7 @@ def to_numbers(X: Table) -> np.ndarray | None:
     if not is_frame(X):
         if sparse.issparse(X) or X.dtype.kind not in "biuf":
             return None
-        return X if X.dtype.kind == "f" else X.astype(float)
+        return np.asarray(X, None if X.dtype.kind == "f" else float)
     frame = infer_numbers(to_pandas(X))
     if not all(
         dtype.kind in "biuf" and not isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes
@@ -82,25 +84,44 @@ def to_numbers(X: Table) -> np.ndarray | None:
 
 
 def one_above_other(top: Table, bottom: Table) -> Table:
-    """The rows of both. ``bottom`` is aligned to ``top``, but may have further categories."""
+    """The rows of two aligned tables, each of which may have labels that the other lacks."""
     if isinstance(top, pd.DataFrame):
-        top = top.copy(deep=False)
-        for position, dtype in enumerate(bottom.dtypes):
-            # Booleans with gaps are floats, and pandas would make objects of the two.
-            if isinstance(dtype, pd.CategoricalDtype) or top.dtypes.iloc[position].kind == "b":
-                top.isetitem(position, top.iloc[:, position].astype(dtype))
-        both = pd.concat([top, bottom])
+        parts = [top.copy(deep=False), pd.DataFrame(bottom).copy(deep=False)]
+        for position, types in enumerate(zip(top.dtypes, bottom.dtypes, strict=True)):
+            if (dtype := _common_type(*types)) is not None:
+                for part in parts:
+                    part.isetitem(position, part.iloc[:, position].astype(dtype))
+        both = pd.concat(parts)
         # Two tables that each count their rows from 0 would leave every label twice.
         clash = top.index.is_unique and bottom.index.is_unique and not both.index.is_unique
         return both.reset_index(drop=True) if clash and both.index.dtype.kind in "iu" else both
     if is_polars(top):
         polars = sys.modules["polars"]
-        enums = {name: kind for name, kind in bottom.schema.items() if kind == polars.Enum}
-        top = top.with_columns(top[name].cast(str).cast(kind) for name, kind in enums.items())
-        return polars.concat([top, bottom], how="vertical_relaxed")
+        enums = [
+            polars.col(name).cast(str).cast(polars.Enum(_labels_of_both(kind, bottom.schema[name])))
+            for name, kind in top.schema.items()
+            if kind == polars.Enum
+        ]
+        halves = [table.with_columns(enums) for table in (top, bottom)]
+        return polars.concat(halves, how="vertical_relaxed")
     if sparse.issparse(top):
         return type(top)(sparse.vstack([top, bottom], format="csr"))
     return np.concatenate([top, bottom])
+
+
+def _common_type(first: Any, second: Any) -> Any:
+    """The type for two columns of which pandas would make objects; None for the others."""
+    if isinstance(first, pd.CategoricalDtype):
+        return pd.CategoricalDtype(
+            first.categories.union(second.categories, sort=False), first.ordered
+        )
+    if first != second and "b" in (first.kind, second.kind):  # booleans with gaps are floats
+        return second if first.kind == "b" else first
+    return None
+
+
+def _labels_of_both(first: Any, second: Any) -> list[str]:
+    return list(dict.fromkeys([*first.categories, *second.categories]))
 
 
 def varying_columns(X: Table) -> Bools:

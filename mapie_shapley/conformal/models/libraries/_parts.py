@@ -38,7 +38,7 @@ def walk(value: Any) -> Iterator[Any]:
                 yield from walk(item)
 
 
-def map_tables(value: Any, function: Callable[[Table], Table]) -> Any:
+def map_tables(value: Any, function: Callable[[Table], object]) -> Any:
     """``value``, with ``function`` applied to the feature tables in it, such as an eval_set."""
     if is_table(value):
         return function(value) if value.shape[1] > 1 else value  # one column is a target

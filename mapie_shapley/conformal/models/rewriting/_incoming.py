@@ -20,7 +20,7 @@ class Incoming:
     make: Callable[[], Table]
     y: Any
     mixed_by: str | None = None  # the earlier step that mixes or chooses columns
-    output: Table = None  # what the part makes of it, where that is at hand
+    output: Table | None = None  # what the part makes of it, where that is at hand
     before: "Incoming | None" = None  # what the step before was given
     was_unnamed: bool = False  # stands in for ``before``, once that is let go
 
@@ -32,7 +32,7 @@ class Incoming:
         """What arrives one step further on."""
         return Incoming(make, self.y, self.mixed_by or mixed_by, before=self)
 
-    def settled(self, table: Table = None, **changes: Any) -> "Incoming":
+    def settled(self, table: Table | None = None, **changes: Any) -> "Incoming":
         """With its table made, or another in its place, and no hold on the earlier ones."""
         make = partial(_identity, self.table if table is None else table)
         return replace(self, make=make, before=None, was_unnamed=self._lost_its_names, **changes)
@@ -42,7 +42,7 @@ class Incoming:
         return self.make()
 
     @property
-    def sample(self) -> Table:
+    def sample(self) -> Any:
         table = as_table(self.table)
         return take(table, slice(_SAMPLE_ROWS)) if len(table.shape) == 2 else None
 

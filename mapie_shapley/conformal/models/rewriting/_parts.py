@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._checks import FUNCTION_FORM
 from ...._coalitions import Bools
-from ...tables import Table, select
+from ...tables import select
 from .._fitting import Params
 from ..libraries import CannotRewrite, Columns, library_of
 from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
@@ -70,7 +70,7 @@ def made_from(sources: Bools, present: Bools, *, any_will_do: bool) -> Bools:
 class Single(Part):
     """An estimator that is simply given fewer columns, its per-column settings rewritten."""
 
-    sample: Table = None  # None if it has no such settings
+    sample: Any = None  # None if it has no such settings
     relabel: bool = False  # the columns' names are made up, and shift when some are absent
     sources: Bools | None = None  # (outputs, inputs); None: one to one
     guard: bool | None = None  # for the user's own code: whether it is used to sparse input

@@ -145,5 +145,5 @@ def sampler_picks_columns(sampler: Any, X: Table, y: Any) -> bool:
 
 def stored_shares(X: Table) -> Any:
     """The share of each column's cells that a sparse matrix would store."""
-    cells = X != 0 if sparse.issparse(X) or isinstance(X, np.ndarray) else to_pandas(X) != 0
+    cells: Any = X != 0 if sparse.issparse(X) or isinstance(X, np.ndarray) else to_pandas(X) != 0
     return np.asarray(cells.sum(axis=0), dtype=float).ravel() / X.shape[0]
