@@ -223,6 +223,7 @@ class BaseExplainer(ABC):
             display_data=labels,
             feature_names=data.player_names,
             output_name=task.name,
+            n_splits=len(task.splits) if len(task.splits) > 1 else None,
         )
 
     def _coalitions(self, task: _Task) -> list[Bools]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._coalitions import Floats
-from ._shap import import_shap
+from ._shap import first_step, import_shap
 
 if TYPE_CHECKING:
     import shap
@@ -22,9 +22,10 @@ def build_explanation(
     display_data: np.ndarray,
     feature_names: Sequence[str],
     output_name: str,
+    n_splits: int | None = None,
 ) -> "shap.Explanation":
     """``margins`` is the half-width of the 95% limits, or None for a result without limits."""
-    return import_shap().Explanation(
+    explanation = import_shap().Explanation(
         values,
         base_values=base_values,
         data=data,
@@ -35,3 +36,5 @@ def build_explanation(
         lower_bounds=None if margins is None else values - margins,
         upper_bounds=None if margins is None else values + margins,
     )
+    explanation.op_history.append(first_step(values.shape, n_splits))
+    return explanation

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._atomic import write_atomically
 from ._archive import Archive, pack
-from ._shap import import_shap
+from ._shap import first_step, import_shap
 
 if TYPE_CHECKING:
     import shap
@@ -90,6 +90,7 @@ def save(explanation: shap.Explanation, path: str | os.PathLike[str]) -> None:
     # SHAP's bar plot words its axis from the history, as in "mean(|SHAP value|)".
     history = [
         {"name": op.name, "prev_shape": op.prev_shape, "collapsed": op.collapsed_instances}
+        | {key: value for key, value in op.kwargs.items() if key == "n_splits"}
         for op in explanation.op_history
     ]
     manifest = {"format": _FORMAT, "version": _VERSION, "fields": fields, "history": history}
@@ -224,7 +225,9 @@ def _build(fields: dict[str, Any], history: list[dict[str, Any]]) -> shap.Explan
     for name, value in late.items():
         setattr(explanation._s, name, value)
     explanation.op_history = [
-        OpHistoryItem(op["name"], tuple(op["prev_shape"]), collapsed_instances=op["collapsed"])
+        first_step(tuple(op["prev_shape"]), op["n_splits"])
+        if "n_splits" in op
+        else OpHistoryItem(op["name"], tuple(op["prev_shape"]), collapsed_instances=op["collapsed"])
         for op in history
     ]
     return explanation

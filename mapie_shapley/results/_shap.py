@@ -6,9 +6,14 @@ import threading
 from contextlib import suppress
 from functools import cache, wraps
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from .._logging import Attempt
+
+if TYPE_CHECKING:
+    from shap._explanation import OpHistoryItem
 
 
 @cache
@@ -31,8 +36,34 @@ def import_shap() -> ModuleType:
     return shap
 
 
+def first_step(shape: tuple[int, ...], n_splits: int | None) -> "OpHistoryItem":
+    """The start of a result's history. It says how many splits the result is a mean over, and
+    mends SHAP wherever the result is unpickled.
+
+    Besides its own fields, SHAP carries only the history through slices and pickles. This step
+    selects everything, so SHAP's plots pass over it.
+    """
+    mend = _Mend()
+    from shap._explanation import OpHistoryItem
+
+    return OpHistoryItem("__getitem__", shape, args=(mend,), kwargs={"n_splits": n_splits})
+
+
+class _Mend:
+    """Stands in a result, so that a process which unpickles it calls ``import_shap``.
+
+    Users' pickles name this class: keep it in this module.
+    """
+
+    def __init__(self) -> None:
+        import_shap()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Mend, ()
+
+
 def _try_import() -> None:
-    with suppress(Exception):  # the caller's own import raises it again
+    with Attempt("importing SHAP"):  # the caller's own import raises the error again
         importlib.import_module("shap")
 
 
