@@ -62,7 +62,7 @@ class FitPool:
         self._classes = _pickling.unimportable_classes((setup.settings, setup.fit_params))
         self._store = Store(self._classes)
         self._ledgers: dict[str, Ledger] = {}
-        self.memory = Memory(PREDICTIONS_BUDGET)
+        self.memory = Memory()
         self._lock = threading.RLock()
         self._own = self._predictions(OWN_SPLIT)
         self.fits_are_cheap = self._own.fits_are_cheap
@@ -89,11 +89,7 @@ class FitPool:
         return split.key in self._ledgers
 
     def account_for(self, split: Split, predictions: Predictions) -> None:
-        if predictions is self._own:  # it is never forgotten, and leaves less room for the rest
-            self.memory.budget = max(
-                PREDICTIONS_BUDGET - predictions.nbytes, PREDICTIONS_BUDGET // 4
-            )
-        else:
+        if predictions is not self._own:
             self.memory.put(("split", split.key), predictions, predictions.nbytes)
 
     def _predictions(self, split: Split) -> Predictions:
@@ -138,7 +134,6 @@ class FitPool:
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             state = {name: value for name, value in vars(self).items() if name != "_lock"}
-            state["memory"] = self.memory.only(lambda key: key[:1] != ("rows",))
             return {
                 "versions": _versions(),
                 "packed": _pickling.dumps_with_classes(state, self._classes),
