@@ -1,15 +1,14 @@
 """Cooperative games and their allocations. Knows nothing of MAPIE or SHAP."""
 
 from ._allocate import allocate
+from ._attributions import Attributions
 from ._dividends import dividends
 from ._exact import Exact
 from ._game import Game, RowsOf
-from ._games import Attributions, Games
 from ._method import Allocation, Method
-from ._permutation import PermutationSampling
+from ._problem import Games
 from ._strategy import Strategy, choose_strategy
-from ._surrogate import Surrogate
-from ._weights import (
+from ._weight_systems import (
     OrderedShapley,
     ProportionalShapley,
     Shapley,
@@ -17,6 +16,8 @@ from ._weights import (
     WeightSystem,
     as_weight_system,
 )
+from .permutation import PermutationSampling
+from .surrogate import Surrogate
 
 __all__ = [
     "Allocation",

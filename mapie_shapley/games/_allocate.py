@@ -6,9 +6,9 @@ from .._checks import as_seed
 from .._memory import Memory
 from ._game import Game, check_game
 from ._method import Allocation, Method
+from ._problem import games_of
 from ._strategy import choose_strategy
-from ._task import games_of
-from ._weights import WeightSystem, as_weight_system
+from ._weight_systems import WeightSystem, as_weight_system
 
 
 def allocate(

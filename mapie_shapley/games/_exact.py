@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._coalitions import Bools, Floats, all_coalitions, batches
+from ._attributions import Tally
 from ._dividends import MAX_EXACT_PLAYERS, moebius_transform
 from ._game import Game
 from ._method import Estimate, Method, Outline
 from ._priorities import Priorities
-from ._tally import Tally
-from ._task import Task
-from ._weights import WeightSystem, check_system, checked_shares, is_built_in, priorities_of
+from ._problem import Problem
+from ._weight_systems import WeightSystem, check_system, checked_shares, is_built_in, priorities_of
 
 _BLOCK_CELLS = 2**22
 
@@ -53,11 +53,11 @@ class Exact(Method):
         cells = outline.n_splits * 2**outline.n_players * outline.n_players
         return cells * (4e-8 + per_cell * n_rows)
 
-    def _estimate(self, task: Task) -> Estimate:
-        coalitions, system = all_coalitions(task.games.n_players), task.system
-        tally = Tally(task)
-        for split in task.splits():
-            for rows, game in split.parts(len(coalitions)):
+    def _estimate(self, problem: Problem) -> Estimate:
+        coalitions, system = all_coalitions(problem.games.n_players), problem.system
+        tally = Tally(problem)
+        for split in problem.splits():
+            for rows, game in split.row_batches(len(coalitions)):
                 check_system(system, game)
                 table = game._values(coalitions)
                 if is_built_in(system):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._coalitions import Bools, Floats
-from ._tally import Tally
-from ._task import Task
-from ._weights import WeightSystem
+from ._attributions import Tally
+from ._problem import Problem
+from ._weight_systems import WeightSystem
 
 # Above this ratio of error to attribution, ranks and signs are not to be trusted.
 _MOSTLY_NOISE = 0.5
@@ -49,7 +49,7 @@ class Allocation:
 
 @dataclass(frozen=True)
 class Outline:
-    """What is known of a task before any game is made."""
+    """What is known of a problem before any game is made."""
 
     n_players: int
     n_splits: int
@@ -83,7 +83,7 @@ class Method(ABC):
         """From rates that were measured on one core."""
 
     @abstractmethod
-    def _estimate(self, task: Task) -> Estimate: ...
+    def _estimate(self, problem: Problem) -> Estimate: ...
 
     def _is_exact(self, n_players: int) -> bool:
         return False

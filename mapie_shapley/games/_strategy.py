@@ -9,13 +9,13 @@ from scipy.special import comb
 from .._checks import warn
 from .._coalitions import Bools
 from .._memory import Memory
+from ._attributions import Attributions
 from ._exact import Exact
-from ._games import Attributions, Games
 from ._method import Estimate, Method, Outline
-from ._permutation import PermutationSampling
-from ._surrogate import Surrogate, check_players, default_budget
-from ._task import Task
-from ._weights import WeightSystem, implements, is_built_in, weighs_by_row
+from ._problem import Games, Problem
+from ._weight_systems import WeightSystem, implements, is_built_in, weighs_by_row
+from .permutation import PermutationSampling
+from .surrogate import Surrogate, check_players, default_budget
 
 _EXACT_PLAYERS = 12
 _EXACT_PLAYERS_IF_CHEAP = 16
@@ -58,11 +58,11 @@ class Strategy:
         """Run the method, and give each warning once."""
         if not isinstance(normalize, bool | np.bool_):
             raise ValueError(f"`normalize` must be True or False; got {normalize!r}.")
-        task = Task(games, self.system, bool(normalize), seed, memory)
-        estimate = self.method._estimate(task)
-        if task.undefined.any():
+        problem = Problem(games, self.system, bool(normalize), seed, memory)
+        estimate = self.method._estimate(problem)
+        if problem.undefined.any():
             warn(
-                f"`normalize=True`: in {task.undefined.sum()} of {games.n_rows} rows the value "
+                f"`normalize=True`: in {problem.undefined.sum()} of {games.n_rows} rows the value "
                 "with all players equals the value with none"
                 f"{', in at least one split' * (self.n_splits > 1)}, so those rows are NaN. Use "
                 "normalize=False for them."

@@ -18,7 +18,9 @@ from mapie_shapley import (
     WeightedShapley,
     allocate,
 )
-from mapie_shapley.games import _exact, _game, _model, _order_mean, _task
+from mapie_shapley.games import _exact, _game, _problem
+from mapie_shapley.games.permutation import _order_mean
+from mapie_shapley.games.surrogate import _estimate
 
 
 @pytest.fixture
@@ -26,9 +28,9 @@ def little_memory(monkeypatch):
     def shrink():
         monkeypatch.setattr(_game, "_MOST_BYTES", 2**18)
         monkeypatch.setattr(_game, "_LOT_CELLS", 2**15)
-        monkeypatch.setattr(_task, "_PART_CELLS", 2**15)
-        monkeypatch.setattr(_task, "_SAMPLE_ROWS", 64)
-        for module in (_exact, _model, _order_mean):
+        monkeypatch.setattr(_problem, "_BATCH_CELLS", 2**15)
+        monkeypatch.setattr(_problem, "_SAMPLE_ROWS", 64)
+        for module in (_exact, _estimate, _order_mean):
             monkeypatch.setattr(module, "_BLOCK_CELLS", 2**14)
 
     return shrink

@@ -22,11 +22,12 @@ from mapie_shapley import (
     allocate,
 )
 from mapie_shapley._memory import Memory
-from mapie_shapley.games import Games, _learning, _model, _posterior, _task, choose_strategy
-from mapie_shapley.games._kernel import Term
-from mapie_shapley.games._paths import arrival_path
+from mapie_shapley.games import Games, _problem, choose_strategy
 from mapie_shapley.games._priorities import Priorities
-from mapie_shapley.games._search import _Search
+from mapie_shapley.games.surrogate import _estimate, _kernel_learning, _posterior
+from mapie_shapley.games.surrogate._arrival_paths import arrival_path
+from mapie_shapley.games.surrogate._kernel import Term
+from mapie_shapley.games.surrogate._likelihood import _Likelihood
 
 
 class Equal(WeightSystem):
@@ -164,7 +165,7 @@ def test_the_joint_model_equals_a_gaussian_process_written_out_in_full():
 def test_the_likelihoods_gradient_with_splits():
     values = np.vstack(split_tables(4, 2))
     members = np.tile(subsets(4), (2, 1)).astype(float)
-    search = _Search(members, values - values.mean(axis=0), [slice(0, 16), slice(16, 32)])
+    search = _Likelihood(members, values - values.mean(axis=0), [slice(0, 16), slice(16, 32)])
     point = np.random.default_rng(0).normal(0, 0.4, len(search.start))
     numeric = approx_fprime(point, lambda x: search.loss_and_gradient(x)[0], 1e-6)
     assert_allclose(search.loss_and_gradient(point)[1], numeric, atol=1e-4, rtol=1e-4)
@@ -189,7 +190,7 @@ def test_a_shared_budget_is_nearly_as_good_as_exact_splits(system, normalize):
 def test_splits_too_large_for_one_model_are_modelled_in_groups(monkeypatch):
     tables = split_tables(8, 5, n_rows=20)
     exact = run(tables, Exact())
-    monkeypatch.setattr(_model, "_GROUP_COALITIONS", 130)
+    monkeypatch.setattr(_estimate, "_GROUP_COALITIONS", 130)
     grouped = run(tables, Surrogate(60))
     assert (np.abs(grouped.values - exact.values) < exact.margins).mean() > 0.95
     assert (
@@ -225,7 +226,7 @@ def test_results_do_not_depend_on_the_size_of_the_parts(monkeypatch, method, sys
     tables = split_tables(7, n_splits, n_rows=7)
     tables[:, :, 3] = 4.0
     whole = run(tables, method, system)
-    monkeypatch.setattr(_task, "_PART_CELLS", 150)
+    monkeypatch.setattr(_problem, "_BATCH_CELLS", 150)
     parts = run(tables, method, system)
     for name in ("values", "standard_errors", "base_values", "mean_errors"):
         assert_allclose(getattr(parts, name), getattr(whole, name), rtol=1e-7, atol=1e-9)
@@ -240,7 +241,7 @@ def test_a_later_row_learns_nothing_again_and_gets_the_same(monkeypatch, system,
     other = run(tables, Surrogate(50), system, reference=reference**2, memory=memory)
     assert not np.allclose(other.values, together.values, rtol=1e-9, atol=0)
     fresh = run(tables[:, :, 2:3], Surrogate(50), system, reference=reference)
-    for module, name in [(_learning, "learn_kernel"), (_posterior, "Factor")]:
+    for module, name in [(_kernel_learning, "learn_kernel"), (_posterior, "Cholesky")]:
         monkeypatch.delattr(module, name)
     if system == Shapley():
         monkeypatch.delattr(_posterior.Posterior, "covariances")

@@ -1,4 +1,4 @@
-"""The kernel for a task, learnt from its reference rows or found in its memory."""
+"""The kernel for a problem, learnt from its reference rows or found in its memory."""
 
 from dataclasses import dataclass
 from hashlib import blake2b
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._coalitions import Bools, Floats, Ints
-from .._memory import Memory
-from ._game import before_normalizing
+from ..._coalitions import Bools, Floats, Ints
+from ..._memory import Memory
+from .._game import before_normalizing
+from .._problem import SplitGame
 from ._kernel import Term, stack_splits
-from ._search import learn_kernel
-from ._task import Split
+from ._likelihood import learn_kernel
 
 LEARNING_COALITIONS = 1_000
 _LEARNING_SPLITS = 4  # the learning coalitions are spread over at least so many
@@ -26,7 +26,7 @@ class Kernel:
     in_steps: bool  # the values are whole numbers, as the sizes of sets are
 
 
-def kernel_for(splits: list[Split], designs: list[Bools], memory: Memory) -> Kernel:
+def kernel_for(splits: list[SplitGame], designs: list[Bools], memory: Memory) -> Kernel:
     """The ends and a random part of the rest, in the first splits, are enough to learn it."""
     count = len(designs[0])
     splits = splits[: max(_LEARNING_SPLITS, LEARNING_COALITIONS // count)]

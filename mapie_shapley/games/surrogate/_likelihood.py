@@ -9,8 +9,8 @@ from scipy import linalg
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from .._coalitions import Floats
-from ._kernel import WHOLE, Layout, Term, times
+from ..._coalitions import Floats
+from ._kernel import WHOLE, CovarianceLayout, Term, times
 
 # Where the search starts: a nearly additive term, one of interactions, one for small
 # coalitions, then noise everywhere and noise in small coalitions. Totals over all players.
@@ -26,7 +26,7 @@ _POOLING = 1.0
 
 def learn_kernel(members: Floats, values: Floats, blocks: Sequence[slice] = WHOLE) -> list[Term]:
     """The most probable kernel for ``values`` (coalitions, rows), each row with its own scale."""
-    search = _Search(members, values, blocks)
+    search = _Likelihood(members, values, blocks)
     if not values.size:
         return search.unpack(np.zeros(len(search.start)))[0]
     result = minimize(
@@ -40,7 +40,7 @@ def learn_kernel(members: Floats, values: Floats, blocks: Sequence[slice] = WHOL
     return search.unpack(result.x)[0]
 
 
-class _Search:
+class _Likelihood:
     """A point is each parameter's distance from its start, in prior standard deviations.
 
     Each term has an offset, a total decay (as arcsinh) and a total roughness (as a logarithm).
@@ -49,7 +49,11 @@ class _Search:
     """
 
     def __init__(self, members: Floats, values: Floats, blocks: Sequence[slice] = WHOLE) -> None:
-        self._members, self._values, self._layout = members, values, Layout(members, blocks)
+        self._members, self._values, self._layout = (
+            members,
+            values,
+            CovarianceLayout(members, blocks),
+        )
         n_players, copies = members.shape[1], min(len(blocks), 2)
         self._own = np.tile(np.arange(copies), len(_START_OFFSET)) > 0
         offsets, decays, roughness = (

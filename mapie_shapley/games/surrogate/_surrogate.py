@@ -3,16 +3,16 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from .._checks import check_count, check_tolerance
-from .._coalitions import Bools
+from ..._checks import check_count, check_tolerance
+from ..._coalitions import Bools
+from .._dividends import MAX_EXACT_PLAYERS
+from .._exact import Exact
+from .._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
+from .._problem import Problem
+from .._weight_systems import WeightSystem, check_system, is_built_in, weighs_by_row
 from ._design import designs
-from ._dividends import MAX_EXACT_PLAYERS
-from ._exact import Exact
-from ._learning import LEARNING_COALITIONS
-from ._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
-from ._model import model_and_allocate, n_anchors, split_groups
-from ._task import Task
-from ._weights import WeightSystem, check_system, is_built_in, weighs_by_row
+from ._estimate import model_and_allocate, n_anchors, split_groups
+from ._kernel_learning import LEARNING_COALITIONS
 
 _MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
 _MAX_PLAYERS = 2_000
@@ -131,15 +131,17 @@ class Surrogate(Method):
             seconds += len(groups) * (once + per_row * n_rows)
         return seconds
 
-    def _estimate(self, task: Task) -> Estimate:
-        n_players = task.games.n_players
-        outline = Outline(n_players, task.games.n_splits, task.system)
-        splits, earlier = list(task.splits()), None
-        check_system(task.system, splits[0].sample)
+    def _estimate(self, problem: Problem) -> Estimate:
+        n_players = problem.games.n_players
+        outline = Outline(n_players, problem.games.n_splits, problem.system)
+        splits, earlier = list(problem.splits()), None
+        check_system(problem.system, splits[0].sample)
         for count in self._counts(n_players):
             if count == 2**n_players:
-                return Exact()._estimate(task)
-            tally, error = model_and_allocate(task, splits, designs(outline, count, task.seed))
+                return Exact()._estimate(problem)
+            tally, error = model_and_allocate(
+                problem, splits, designs(outline, count, problem.seed)
+            )
             values = tally.values[tally.defined]
             # The model judges its own errors, so a round must also agree with the one before.
             if earlier is not None:

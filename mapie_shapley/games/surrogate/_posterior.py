@@ -4,11 +4,17 @@ from itertools import product
 
 import numpy as np
 
-from .._coalitions import Bools, Floats, batches
-from ._factor import Factor
+from ..._coalitions import Bools, Floats, batches
+from .._priorities import Priorities
+from ._arrival_paths import (
+    ArrivalPath,
+    allocate_sections,
+    allocate_sums,
+    arrival_path,
+    prior_variance,
+)
+from ._cholesky import Cholesky
 from ._kernel import Term, covariance, stack_splits
-from ._paths import Path, allocate_sections, allocate_sums, arrival_path, prior_variance
-from ._priorities import Priorities
 
 _BLOCK_CELLS = 2**22
 _FEWEST_DRAWN = 20
@@ -21,7 +27,7 @@ class Posterior:
         self._members, self.blocks = stack_splits(designs)
         self._common = [term for term in terms if not term.own]
         self._own = [term for term in terms if term.own]
-        self.factor = Factor(covariance(terms, self._members, self.blocks))
+        self.factor = Cholesky(covariance(terms, self._members, self.blocks))
         self.nbytes = self.factor.nbytes + self._members.nbytes
         # The factor's diagonal says how well each coalition is predicted from those before it.
         sizes = self._members.sum(axis=1)
@@ -40,7 +46,7 @@ class Posterior:
         """
         return np.vstack([whitened * self._weights, in_steps * self._one_step])
 
-    def sections(self, path: Path) -> Floats:
+    def sections(self, path: ArrivalPath) -> Floats:
         """Shape (2, coalitions, players): what a coefficient adds to every split's allocation,
         and what it adds to that of its own split besides."""
         kinds = (self._common, self._own)
@@ -66,7 +72,7 @@ class Posterior:
             )
         return np.vstack(values)
 
-    def covariances(self, path: Path, sections: Floats) -> Floats:
+    def covariances(self, path: ArrivalPath, sections: Floats) -> Floats:
         """Shape (players, splits, splits): of the allocations' errors, in a row of unit scale."""
         n_splits = len(self.blocks)
         common, own = (prior_variance(terms, path) for terms in (self._common, self._own))

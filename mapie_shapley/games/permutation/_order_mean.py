@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._coalitions import Bools, Floats, Ints, batches, coalition_keys, unpack
-from ._game import Game
+from ..._coalitions import Bools, Floats, Ints, batches, coalition_keys, unpack
+from .._game import Game
 
 _MIN_EFFECTIVE_ORDERS = 10
 _BLOCK_CELLS = 2**22
@@ -13,7 +13,7 @@ _LOT_CELLS = 2**26  # coalitions times players, in one call of a game
 
 
 class OrderMean:
-    """Gathers the rows of one split, part by part.
+    """Gathers the rows of one split, a batch of rows at a time.
 
     ``row_weights`` is what each row weighs in the mean over the rows. ``unbiased`` leaves the
     orders' weights as they are, instead of rescaling them to sum to one.

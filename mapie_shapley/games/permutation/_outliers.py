@@ -8,8 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._coalitions import Bools, Floats
-from ._task import Split
+from ..._coalitions import Bools, Floats
+from .._problem import SplitGame
 
 _MOST_PAIRS = 250
 _UNSEEN_ORDERS = 2.0  # what an event that no order met may be worth, in orders
@@ -23,13 +23,13 @@ def probes(n_players: int) -> list[Bools]:
     return small + [~coalitions for coalitions in small]
 
 
-def hidden_error(split: Split, values: Floats, n_orders: int) -> Floats:
+def hidden_error(split: SplitGame, values: Floats, n_orders: int) -> Floats:
     """Shape (rows,): how far the probe that ``values`` explain worst could move them, as a root
     mean square over the players."""
     by_size = probes(values.shape[1])
     edges = np.cumsum([len(coalitions) for coalitions in by_size])
     worst = np.zeros(len(values))
-    for rows, game in split.parts(edges[-1]):
+    for rows, game in split.row_batches(edges[-1]):
         tables = np.split(game._values(np.vstack(by_size)), edges[:-1])
         for coalitions, table in zip(by_size, tables, strict=True):
             residuals = table - coalitions @ values[rows].T

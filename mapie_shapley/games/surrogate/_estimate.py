@@ -1,4 +1,4 @@
-"""One run of the surrogate: each group of splits is modelled, and allocated part by part."""
+"""One run of the surrogate: each group of splits is modelled, and allocated a batch of rows at a time."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._coalitions import Bools, Floats, batches
-from ._game import before_normalizing
-from ._learning import digest, evenly, kernel_for, whole_numbers
+from ..._coalitions import Bools, Floats, batches
+from .._attributions import Tally
+from .._game import before_normalizing
+from .._priorities import Priorities
+from .._problem import Problem, SplitGame
+from .._weight_systems import priorities_of, weighs_by_row
+from ._kernel_learning import digest, evenly, kernel_for, whole_numbers
 from ._posterior import Effects, Posterior
-from ._priorities import Priorities
-from ._tally import Tally
-from ._task import Split, Task
-from ._weights import priorities_of, weighs_by_row
 
 _GROUP_COALITIONS = 5_000
 _GROUP_SPLITS = 128
@@ -39,36 +39,38 @@ def n_anchors(n_players: int, n_splits: int, n_coalitions: int) -> int:
 
 
 def model_and_allocate(
-    task: Task, splits: list[Split], designs: list[Bools]
+    problem: Problem, splits: list[SplitGame], designs: list[Bools]
 ) -> tuple[Tally, float]:
     """The result, and the root-mean-square standard error of a single split's attributions."""
-    games, tally = task.games, Tally(task)
-    kernel = kernel_for(splits, designs, task.memory)
+    games, tally = problem.games, Tally(problem)
+    kernel = kernel_for(splits, designs, problem.memory)
     groups = split_groups(games.n_players, games.n_splits, len(designs[0]))
 
     def remember(key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
-        if (value := task.memory.get(key)) is None:
+        if (value := problem.memory.get(key)) is None:
             value = make()
-            if value.nbytes * len(groups) <= task.memory.budget // 2:
-                task.memory.put(key, value, value.nbytes)
+            if value.nbytes * len(groups) <= problem.memory.budget // 2:
+                problem.memory.put(key, value, value.nbytes)
         return value
 
     # The last line stands for the mean over the rows.
     error_of_sum, sum_of_variances = np.zeros((2, games.n_rows + 1, games.n_players))
     for group in groups:
         # Splits remember their values, which only one group at a time may do.
-        together = splits if len(groups) == 1 else [Split(task, old.index) for old in splits[group]]
+        together = (
+            splits if len(groups) == 1 else [SplitGame(problem, old.index) for old in splits[group]]
+        )
         # A key holds all that its value depends on, so no result depends on earlier calls.
         key: tuple[bytes, ...] = (kernel.key, digest(np.array(designs[group])))
         posterior = remember(key, partial(Posterior, kernel.terms, designs[group]))
-        if weighs_by_row(task.system):
-            effects = Effects(posterior, _anchors(task, together, len(designs[0])), True)
+        if weighs_by_row(problem.system):
+            effects = Effects(posterior, _anchors(problem, together, len(designs[0])), True)
         else:
-            priorities = priorities_of(task.system, splits[0].sample)
+            priorities = priorities_of(problem.system, splits[0].sample)
             key += (digest(priorities.levels, priorities.weights),)
             effects = remember(key, partial(Effects, posterior, priorities, False))
         errors = _allocate_group(
-            task, tally, together, designs[group], posterior, effects, kernel.in_steps
+            problem, tally, together, designs[group], posterior, effects, kernel.in_steps
         )
         # Groups shrink alike, so their errors are added as if they were one and the same.
         error_of_sum += errors[0]
@@ -84,18 +86,18 @@ def model_and_allocate(
     return tally, float(np.sqrt(variance))
 
 
-def _anchors(task: Task, splits: list[Split], n_coalitions: int) -> Priorities:
+def _anchors(problem: Problem, splits: list[SplitGame], n_coalitions: int) -> Priorities:
     """The weights for which errors are computed: those of all rows and splits, if they are few."""
-    each = [priorities_of(task.system, split.sample) for split in splits]
+    each = [priorities_of(problem.system, split.sample) for split in splits]
     levels, weights = np.vstack([of.levels for of in each]), np.vstack([of.weights for of in each])
-    count = n_anchors(task.games.n_players, len(splits), n_coalitions)
+    count = n_anchors(problem.games.n_players, len(splits), n_coalitions)
     return Priorities(levels, weights)[evenly(len(levels), count)]
 
 
 def _allocate_group(
-    task: Task,
+    problem: Problem,
     tally: Tally,
-    splits: list[Split],
+    splits: list[SplitGame],
     designs: list[Bools],
     posterior: Posterior,
     effects: Effects,
@@ -104,14 +106,14 @@ def _allocate_group(
     """Add each split's allocation to ``tally``, and return two arrays (rows + 1, players): the
     standard error of the splits' sum, and the root of the sum of their variances."""
     n_lines = sum(map(len, designs))
-    errors = np.zeros((2, task.games.n_rows + 1, task.games.n_players))
+    errors = np.zeros((2, problem.games.n_rows + 1, problem.games.n_players))
     # Rows' errors are correlated as their surprises are.
-    of_mean = np.zeros((2, n_lines + 1, task.games.n_players))
-    for parts in zip(*(split.parts(n_lines) for split in splits), strict=True):
+    of_mean = np.zeros((2, n_lines + 1, problem.games.n_players))
+    for parts in zip(*(split.row_batches(n_lines) for split in splits), strict=True):
         part, games = parts[0][0], [game for _, game in parts]
         raw, divisors = zip(*map(before_normalizing, games), strict=True)
         tables = [game._values(design) for game, design in zip(raw, designs, strict=True)]
-        priorities = [priorities_of(task.system, game) for game in games if effects.by_row]
+        priorities = [priorities_of(problem.system, game) for game in games if effects.by_row]
         for block in batches(part.stop - part.start, _BLOCK_CELLS // n_lines):
             rows = slice(part.start + block.start, part.start + block.stop)
             ends = np.array([table[:2, block] for table in tables])
@@ -126,7 +128,7 @@ def _allocate_group(
             values += (ends[:, 1] - ends[:, 0] - values.sum(axis=2))[..., None] / values.shape[2]
             values *= factors[..., None]
             for split, own, empty in zip(splits, values, ends[:, 0], strict=True):
-                tally.add(split.index, rows, own, empty * (not task.normalize))
+                tally.add(split.index, rows, own, empty * (not problem.normalize))
 
             unit = _ERROR_MARGIN * effects.unit_errors(factors, weights)
             surprises = posterior.surprises(whitened, stepped)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import roots_legendre
 
-from .._coalitions import Bools, Floats, batches
+from ..._coalitions import Bools, Floats, batches
+from .._priorities import Priorities
 from ._kernel import Term
-from ._priorities import Priorities
 
 _STEP = 0.45  # between nodes, in the logarithm of time
 _EDGE = 1e-12
@@ -22,14 +22,14 @@ _WIDEST_LOG_GAP = 18.0
 
 
 @dataclass(frozen=True)
-class Path:
+class ArrivalPath:
     """Both have the shape (rows or 1, nodes, players); ``steps`` holds the quadrature weights."""
 
     presence: Floats
     steps: Floats
 
 
-def arrival_path(priorities: Priorities, *, by_row: bool = False) -> Path:
+def arrival_path(priorities: Priorities, *, by_row: bool = False) -> ArrivalPath:
     """Levels arrive one after the other; within one, ``p_j = t ** weight_j``.
 
     With ``by_row``, no row's quadrature depends on the rows beside it.
@@ -44,7 +44,7 @@ def arrival_path(priorities: Priorities, *, by_row: bool = False) -> Path:
             chance, step = _logarithmic_nodes(priorities.weights, arriving)
         presence.append(np.where(arriving[:, None], chance, (priorities.levels < level)[:, None]))
         steps.append(step * arriving[:, None])
-    return Path(np.hstack(presence).clip(_EDGE, 1 - _EDGE), np.hstack(steps))
+    return ArrivalPath(np.hstack(presence).clip(_EDGE, 1 - _EDGE), np.hstack(steps))
 
 
 def _gauss_nodes(count: int) -> tuple[Floats, Floats]:
@@ -66,7 +66,7 @@ def _logarithmic_nodes(weights: Floats, arriving: Bools) -> tuple[Floats, Floats
     return np.exp(-rates), _STEP * rates * np.exp(-rates)
 
 
-def _sections(term: Term, members: Floats, path: Path) -> tuple[Floats, Floats, Floats]:
+def _sections(term: Term, members: Floats, path: ArrivalPath) -> tuple[Floats, Floats, Floats]:
     """The mean of ``k(., T)`` at each node, of shape (rows, nodes, coalitions), and the rates
     at which a player who is outside or inside ``T`` changes its logarithm."""
     absent, present = term.factors()[:, :, None, None]
@@ -79,7 +79,7 @@ def _sections(term: Term, members: Floats, path: Path) -> tuple[Floats, Floats, 
     return sections.reshape(*path.presence.shape[:2], -1), outside, inside
 
 
-def allocate_sections(terms: list[Term], members: Floats, path: Path) -> Floats:
+def allocate_sections(terms: list[Term], members: Floats, path: ArrivalPath) -> Floats:
     """Shape (coalitions, players): the allocation of each game ``k(., T)``, along one path."""
     result = np.zeros(members.shape)
     for term in terms:
@@ -88,7 +88,9 @@ def allocate_sections(terms: list[Term], members: Floats, path: Path) -> Floats:
     return result
 
 
-def allocate_sums(terms: list[Term], members: Floats, path: Path, coefficients: Floats) -> Floats:
+def allocate_sums(
+    terms: list[Term], members: Floats, path: ArrivalPath, coefficients: Floats
+) -> Floats:
     """Shape (rows, players): each row's sum of sections, allocated along its own path."""
     result = np.zeros((coefficients.shape[1], members.shape[1]))
     for term in terms:
@@ -103,7 +105,7 @@ def allocate_sums(terms: list[Term], members: Floats, path: Path, coefficients: 
     return result
 
 
-def prior_variance(terms: list[Term], path: Path) -> Floats:
+def prior_variance(terms: list[Term], path: ArrivalPath) -> Floats:
     """Shape (players,): the variance of the allocation before any coalition is seen."""
     (presence,), (steps,) = path.presence, path.steps
     variance = np.zeros(presence.shape[1])

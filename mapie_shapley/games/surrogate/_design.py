@@ -8,10 +8,10 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
-from .._coalitions import Bools, empty_and_full, unpack
-from ._method import Outline
-from ._task import split_seed
-from ._weights import weighs_by_row
+from ..._coalitions import Bools, empty_and_full, unpack
+from .._method import Outline
+from .._problem import split_seed
+from .._weight_systems import weighs_by_row
 
 
 def designs(outline: Outline, n_coalitions: int, seed: int) -> list[Bools]:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import binom
 
-from .._coalitions import Floats, Ints
-from ._game import Game
-from ._weights import WeightSystem, checked_shares, implements, is_built_in, weighs_by_row
+from ..._coalitions import Floats, Ints
+from .._game import Game
+from .._weight_systems import WeightSystem, checked_shares, implements, is_built_in, weighs_by_row
 
 _PROBE_ORDERS = 500
 
@@ -46,11 +46,14 @@ def log_probability(system: WeightSystem, orders: Ints, game: Game) -> Floats:
 
 
 def log_mixture(
-    target: WeightSystem, proposal: WeightSystem, orders: Ints, parts: Iterable[tuple[slice, Game]]
+    target: WeightSystem,
+    proposal: WeightSystem,
+    orders: Ints,
+    row_batches: Iterable[tuple[slice, Game]],
 ) -> Floats:
     """Shape (orders,): the log probability of each order, when it is drawn for a random row."""
     total, n_rows = np.full(len(orders), -np.inf), 0
-    for rows, game in parts:
+    for rows, game in row_batches:
         drawn, count = log_probability(proposal, orders, game), rows.stop - rows.start
         total = np.logaddexp(total, logsumexp(drawn, axis=0) + np.log(count / len(drawn)))
         n_rows += count

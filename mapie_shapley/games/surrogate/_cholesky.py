@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import linalg
 
-from .._coalitions import Floats, batches
+from ..._coalitions import Floats, batches
 
 _PANEL = 256
 
 
-class Factor:
+class Cholesky:
     """The lower triangle ``L`` of ``L L' = matrix``, in panels of rows. Overwrites ``matrix``."""
 
     def __init__(self, matrix: Floats) -> None:

@@ -5,16 +5,13 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .._checks import check_count, check_tolerance
-from .._coalitions import Bools, Floats, Ints, batches, empty_and_full
-from ._game import Game
-from ._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
-from ._order_mean import OrderMean, coalitions_met
-from ._orders import check_orders, differs_by_row, draw_orders, log_mixture, log_probability
-from ._outliers import hidden_error, probes
-from ._tally import Tally
-from ._task import Split, Task, split_seed
-from ._weights import (
+from ..._checks import check_count, check_tolerance
+from ..._coalitions import Bools, Floats, Ints, batches, empty_and_full
+from .._attributions import Tally
+from .._game import Game
+from .._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
+from .._problem import Problem, SplitGame, split_seed
+from .._weight_systems import (
     Shapley,
     WeightSystem,
     as_weight_system,
@@ -23,6 +20,9 @@ from ._weights import (
     is_built_in,
     weighs_by_row,
 )
+from ._order_mean import OrderMean, coalitions_met
+from ._orders import check_orders, differs_by_row, draw_orders, log_mixture, log_probability
+from ._outliers import hidden_error, probes
 
 # Orders are drawn in fixed lots, so that a larger run begins with the orders of a smaller one.
 _LOT = 64
@@ -129,11 +129,11 @@ class PermutationSampling(Method):
             1e-6 + 2e-9 * outline.n_players + n_rows * (5e-8 if reweighted else 2e-8)
         )
 
-    def _estimate(self, task: Task) -> Estimate:
-        tally, n_splits = Tally(task), task.games.n_splits
+    def _estimate(self, problem: Problem) -> Estimate:
+        tally, n_splits = Tally(problem), problem.games.n_splits
         worst_error, collapse = 0.0, None
-        for split in task.splits():
-            mean, error, probed = self._run(task, split, tally.row_weights)
+        for split in problem.splits():
+            mean, error, probed = self._run(problem, split, tally.row_weights)
             tally.add(split.index, slice(None), mean.values, mean.bases)
             tally.noise += (mean.errors / n_splits) ** 2
             worst_error = max(worst_error, error)
@@ -144,22 +144,24 @@ class PermutationSampling(Method):
         doubt = doubt_about(tally, worst_error, self.tolerance, remedy)
         if collapse:
             doubt = f"{collapse} {doubt or remedy}"
-        others = self._besides_orders(task.games.n_players, task.system, probed)
+        others = self._besides_orders(problem.games.n_players, problem.system, probed)
         return Estimate(tally, lambda: len(coalitions_met(mean.orders, others)), doubt)
 
-    def _run(self, task: Task, split: Split, row_weights: Floats) -> tuple[OrderMean, float, bool]:
+    def _run(
+        self, problem: Problem, split: SplitGame, row_weights: Floats
+    ) -> tuple[OrderMean, float, bool]:
         """One split's mean, its relative error, and whether outliers were looked for."""
-        system, source = task.system, self._source(task.system)
+        system, source = problem.system, self._source(problem.system)
         check_system(system, split.sample)
         check_orders(system, source, split.sample)
         orders = self._draw(source, split.whole, split.seed)
         mixture = None
         if source is not system or differs_by_row(system, split.sample):
-            mixture = log_mixture(system, source, orders, split.parts(orders.size))
+            mixture = log_mixture(system, source, orders, split.row_batches(orders.size))
         defined, probed = row_weights > 0, False
         for count in self._counts():
             mean = OrderMean(orders[:count], row_weights, unbiased=self.proposal is not None)
-            for rows, game in split.parts(mean.orders.size):
+            for rows, game in split.row_batches(mean.orders.size):
                 ratios = None
                 if mixture is not None:
                     ratios = log_probability(system, mean.orders, game) - mixture[:count]

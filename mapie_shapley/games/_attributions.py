@@ -1,11 +1,23 @@
-"""The mean allocation over the splits and its errors, gathered part by part."""
+"""The mean allocation over the splits and its errors, gathered a batch of rows at a time."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from .._coalitions import Floats
-from ._games import Attributions
-from ._task import Task
+from ._problem import Problem
+
+
+@dataclass(frozen=True)
+class Attributions:
+    """The mean allocation over the splits."""
+
+    values: Floats  # (rows, players)
+    standard_errors: Floats  # (rows, players)
+    base_values: Floats  # (rows,)
+    mean_errors: Floats  # (players,): the standard error of the mean over the rows
+    margins: Floats | None  # half the width of the 95% limits; None if exact on one split
 
 
 class Tally:
@@ -16,11 +28,11 @@ class Tally:
     ``unseen_of_mean`` is the same for the mean over the rows.
     """
 
-    def __init__(self, task: Task) -> None:
-        games = task.games
+    def __init__(self, problem: Problem) -> None:
+        games = problem.games
         shape = (games.n_rows, games.n_players)
         self._n_splits = games.n_splits
-        self.defined = ~task.undefined
+        self.defined = ~problem.undefined
         # What a row weighs in the mean over the rows.
         self.row_weights = self.defined / max(int(self.defined.sum()), 1)
         self.values, self._squares = np.zeros(shape), np.zeros(shape)

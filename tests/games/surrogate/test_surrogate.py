@@ -20,8 +20,9 @@ from mapie_shapley import (
     WeightSystem,
     allocate,
 )
-from mapie_shapley.games import _kernel, _paths, _search, choose_strategy
+from mapie_shapley.games import choose_strategy
 from mapie_shapley.games._priorities import Priorities
+from mapie_shapley.games.surrogate import _arrival_paths, _kernel, _likelihood
 
 TABLE = smooth_table(11, n_rows=6)
 SYSTEMS = [
@@ -133,19 +134,24 @@ def test_the_integrals_equal_an_enumeration_of_orders(weights):
     ]
     members = subsets(4).astype(float)
     matrix = _kernel.covariance(terms, members)
-    path = _paths.arrival_path(Priorities.from_weights(np.array(weights, float)))
+    path = _arrival_paths.arrival_path(Priorities.from_weights(np.array(weights, float)))
     expected = by_orders(matrix, weights)
-    assert_allclose(_paths.allocate_sections(terms, members, path), expected, atol=1e-4, rtol=1e-5)
     assert_allclose(
-        _paths.allocate_sums(terms, members, path, np.eye(16)), expected, atol=1e-4, rtol=1e-5
+        _arrival_paths.allocate_sections(terms, members, path), expected, atol=1e-4, rtol=1e-5
+    )
+    assert_allclose(
+        _arrival_paths.allocate_sums(terms, members, path, np.eye(16)),
+        expected,
+        atol=1e-4,
+        rtol=1e-5,
     )
     twice = np.diag(by_orders(expected, weights))
-    assert_allclose(_paths.prior_variance(terms, path), twice, atol=1e-4, rtol=1e-5)
+    assert_allclose(_arrival_paths.prior_variance(terms, path), twice, atol=1e-4, rtol=1e-5)
 
 
 def test_the_likelihoods_gradient():
     table = smooth_table(5)
-    search = _search._Search(subsets(5).astype(float), table - table.mean(axis=0))
+    search = _likelihood._Likelihood(subsets(5).astype(float), table - table.mean(axis=0))
     point = np.random.default_rng(0).normal(0, 0.4, len(search.start))
     numeric = approx_fprime(point, lambda x: search.loss_and_gradient(x)[0], 1e-6)
     assert_allclose(search.loss_and_gradient(point)[1], numeric, atol=1e-4, rtol=1e-5)

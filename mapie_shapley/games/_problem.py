@@ -1,6 +1,6 @@
 """What a method is asked to allocate: each split's game, in parts that fit in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +9,9 @@ import numpy as np
 from .._coalitions import Bools, batches
 from .._memory import Memory
 from ._game import Game, NormalizedGame, RowsOf
-from ._games import Games
-from ._weights import WeightSystem
+from ._weight_systems import WeightSystem
 
-_PART_CELLS = 2**24  # coalitions times rows
+_BATCH_CELLS = 2**24  # coalitions times rows
 _SAMPLE_ROWS = 4_096
 
 
@@ -22,16 +21,34 @@ def split_seed(seed: int, split: int) -> int:
 
 
 @dataclass(frozen=True)
-class Task:
+class Games:
+    """The same rows' games under one or more splits.
+
+    ``of_rows(split, rows)`` is the game of those rows. Each call may cost a pass of predictions,
+    but no new fit for a coalition that was seen before.
+
+    ``reference(split)`` is the same game on at most 64 fixed rows, from which an estimator
+    learns what it keeps between calls. With None, it learns from the rows themselves.
+    """
+
+    n_players: int
+    n_rows: int
+    n_splits: int
+    of_rows: Callable[[int, slice], Game]
+    reference: Callable[[int], Game] | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
     games: Games
     system: WeightSystem
     normalize: bool
     seed: int
     memory: Memory
 
-    def splits(self) -> Iterator["Split"]:
+    def splits(self) -> Iterator["SplitGame"]:
         """One at a time, since each remembers its values."""
-        return (Split(self, index) for index in range(self.games.n_splits))
+        return (SplitGame(self, index) for index in range(self.games.n_splits))
 
     @cached_property
     def undefined(self) -> Bools:
@@ -43,12 +60,12 @@ class Task:
         return result
 
 
-class Split:
+class SplitGame:
     """The games of one split, normalized if that was asked for."""
 
-    def __init__(self, task: Task, index: int) -> None:
-        self.index, self.seed = index, split_seed(task.seed, index)
-        self._games, self._normalize = task.games, task.normalize
+    def __init__(self, problem: Problem, index: int) -> None:
+        self.index, self.seed = index, split_seed(problem.seed, index)
+        self._games, self._normalize = problem.games, problem.normalize
 
     @cached_property
     def whole(self) -> Game:
@@ -69,13 +86,16 @@ class Split:
         game = self._games.reference(self.index)
         return NormalizedGame(game) if self._normalize else game
 
-    def parts(self, n_coalitions: int) -> Iterator[tuple[slice, Game]]:
+    def row_batches(self, n_coalitions: int) -> Iterator[tuple[slice, Game]]:
         """Successive rows, few enough to hold the values of so many coalitions."""
-        parts = batches(self._games.n_rows, _PART_CELLS // n_coalitions)
-        return ((rows, self.whole if len(parts) == 1 else self._rows(rows)) for rows in parts)
+        row_batches = batches(self._games.n_rows, _BATCH_CELLS // n_coalitions)
+        return (
+            (rows, self.whole if len(row_batches) == 1 else self._rows(rows))
+            for rows in row_batches
+        )
 
     def _rows(self, rows: slice) -> Game:
-        game = self._games.part(self.index, rows)
+        game = self._games.of_rows(self.index, rows)
         game._n_rows = len(range(self._games.n_rows)[rows])  # saves asking for the ends
         return NormalizedGame(game) if self._normalize else game
 
@@ -84,7 +104,7 @@ def games_of(game: Game) -> Games:
     """A user's game cannot be evaluated for some rows, so its parts are read from its store."""
     n_rows = game.n_rows
 
-    def part(split: int, rows: slice) -> Game:
+    def of_rows(split: int, rows: slice) -> Game:
         return game if rows == slice(0, n_rows) else RowsOf(game, rows)
 
-    return Games(game.n_players, n_rows, 1, part)
+    return Games(game.n_players, n_rows, 1, of_rows)

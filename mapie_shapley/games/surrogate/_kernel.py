@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from .._coalitions import Bools, Floats, Ints, batches, coalition_keys
+from ..._coalitions import Bools, Floats, Ints, batches, coalition_keys
 
 _LEVEL_VARIANCE = 10.0  # of the constant that every coalition shares, in standardized units
 _JITTER = 1e-7
@@ -74,7 +74,7 @@ def _twins(members: Floats) -> tuple[Ints, Ints]:
     return first, second
 
 
-class Layout:
+class CovarianceLayout:
     """Where the terms of a kernel reach in the covariance between some coalitions of splits."""
 
     def __init__(self, members: Floats, blocks: Sequence[slice]) -> None:
@@ -109,5 +109,5 @@ class Layout:
 
 def covariance(terms: list[Term], members: Floats, blocks: Sequence[slice] = WHOLE) -> Floats:
     """Between all ``members`` (coalitions, players), of which each block is one split's."""
-    layout = Layout(members, blocks)
+    layout = CovarianceLayout(members, blocks)
     return layout.assemble(chain.from_iterable(map(layout.pieces, terms)))
