@@ -1,6 +1,6 @@
 """Coalitions as rows of a boolean matrix, and a table of numbers indexed by them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import repeat
 from typing import Any
 
@@ -31,6 +31,20 @@ def all_coalitions(n_players: int) -> Bools:
 
 def empty_and_full(n_players: int) -> Bools:
     return np.repeat([[False], [True]], n_players, axis=1)
+
+
+def margin_coalitions(n_players: int) -> Bools:
+    """The margins of a game: each player alone, then each left out."""
+    alone = np.eye(n_players, dtype=bool)
+    return np.vstack([alone, ~alone])
+
+
+def distinct(lots: Iterable[Bools]) -> Bools:
+    """The coalitions of one or more ``lots``, each where it first stands."""
+    keys: dict[bytes, None] = {}
+    for lot in lots:
+        keys.update(dict.fromkeys(coalition_keys(lot)))
+    return unpack(np.frombuffer(b"".join(keys), np.uint8).reshape(len(keys), -1), lot.shape[1])
 
 
 def batches(total: int, size: int) -> list[slice]:

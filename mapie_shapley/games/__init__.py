@@ -2,12 +2,13 @@
 
 from ._allocate import allocate
 from ._attributions import Attributions
+from ._auto import choose_strategy, fewest_fits
 from ._dividends import dividends
 from ._exact import Exact
 from ._game import Game, RowsOf
 from ._method import Allocation, Method
 from ._problem import Games
-from ._strategy import Strategy, choose_strategy
+from ._strategy import Strategy
 from ._weight_systems import (
     OrderedShapley,
     ProportionalShapley,
@@ -15,8 +16,9 @@ from ._weight_systems import (
     WeightedShapley,
     WeightSystem,
     as_weight_system,
+    can_sample,
 )
-from .permutation import PermutationSampling
+from .permutation import PermutationSampling, check_sampling, draw_orders
 from .surrogate import Surrogate
 
 __all__ = [
@@ -37,6 +39,10 @@ __all__ = [
     "WeightedShapley",
     "allocate",
     "as_weight_system",
+    "can_sample",
+    "check_sampling",
     "choose_strategy",
     "dividends",
+    "draw_orders",
+    "fewest_fits",
 ]

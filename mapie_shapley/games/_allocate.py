@@ -1,13 +1,16 @@
 """From a user's game to its allocation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks import as_seed
 from .._memory import Memory
+from .._types import RandomState
+from ._auto import choose_strategy
 from ._game import Game, check_game
 from ._method import Allocation, Method
-from ._problem import games_of
-from ._strategy import choose_strategy
+from ._problem import Problem, games_of
 from ._weight_systems import WeightSystem, as_weight_system
 
 
@@ -17,7 +20,7 @@ def allocate(
     *,
     method: str | Method = "auto",
     normalize: bool = False,
-    random_state: int | np.random.Generator | np.random.RandomState | None = 0,
+    random_state: RandomState = 0,
 ) -> Allocation:
     """Share out what the players gain together, in each row of a game.
 
@@ -49,7 +52,11 @@ def allocate(
     check_game(game)
     system = as_weight_system(allocation)
     strategy = choose_strategy(method, game.n_players, system, cheap=False, n_splits=1)
-    estimate = strategy.estimate(games_of(game), normalize, as_seed(random_state), Memory(0))
+    if not isinstance(normalize, bool | np.bool_):
+        raise ValueError(f"`normalize` must be True or False; got {normalize!r}.")
+    seed = as_seed(random_state)
+    problem = Problem(games_of(game), strategy.outline, bool(normalize), seed, Memory(0))
+    estimate = replace(strategy, automatic=False).estimate(problem)  # there is no `max_fits` here
     result = estimate.tally.attributions(exact=False)
     count, converged = estimate.count_coalitions(), not estimate.doubt
     return Allocation(result.values, result.standard_errors, result.base_values, count, converged)

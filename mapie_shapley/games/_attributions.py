@@ -18,14 +18,18 @@ class Attributions:
     base_values: Floats  # (rows,)
     mean_errors: Floats  # (players,): the standard error of the mean over the rows
     margins: Floats | None  # half the width of the 95% limits; None if exact on one split
+    # (players,), of the mean over the rows: the sample variance of the splits' true values, and
+    # the variance of the estimate about their mean.
+    split_variance: Floats
+    estimator_variance: Floats
 
 
 class Tally:
-    """Each row must meet the splits in their order.
+    """Running sums over the splits, which each row must meet in their order.
 
     An estimator adds two variances of the mean. ``noise`` is its own, against exact allocations
-    of the same splits. ``unseen`` is what the spread between the splits cannot show, and
-    ``unseen_of_mean`` is the same for the mean over the rows.
+    of the same splits. ``unseen`` is what the spread between the splits cannot show.
+    ``noise_of_mean`` and ``unseen_of_mean`` are the same for the mean over the rows.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -37,7 +41,7 @@ class Tally:
         self.row_weights = self.defined / max(int(self.defined.sum()), 1)
         self.values, self._squares = np.zeros(shape), np.zeros(shape)
         self.noise, self.unseen = np.zeros(shape), np.zeros(shape)
-        self.unseen_of_mean = np.zeros(games.n_players)
+        self.noise_of_mean, self.unseen_of_mean = np.zeros((2, games.n_players))
         self._bases = np.zeros(games.n_rows)
         self._split_means = np.zeros((games.n_splits, games.n_players))
 
@@ -57,9 +61,11 @@ class Tally:
         values, errors = self.values.copy(), np.sqrt(self.variance)
         values[~self.defined] = errors[~self.defined] = np.nan
         between = self._split_means.var(axis=0) / max(n_splits - 1, 1)
-        mean_errors = np.sqrt(self.unseen_of_mean + between)
-        if not self.defined.any():
-            mean_errors[:] = np.nan
+        of_mean = np.where(self.defined.any(), self.unseen_of_mean + between, np.nan)
+        noise = np.where(self.defined.any(), self.noise_of_mean, np.nan)
+        of_splits = n_splits * np.maximum(of_mean - noise, 0)
         quantile = ndtri(0.975) if n_splits == 1 else stdtrit(n_splits - 1, 0.975)
         margins = None if exact and n_splits == 1 else quantile * errors
-        return Attributions(values, errors, self._bases, mean_errors, margins)
+        return Attributions(
+            values, errors, self._bases, np.sqrt(of_mean), margins, of_splits, noise
+        )

@@ -9,9 +9,9 @@ from .._coalitions import Bools, Floats, all_coalitions, batches
 from ._attributions import Tally
 from ._dividends import MAX_EXACT_PLAYERS, moebius_transform
 from ._game import Game
-from ._method import Estimate, Method, Outline
+from ._method import Estimate, Method
 from ._priorities import Priorities
-from ._problem import Problem
+from ._problem import Outline, Problem
 from ._weight_systems import WeightSystem, check_system, checked_shares, is_built_in, priorities_of
 
 _BLOCK_CELLS = 2**22
@@ -43,6 +43,9 @@ class Exact(Method):
                 "A weight system of your own needs `sample_orders` to be estimated."
             )
 
+    def _most_coalitions(self, outline: Outline) -> int:
+        return int(2**outline.n_players)
+
     def _coalitions(
         self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
     ) -> list[Bools]:
@@ -66,6 +69,7 @@ class Exact(Method):
                     values = _by_shares(table, coalitions[1:], system, game)
                 tally.add(split.index, rows, values, table[0])
                 del game, table
+            problem.report((split.index + 1) / problem.games.n_splits)
         return Estimate(tally, lambda: len(coalitions))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._coalitions import Bools, Floats
 from ._attributions import Tally
-from ._problem import Problem
+from ._problem import Outline, Problem
 from ._weight_systems import WeightSystem
 
 # Above this ratio of error to attribution, ranks and signs are not to be trusted.
@@ -48,30 +48,28 @@ class Allocation:
 
 
 @dataclass(frozen=True)
-class Outline:
-    """What is known of a problem before any game is made."""
-
-    n_players: int
-    n_splits: int
-    system: WeightSystem
-
-
-@dataclass(frozen=True)
 class Estimate:
-    """A method's answer. ``doubt`` says why it should not be trusted, and what to raise."""
+    """A method's answer. ``doubt`` says why it should not be trusted, ``remedy`` what to raise."""
 
     tally: Tally
     count_coalitions: Callable[[], int]  # of the last split; counting them may take time
     doubt: str | None = None
+    remedy: str = ""
 
 
 class Method(ABC):
+    """A way to allocate: the base class of Exact, PermutationSampling and Surrogate."""
+
     @abstractmethod
     def _name(self, n_players: int) -> str: ...
 
     @abstractmethod
     def _check(self, n_players: int, system: WeightSystem) -> None:
         """Raise if the method cannot do this job. Evaluates nothing."""
+
+    @abstractmethod
+    def _most_coalitions(self, outline: Outline) -> int:
+        """Of one split, without margins."""
 
     @abstractmethod
     def _coalitions(
@@ -99,18 +97,16 @@ def root_mean_square(values: Floats) -> float:
     return float(np.linalg.norm(values) / np.sqrt(max(values.size, 1)))
 
 
-def doubt_about(tally: Tally, error: float, tolerance: float | None, remedy: str) -> str | None:
+def doubt_about(tally: Tally, error: float, tolerance: float | None) -> str | None:
     """``error`` is the relative error that a tolerance is held against."""
     finding = "its standard errors are {:.1%} of its attributions (root mean square)"
     if tolerance is not None and error > tolerance:
-        return (
-            f"The estimate did not reach `tolerance={tolerance}`: {finding.format(error)}. {remedy}"
-        )
+        return f"The estimate did not reach `tolerance={tolerance}`: {finding.format(error)}."
     if not tally.defined.any():
         return None
     noise, variance = tally.noise[tally.defined].mean(), tally.variance[tally.defined].mean()
     error = relative_error(tally.values[tally.defined], np.sqrt(noise))
     # More coalitions do not help against the differences between splits.
     if error > _MOSTLY_NOISE and noise > variance / 2:
-        return f"The estimate is mostly noise: {finding.format(error)}. {remedy}"
+        return f"The estimate is mostly noise: {finding.format(error)}."
     return None

@@ -1,4 +1,4 @@
-"""What a method is asked to allocate: each split's game, in parts that fit in memory."""
+"""What a method is asked to allocate: each split's game, in batches of rows that fit in memory."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from .._coalitions import Bools, batches
 from .._memory import Memory
 from ._game import Game, NormalizedGame, RowsOf
-from ._weight_systems import WeightSystem
+from ._weight_systems import WeightSystem, weighs_by_row
 
 _BATCH_CELLS = 2**24  # coalitions times rows
 _SAMPLE_ROWS = 4_096
@@ -39,12 +39,42 @@ class Games:
 
 
 @dataclass(frozen=True)
-class Problem:
-    games: Games
+class Outline:
+    """What is known of a problem before any game is made.
+
+    In the first ``margin_splits`` splits, a surrogate sees each player alone and left out on top
+    of its own budget.
+    """
+
+    n_players: int
+    n_splits: int
     system: WeightSystem
+    margin_splits: int = 0
+
+    @property
+    def fits_of_margins(self) -> int:
+        """What its margins add to a split. Proportional weights have the players alone anyway."""
+        return self.n_players * (1 if weighs_by_row(self.system) else 2)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a method is given."""
+
+    games: Games
+    outline: Outline
     normalize: bool
     seed: int
     memory: Memory
+    on_progress: Callable[[float], None] | None = None
+
+    @property
+    def system(self) -> WeightSystem:
+        return self.outline.system
+
+    def report(self, share_done: float) -> None:
+        if self.on_progress is not None:
+            self.on_progress(share_done)
 
     def splits(self) -> Iterator["SplitGame"]:
         """One at a time, since each remembers its values."""
@@ -61,7 +91,7 @@ class Problem:
 
 
 class SplitGame:
-    """The games of one split, normalized if that was asked for."""
+    """The game of one split, normalized if that was asked for."""
 
     def __init__(self, problem: Problem, index: int) -> None:
         self.index, self.seed = index, split_seed(problem.seed, index)
@@ -69,7 +99,7 @@ class SplitGame:
 
     @cached_property
     def whole(self) -> Game:
-        """All rows: for a few coalitions only, unless it is the only part."""
+        """All rows: for a few coalitions only, unless it is the only batch."""
         return self._rows(slice(0, self._games.n_rows))
 
     @cached_property
@@ -101,7 +131,7 @@ class SplitGame:
 
 
 def games_of(game: Game) -> Games:
-    """A user's game cannot be evaluated for some rows, so its parts are read from its store."""
+    """A user's game cannot be evaluated for some rows, so their values are read from its store."""
     n_rows = game.n_rows
 
     def of_rows(split: int, rows: slice) -> Game:

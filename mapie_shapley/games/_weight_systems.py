@@ -254,6 +254,10 @@ def implements(system: WeightSystem, hook: str) -> bool:
     return is_built_in(system) or method not in inherited
 
 
+def can_sample(system: WeightSystem) -> bool:
+    return implements(system, "sample_orders")
+
+
 def checked_shares(system: WeightSystem, coalitions: Bools, game: Game) -> Floats:
     """The system's shares, of shape (rows or 1, coalitions, players)."""
     shares = np.asarray(system.shares(coalitions.copy(), game), dtype=float)

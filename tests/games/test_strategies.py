@@ -293,8 +293,9 @@ def test_the_planned_coalitions_are_those_asked_for(method, system, n_splits):
 @pytest.mark.parametrize("n_players", [3, 7, 12, 17, 39])
 def test_auto_shares_one_budget(n_players, cheap, system):
     eight = planned("auto", n_players, 8, system, cheap)
-    alone = 1_000 if n_players <= 12 else len(planned("auto", n_players, 1, system, cheap))
-    assert len(set(eight)) == len(eight) <= alone
+    assert (
+        len(set(eight)) == len(eight) <= (60_000 if cheap else 1_000 if n_players <= 12 else 5_000)
+    )
 
 
 def test_more_splits_reuse_the_coalitions_of_fewer():
@@ -308,7 +309,7 @@ def test_more_splits_reuse_the_coalitions_of_fewer():
     ("n_players", "cheap", "name"),
     [
         (6, False, "Exact(), for each of 8 splits"),
-        (12, True, "Surrogate(1000), shared between 8 splits"),
+        (12, True, "Exact(), for each of 8 splits"),
         (14, False, "Surrogate(2000), shared between 8 splits"),
         (14, True, "Exact(), for each of 8 splits"),
         (100, False, "Surrogate(5000), shared between 8 splits"),

@@ -1,10 +1,12 @@
 """The mean marginal contribution over some orders, and its errors."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
+from scipy.special import comb
 
-from ..._coalitions import Bools, Floats, Ints, batches, coalition_keys, unpack
+from ..._coalitions import Bools, Floats, Ints, batches, distinct
 from .._game import Game
 
 _MIN_EFFECTIVE_ORDERS = 10
@@ -88,11 +90,13 @@ def _prefixes(orders: Ints) -> Iterator[Bools]:
 
 def coalitions_met(orders: Ints, others: Bools) -> Bools:
     """The distinct coalitions among ``others`` and along ``orders``."""
-    n_players = orders.shape[1]
-    keys = dict.fromkeys(coalition_keys(others))
-    for prefixes in _prefixes(orders):
-        keys.update(dict.fromkeys(coalition_keys(prefixes)))
-    return unpack(np.frombuffer(b"".join(keys), np.uint8).reshape(len(keys), -1), n_players)
+    return distinct(chain([others], _prefixes(orders)))
+
+
+def most_coalitions_met(n_players: int, n_orders: int) -> int:
+    """Each order meets one coalition of every size, and the outer sizes have few."""
+    of_size = comb(n_players, np.arange(n_players + 1)).round()
+    return int(np.minimum(of_size, n_orders).sum())
 
 
 def _weighted_mean(

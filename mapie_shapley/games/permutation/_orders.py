@@ -8,7 +8,15 @@ from scipy.stats import binom
 
 from ..._coalitions import Floats, Ints
 from .._game import Game
-from .._weight_systems import WeightSystem, checked_shares, implements, is_built_in, weighs_by_row
+from .._weight_systems import (
+    WeightSystem,
+    can_sample,
+    check_system,
+    checked_shares,
+    implements,
+    is_built_in,
+    weighs_by_row,
+)
 
 _PROBE_ORDERS = 500
 
@@ -76,11 +84,13 @@ def differs_by_row(system: WeightSystem, game: Game) -> bool:
     return len(checked_shares(system, np.ones((1, game.n_players), dtype=bool), game)) > 1
 
 
-def check_orders(target: WeightSystem, proposal: WeightSystem, game: Game) -> None:
-    """Raise, before the long work, where sampling would converge to another allocation."""
+def check_sampling(target: WeightSystem, game: Game, proposal: WeightSystem | None = None) -> None:
+    """Raise, before the long work, for a faulty rule, or orders that lead to another allocation."""
+    check_system(target, game)
+    proposal = target if proposal is None else proposal
     rng = np.random.default_rng(0)
     for system in (target,) if target is proposal else (target, proposal):
-        if not implements(system, "sample_orders"):
+        if not can_sample(system):
             continue
         orders = draw_orders(system, _PROBE_ORDERS, game, rng)
         if target is not proposal:

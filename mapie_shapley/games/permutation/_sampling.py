@@ -1,5 +1,6 @@
 """The paper's Monte Carlo estimator over random orders, with importance sampling."""
 
+import sys
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 
@@ -9,19 +10,19 @@ from ..._checks import check_count, check_tolerance
 from ..._coalitions import Bools, Floats, Ints, batches, empty_and_full
 from .._attributions import Tally
 from .._game import Game
-from .._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
-from .._problem import Problem, SplitGame, split_seed
+from .._method import Estimate, Method, doubt_about, relative_error, root_mean_square
+from .._problem import Outline, Problem, SplitGame, split_seed
 from .._weight_systems import (
     Shapley,
     WeightSystem,
     as_weight_system,
+    can_sample,
     check_system,
-    implements,
     is_built_in,
     weighs_by_row,
 )
-from ._order_mean import OrderMean, coalitions_met
-from ._orders import check_orders, differs_by_row, draw_orders, log_mixture, log_probability
+from ._order_mean import OrderMean, coalitions_met, most_coalitions_met
+from ._orders import check_sampling, differs_by_row, draw_orders, log_mixture, log_probability
 from ._outliers import hidden_error, probes
 
 # Orders are drawn in fixed lots, so that a larger run begins with the orders of a smaller one.
@@ -29,6 +30,10 @@ _LOT = 64
 _FIRST_CHECK = 20
 # Beyond so many players, the coalitions themselves are limited to so many booleans.
 _MANY_PLAYERS, _MOST_CELLS = 1_000, 2**28
+
+
+def most_orders(n_players: int) -> int:
+    return _MOST_CELLS // n_players**2 if n_players > _MANY_PLAYERS else sys.maxsize
 
 
 @dataclass(frozen=True)
@@ -80,13 +85,12 @@ class PermutationSampling(Method):
 
     def _check(self, n_players: int, system: WeightSystem) -> None:
         source = self._source(system)
-        if not implements(source, "sample_orders"):
+        if not can_sample(source):
             raise ValueError(
                 f"`method`: {type(source).__name__} does not describe its random orders, so they "
                 "cannot be sampled. Give it a `sample_orders` method, or use Exact()."
             )
-        most = _MOST_CELLS // n_players**2
-        if n_players > _MANY_PLAYERS and self.n_permutations > most:
+        if self.n_permutations > (most := most_orders(n_players)):
             raise ValueError(
                 f"`method`: {self.n_permutations:,} orders of {n_players:,} players do not fit in "
                 f"memory. Beyond {_MANY_PLAYERS:,} players the limit is {_MOST_CELLS:,} for the "
@@ -104,6 +108,12 @@ class PermutationSampling(Method):
         if weighs_by_row(system) or weighs_by_row(self._source(system)):
             coalitions.append(np.eye(n_players, dtype=bool))
         return np.vstack(coalitions)
+
+    def _most_coalitions(self, outline: Outline) -> int:
+        n_players = outline.n_players
+        others = self._besides_orders(n_players, outline.system, self.tolerance is not None)
+        met = most_coalitions_met(n_players, self.n_permutations)
+        return min(met + len(others) - 2, int(2**n_players))
 
     def _coalitions(
         self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
@@ -136,24 +146,25 @@ class PermutationSampling(Method):
             mean, error, probed = self._run(problem, split, tally.row_weights)
             tally.add(split.index, slice(None), mean.values, mean.bases)
             tally.noise += (mean.errors / n_splits) ** 2
+            tally.noise_of_mean += mean.variance_of_mean / n_splits**2
+            problem.report((split.index + 1) / n_splits)
             worst_error = max(worst_error, error)
             collapse = collapse or mean.describe_collapse()
         if n_splits == 1:  # otherwise, each split has its own orders, and their spread shows it
-            tally.unseen, tally.unseen_of_mean = tally.noise, mean.variance_of_mean
+            tally.unseen, tally.unseen_of_mean = tally.noise, tally.noise_of_mean
         remedy = f"Raise `n_permutations` above {self.n_permutations}, or use Surrogate()."
-        doubt = doubt_about(tally, worst_error, self.tolerance, remedy)
+        doubt = doubt_about(tally, worst_error, self.tolerance)
         if collapse:
-            doubt = f"{collapse} {doubt or remedy}"
+            doubt = f"{collapse} {doubt}" if doubt else collapse
         others = self._besides_orders(problem.games.n_players, problem.system, probed)
-        return Estimate(tally, lambda: len(coalitions_met(mean.orders, others)), doubt)
+        return Estimate(tally, lambda: len(coalitions_met(mean.orders, others)), doubt, remedy)
 
     def _run(
         self, problem: Problem, split: SplitGame, row_weights: Floats
     ) -> tuple[OrderMean, float, bool]:
         """One split's mean, its relative error, and whether outliers were looked for."""
         system, source = problem.system, self._source(problem.system)
-        check_system(system, split.sample)
-        check_orders(system, source, split.sample)
+        check_sampling(system, split.sample, source)
         orders = self._draw(source, split.whole, split.seed)
         mixture = None
         if source is not system or differs_by_row(system, split.sample):

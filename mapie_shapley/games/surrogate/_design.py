@@ -4,14 +4,16 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import chain, islice
 from math import comb
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._coalitions import Bools, empty_and_full, unpack
-from .._method import Outline
-from .._problem import split_seed
+from .._problem import Outline, split_seed
 from .._weight_systems import weighs_by_row
+
+_Margins = Literal["first", "woven", "last"]  # where the players alone and left out stand
 
 
 def designs(outline: Outline, n_coalitions: int, seed: int) -> list[Bools]:
@@ -22,28 +24,32 @@ def designs(outline: Outline, n_coalitions: int, seed: int) -> list[Bools]:
     and any number of splits.
     """
     n_players, n_splits = outline.n_players, outline.n_splits
-    alone_first = n_splits > 1 and weighs_by_row(outline.system)
-    packed = _packed(n_players, n_splits, alone_first, n_coalitions, seed)
-    return [unpack(design, n_players) for design in packed]
-
-
-@lru_cache(maxsize=16)
-def _packed(
-    n_players: int, n_splits: int, alone_first: bool, n_coalitions: int, seed: int
-) -> list[NDArray[np.uint8]]:
-    alone = np.eye(n_players, dtype=bool)
+    alone_first = weighs_by_row(outline.system)
     result = []
     for split in range(n_splits):
-        pairs = _pairs(n_players, np.random.default_rng(split_seed(seed, split)))
-        if n_splits == 1:
-            rest: Iterable[Bools] = chain(alone, ~alone, pairs)
-        else:
-            rest = _woven(np.random.default_rng([seed, split, 1]).permutation(alone), pairs)
-        if alone_first:
-            rest = chain(alone, (coalition for coalition in rest if coalition.sum() > 1))
-        sequence = islice(chain(empty_and_full(n_players), rest), n_coalitions)
-        result.append(np.packbits(list(sequence), axis=1))
+        count = n_coalitions + outline.fits_of_margins * (split < outline.margin_splits)
+        margins: _Margins = "last" if outline.margin_splits else "woven"
+        if n_splits == 1 or split < outline.margin_splits:
+            margins = "first"
+        packed = _packed(n_players, margins, alone_first, count, seed, split)
+        result.append(unpack(packed, n_players))
     return result
+
+
+@lru_cache(maxsize=256)
+def _packed(
+    n_players: int, margins: _Margins, alone_first: bool, count: int, seed: int, split: int
+) -> NDArray[np.uint8]:
+    alone = np.eye(n_players, dtype=bool)
+    pairs = _pairs(n_players, np.random.default_rng(split_seed(seed, split)))
+    rest: Iterable[Bools]
+    if margins == "woven":
+        rest = _woven(np.random.default_rng([seed, split, 1]).permutation(alone), pairs)
+    else:
+        rest = chain(alone, ~alone, pairs) if margins == "first" else chain(pairs, alone, ~alone)
+    if alone_first:
+        rest = chain(alone, (coalition for coalition in rest if coalition.sum() > 1))
+    return np.packbits(list(islice(chain(empty_and_full(n_players), rest), count)), axis=1)
 
 
 def _woven(alone: Bools, pairs: Iterator[Bools]) -> Iterator[Bools]:

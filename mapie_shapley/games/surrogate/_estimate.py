@@ -1,4 +1,4 @@
-"""One run of the surrogate: each group of splits is modelled, and allocated a batch of rows at a time."""
+"""One run of the surrogate: each group of splits is modelled, and its rows are allocated."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,17 +25,19 @@ _ERROR_MARGIN = 1.1
 _QUADRATURE_ERROR = 1e-5  # with unequal weights, against the spread of a row's values
 
 
-def split_groups(n_players: int, n_splits: int, n_coalitions: int) -> list[slice]:
-    """The splits that are modelled together: all, unless that takes too large a matrix."""
-    most = max(_GROUP_COALITIONS, 4 * n_players) // n_coalitions
-    n_groups = -(-n_splits // min(max(most, 1), _GROUP_SPLITS))
-    return batches(n_splits, -(-n_splits // n_groups))
+def split_groups(n_players: int, sizes: list[int]) -> list[slice]:
+    """The splits that are modelled together: all, unless that takes too large a matrix.
+
+    ``sizes`` are the lengths of their designs.
+    """
+    most = max(_GROUP_COALITIONS, 4 * n_players) * len(sizes) // sum(sizes)
+    n_groups = -(-len(sizes) // min(max(most, 1), _GROUP_SPLITS))
+    return batches(len(sizes), -(-len(sizes) // n_groups))
 
 
-def n_anchors(n_players: int, n_splits: int, n_coalitions: int) -> int:
+def n_anchors(n_players: int, n_splits: int, n_lines: int) -> int:
     """For how many rows' weights the errors are computed. Each costs a pass over the factor."""
-    affordable = _VARIANCE_OPERATIONS // (n_players * n_splits**3 * n_coalitions**2)
-    return min(max(affordable, 8), 128)
+    return min(max(_VARIANCE_OPERATIONS // (n_players * n_splits * n_lines**2), 8), 128)
 
 
 def model_and_allocate(
@@ -44,7 +46,7 @@ def model_and_allocate(
     """The result, and the root-mean-square standard error of a single split's attributions."""
     games, tally = problem.games, Tally(problem)
     kernel = kernel_for(splits, designs, problem.memory)
-    groups = split_groups(games.n_players, games.n_splits, len(designs[0]))
+    groups = split_groups(games.n_players, [len(design) for design in designs])
 
     def remember(key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         if (value := problem.memory.get(key)) is None:
@@ -61,10 +63,12 @@ def model_and_allocate(
             splits if len(groups) == 1 else [SplitGame(problem, old.index) for old in splits[group]]
         )
         # A key holds all that its value depends on, so no result depends on earlier calls.
-        key: tuple[bytes, ...] = (kernel.key, digest(np.array(designs[group])))
+        key: tuple[bytes, ...] = (kernel.key, digest(*designs[group]))
         posterior = remember(key, partial(Posterior, kernel.terms, designs[group]))
         if weighs_by_row(problem.system):
-            effects = Effects(posterior, _anchors(problem, together, len(designs[0])), True)
+            effects = Effects(
+                posterior, _anchors(problem, together, sum(map(len, designs[group]))), True
+            )
         else:
             priorities = priorities_of(problem.system, splits[0].sample)
             key += (digest(priorities.levels, priorities.weights),)
@@ -80,17 +84,17 @@ def model_and_allocate(
     noise = (error_of_sum / n_splits) ** 2
     # Each split's estimate is drawn towards the others', which hides some of their spread.
     hidden = np.maximum(sum_of_variances - n_splits * noise, 0) / max(n_splits**2 - n_splits, 1)
-    tally.noise = noise[:-1]
+    tally.noise, tally.noise_of_mean = noise[:-1], noise[-1]
     tally.unseen, tally.unseen_of_mean = (noise + hidden)[:-1], (noise + hidden)[-1]
     variance = tally.row_weights @ sum_of_variances[:-1].mean(axis=1) / n_splits
     return tally, float(np.sqrt(variance))
 
 
-def _anchors(problem: Problem, splits: list[SplitGame], n_coalitions: int) -> Priorities:
+def _anchors(problem: Problem, splits: list[SplitGame], n_lines: int) -> Priorities:
     """The weights for which errors are computed: those of all rows and splits, if they are few."""
     each = [priorities_of(problem.system, split.sample) for split in splits]
     levels, weights = np.vstack([of.levels for of in each]), np.vstack([of.weights for of in each])
-    count = n_anchors(problem.games.n_players, len(splits), n_coalitions)
+    count = n_anchors(problem.games.n_players, len(splits), n_lines)
     return Priorities(levels, weights)[evenly(len(levels), count)]
 
 

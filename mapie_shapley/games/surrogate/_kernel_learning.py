@@ -28,26 +28,30 @@ class Kernel:
 
 def kernel_for(splits: list[SplitGame], designs: list[Bools], memory: Memory) -> Kernel:
     """The ends and a random part of the rest, in the first splits, are enough to learn it."""
-    count = len(designs[0])
-    splits = splits[: max(_LEARNING_SPLITS, LEARNING_COALITIONS // count)]
-    shuffled = 2 + np.random.default_rng(0).permutation(count - 2)
-    seen = np.concatenate([[0, 1], shuffled])[: LEARNING_COALITIONS // len(splits)]
-    designs = [designs[split.index][seen] for split in splits]
-    tables = np.array(
-        [before_normalizing(split.reference)[0]._values(designs[split.index]) for split in splits]
-    )
-    gains = (tables - tables[:, :1]).reshape(-1, tables.shape[-1])
+    splits = splits[: max(_LEARNING_SPLITS, LEARNING_COALITIONS // len(designs[0]))]
+    designs = [
+        _some_of(designs[split.index], LEARNING_COALITIONS // len(splits)) for split in splits
+    ]
+    tables = [
+        before_normalizing(split.reference)[0]._values(designs[split.index]) for split in splits
+    ]
+    gains = np.vstack([table - table[0] for table in tables])
     spread = gains.std(axis=0)
-    varying = np.flatnonzero(spread > 1e-12 * np.abs(tables[0, 0]))  # beyond rounding errors
+    varying = np.flatnonzero(spread > 1e-12 * np.abs(tables[0][0]))  # beyond rounding errors
     rows = varying[evenly(len(varying), _LEARNING_ROWS)]
     # Single precision keeps rounding errors in the values from steering the search.
     standard = ((gains - gains.mean(axis=0))[:, rows] / spread[rows]).astype(np.float32)
-    key = digest(np.array(designs), standard)
+    key = digest(*designs, standard)
     if (terms := memory.get(("kernel", key))) is None:
         members, blocks = stack_splits(designs)
         terms = learn_kernel(members, standard.astype(float), blocks)
         memory.put(("kernel", key), terms, len(terms) * (500 + 16 * members.shape[1]))
     return Kernel(terms, key, bool(whole_numbers(gains).all()))
+
+
+def _some_of(design: Bools, count: int) -> Bools:
+    shuffled = 2 + np.random.default_rng(0).permutation(len(design) - 2)
+    return design[np.concatenate([[0, 1], shuffled])[:count]]
 
 
 def whole_numbers(table: Floats) -> Bools:

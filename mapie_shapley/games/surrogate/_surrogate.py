@@ -7,14 +7,14 @@ from ..._checks import check_count, check_tolerance
 from ..._coalitions import Bools
 from .._dividends import MAX_EXACT_PLAYERS
 from .._exact import Exact
-from .._method import Estimate, Method, Outline, doubt_about, relative_error, root_mean_square
-from .._problem import Problem
+from .._method import Estimate, Method, doubt_about, relative_error, root_mean_square
+from .._problem import Outline, Problem
 from .._weight_systems import WeightSystem, check_system, is_built_in, weighs_by_row
 from ._design import designs
 from ._estimate import model_and_allocate, n_anchors, split_groups
 from ._kernel_learning import LEARNING_COALITIONS
 
-_MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
+MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
 _MAX_PLAYERS = 2_000
 
 
@@ -89,7 +89,7 @@ class Surrogate(Method):
                 "and use PermutationSampling()."
             )
         check_players(n_players)
-        if min(self._budget(n_players), _MAX_MODELLED) < min(n_players + 2, 2**n_players):
+        if min(self._budget(n_players), MAX_MODELLED) < min(n_players + 2, 2**n_players):
             raise ValueError(
                 f"`max_coalitions` must be at least {n_players + 2} for {n_players} players: each "
                 f"one alone, none and all. Raise it, to {20 * n_players} or so."
@@ -98,11 +98,14 @@ class Surrogate(Method):
     def _counts(self, n_players: int) -> list[int]:
         """The coalitions of each round. Under a tolerance they double."""
         budget = self._budget(n_players)
-        last = 2**n_players if self._covers_all(n_players) else min(budget, _MAX_MODELLED)
+        last = 2**n_players if self._covers_all(n_players) else min(budget, MAX_MODELLED)
         counts = [last if self.tolerance is None else min(max(5 * n_players, 100), last)]
         while counts[-1] < last:
-            counts.append(min(2 * counts[-1], last) if 2 * counts[-1] <= _MAX_MODELLED else last)
+            counts.append(min(2 * counts[-1], last) if 2 * counts[-1] <= MAX_MODELLED else last)
         return counts
+
+    def _most_coalitions(self, outline: Outline) -> int:
+        return self._counts(outline.n_players)[-1]
 
     def _coalitions(
         self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
@@ -117,7 +120,8 @@ class Surrogate(Method):
         for count in self._counts(n_players):
             if count == 2**n_players:
                 return seconds + Exact()._seconds(outline, n_rows)
-            groups = split_groups(n_players, n_splits, count)
+            count += outline.margin_splits * outline.fits_of_margins // n_splits
+            groups = split_groups(n_players, [count] * n_splits)
             together = groups[0].stop
             lines = together * count
             learnt = min(n_splits * count, LEARNING_COALITIONS)
@@ -125,7 +129,7 @@ class Surrogate(Method):
             per_anchor = lines**2 * n_players * together * 3e-11 + 1e-4 * n_players
             per_row = lines * (lines + 2 * n_players) * 7e-11
             if weighs_by_row(outline.system):
-                per_anchor *= min(n_anchors(n_players, together, count), n_rows * together)
+                per_anchor *= min(n_anchors(n_players, together, lines), n_rows * together)
                 per_row += lines * together * (1e-6 + 2e-8 * n_players)
             once = lines**2 * (3e-8 + 2e-10 * n_players + 1e-11 * lines) + per_anchor
             seconds += len(groups) * (once + per_row * n_rows)
@@ -133,14 +137,13 @@ class Surrogate(Method):
 
     def _estimate(self, problem: Problem) -> Estimate:
         n_players = problem.games.n_players
-        outline = Outline(n_players, problem.games.n_splits, problem.system)
         splits, earlier = list(problem.splits()), None
         check_system(problem.system, splits[0].sample)
         for count in self._counts(n_players):
             if count == 2**n_players:
                 return Exact()._estimate(problem)
             tally, error = model_and_allocate(
-                problem, splits, designs(outline, count, problem.seed)
+                problem, splits, designs(problem.outline, count, problem.seed)
             )
             values = tally.values[tally.defined]
             # The model judges its own errors, so a round must also agree with the one before.
@@ -151,6 +154,6 @@ class Surrogate(Method):
                 break
             earlier = values
         remedy = f"Raise the budget: method=Surrogate(max_coalitions=...) with more than {count}."
-        if count == _MAX_MODELLED:
+        if count == MAX_MODELLED:
             remedy = "Surrogate is at its limit: use PermutationSampling with many orders."
-        return Estimate(tally, lambda: count, doubt_about(tally, error, self.tolerance, remedy))
+        return Estimate(tally, lambda: count, doubt_about(tally, error, self.tolerance), remedy)

@@ -176,15 +176,16 @@ def test_refusals():
     ("n_players", "system", "cheap", "expected"),
     [
         (12, Shapley(), False, Exact()),
-        (13, Shapley(), False, Surrogate()),
+        (13, Shapley(), False, Surrogate(1000)),
         (16, ProportionalShapley(), True, Exact()),
         (100, Shapley(), True, PermutationSampling(600)),
-        (100, ProportionalShapley(), True, Surrogate()),
+        (100, ProportionalShapley(), True, Surrogate(5000)),
         (14, Custom(), False, Exact()),
     ],
 )
 def test_auto(n_players, system, cheap, expected):
-    assert choose_strategy("auto", n_players, system, cheap=cheap, n_splits=1).method == expected
+    chosen = choose_strategy("auto", n_players, system, cheap=cheap, n_splits=1)
+    assert chosen.name == expected._name(n_players)
 
 
 def test_wide_data_through_the_explainer():

@@ -1,0 +1,218 @@
+"""How ``method="auto"`` and ``splits="auto"`` spend a budget of fits.
+
+All depends on the arguments alone. The splits, those with margins and each split's share all grow
+with the budget, so that a larger budget uses nearly all fits of a smaller one.
+"""
+
+from bisect import bisect_right
+from math import isqrt
+
+from .._checks import check_count
+from ._dividends import MAX_EXACT_PLAYERS
+from ._exact import Exact
+from ._method import Method
+from ._problem import Outline
+from ._strategy import Strategy
+from ._weight_systems import WeightSystem, can_sample, is_built_in, weighs_by_row
+from .permutation import PermutationSampling, most_coalitions_met, most_orders
+from .surrogate import MAX_MODELLED, Surrogate, check_players, default_budget
+
+_EXACT_PLAYERS, _EXACT_PLAYERS_IF_CHEAP = 12, 16
+_EXACT_FITS_IF_CHEAP = 2**20  # of all splits together
+_SAMPLED_FITS, _SAMPLED_FITS_IF_CHEAP = 5_000, 60_000
+_MODELLED_FITS_IF_CHEAP = 5_000  # beyond that, the surrogate takes longer than any cheap fits
+_SAMPLED_PER_MODELLED = 10  # orders need about so many times the surrogate's fits for its error
+_DEFAULT_ORDERS = 20  # at least, however many the players
+
+_SPLITS, _MOST_SPLITS = 32, 128  # for the default budget, and for any
+_SPLITS_OF_NAMED_METHOD = 8  # it runs in full on each
+_MOST_MARGIN_SPLITS = 8  # Student's t is then within a fifth of its limit
+_MARGIN_SHARE = 0.4  # of the budget
+
+# What honest limits take at least.
+_FEWEST_ORDERS, _FEWEST_ORDERS_PER_SPLIT = 9, 2
+_FEWEST_PER_SPLIT = 8
+_FEWEST_ESTIMATED_SPLITS = 3
+
+
+def choose_strategy(
+    method: object,
+    n_players: int,
+    system: WeightSystem,
+    *,
+    cheap: bool,
+    n_splits: int | None,
+    max_fits: int | None = None,
+    with_margins: bool = False,
+) -> Strategy:
+    """The checked strategy.
+
+    ``cheap`` says that a coalition costs microseconds. ``n_splits=None`` leaves their number to
+    be chosen. ``with_margins`` says that the caller will also evaluate each player alone and left
+    out, in the first ``margin_splits`` splits; ``max_fits`` then covers those too.
+    """
+    if isinstance(method, str) and method == "auto":
+        budget = _Budget(n_players, system, n_splits, with_margins)
+        return budget.by_default(cheap) if max_fits is None else budget.within(max_fits, cheap)
+    if isinstance(method, str) and method == "exact":
+        method = Exact()
+    if not isinstance(method, Method):
+        raise ValueError(
+            "`method` must be 'auto', 'exact', or an instance of Exact, PermutationSampling or "
+            f"Surrogate, such as Surrogate(2000); got {method!r}."
+        )
+    if max_fits is not None:
+        raise ValueError(
+            "`max_fits` and `max_seconds` go with method='auto' only, since "
+            f"{method._name(n_players)} sets its own number of fits. Leave out one of the two."
+        )
+    method._check(n_players, system)
+    outline = Outline(n_players, n_splits or _SPLITS_OF_NAMED_METHOD, system)
+    return Strategy(method, outline, outline.n_splits, with_margins, automatic=False)
+
+
+def fewest_fits(
+    n_players: int, system: WeightSystem, *, n_splits: int | None, with_margins: bool = False
+) -> int:
+    """The smallest ``max_fits`` that is not refused."""
+    return _Budget(n_players, system, n_splits, with_margins).fewest()
+
+
+class _Budget:
+    """The ways to spend fits on one job. ``n_splits`` is None where it is to be chosen."""
+
+    def __init__(
+        self, n_players: int, system: WeightSystem, n_splits: int | None, with_margins: bool
+    ) -> None:
+        self._players, self._system = n_players, system
+        self._splits, self._with_margins = n_splits, with_margins
+        self._all = 2**n_players
+        self._fewest_exact = (n_splits or 2) * self._all
+        self._exact_only = not can_sample(system) or self._fewest_exact <= self._fewest_estimated(
+            True
+        )
+
+    def fewest(self) -> int:
+        if self._exact_only:
+            Exact()._check(self._players, self._system)
+            return self._fewest_exact
+        return self._fewest_estimated(self._with_margins)
+
+    def within(self, max_fits: int, cheap: bool) -> Strategy:
+        check_count("max_fits", max_fits, 1)
+        max_fits, fewest = int(max_fits), self.fewest()
+        if max_fits < fewest:
+            job = f"{self._players:,} features"
+            job += f" and {self._splits} splits" * ((self._splits or 0) > 1)
+            raise ValueError(
+                f"`max_fits={max_fits}` is too small for an honest answer with {job}. The "
+                f"smallest that would do is max_fits={fewest}."
+            )
+        n_splits = self._n_splits(max_fits)
+        affordable = self._players <= MAX_EXACT_PLAYERS and n_splits * self._all <= max_fits
+        if affordable or self._exact_only:
+            return self._exact(self._splits or min(max_fits // self._all, _MOST_SPLITS))
+        most_modelled = _MODELLED_FITS_IF_CHEAP if cheap else MAX_MODELLED * n_splits
+        if not is_built_in(self._system) or (
+            max_fits >= _SAMPLED_PER_MODELLED * most_modelled and not weighs_by_row(self._system)
+        ):
+            return self._sampled_within(max_fits, n_splits)
+        budget = max(min(max_fits, most_modelled), fewest)
+        return self._modelled(budget, self._n_splits(budget), self._with_margins)
+
+    def by_default(self, cheap: bool) -> Strategy:
+        """Margins change nothing here, so that a call and a summary agree."""
+        players, system = self._players, self._system
+        # From 13 to 16 players, 1,000 fits leave too much of a noisy model's error.
+        shared = 2_000 if _EXACT_PLAYERS < players <= 16 else default_budget(players)
+        n_splits = self._splits or _SPLITS
+        if cheap:
+            exact_players = _EXACT_PLAYERS_IF_CHEAP if self._splits else _EXACT_PLAYERS
+            exact = players <= exact_players and n_splits * self._all <= _EXACT_FITS_IF_CHEAP
+        else:
+            exact = n_splits * self._all <= (2**_EXACT_PLAYERS if n_splits == 1 else shared)
+        if exact:
+            return self._exact(n_splits)
+        if self._exact_only:
+            return self._exact(self._splits or min(max(shared // self._all, 4), _SPLITS))
+        # Many cheap orders beat the few thousand coalitions that a surrogate can digest, unless
+        # they have to be reweighted for each row.
+        if is_built_in(system) and (not cheap or weighs_by_row(system)):
+            budget = default_budget(players) if n_splits == 1 else shared
+            budget = max(budget, self._fewest_estimated(all_margins=False))
+            return self._modelled(budget, min(self._n_splits(budget), n_splits), False)
+        if not cheap and players <= _EXACT_PLAYERS:
+            n_orders = self._orders_within(shared // n_splits) * n_splits
+        else:
+            fits = _SAMPLED_FITS_IF_CHEAP if cheap else _SAMPLED_FITS
+            n_orders = max(fits // players, _DEFAULT_ORDERS)
+        n_splits = self._splits or min(_SPLITS, n_orders // _FEWEST_ORDERS_PER_SPLIT)
+        return self._sampled(n_orders // n_splits, n_splits, _MOST_MARGIN_SPLITS)
+
+    def _n_splits(self, budget: int) -> int:
+        """A small budget is divided as evenly between splits and within them as it can be."""
+        if self._splits is not None:
+            return self._splits
+        wanted = min(isqrt(budget), max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
+        affordable = (budget - self._margin_splits(budget) * self._margins) // self._least_share
+        return max(min(wanted, affordable), _FEWEST_ESTIMATED_SPLITS)
+
+    @property
+    def _margins(self) -> int:
+        """What its margins add to the fits of a split."""
+        return Outline(self._players, 1, self._system).fits_of_margins
+
+    @property
+    def _least_share(self) -> int:
+        if is_built_in(self._system):
+            return _FEWEST_PER_SPLIT + 2 * self._players - self._margins
+        orders = _FEWEST_ORDERS if self._splits == 1 else _FEWEST_ORDERS_PER_SPLIT
+        # A user's rule may ask for every player alone, which costs as much as one order.
+        return (orders + 1) * self._players
+
+    def _margin_splits(self, budget: int) -> int:
+        affordable = int(_MARGIN_SHARE * budget) // (2 * self._players)
+        return min(max(affordable, 1 if self._splits else 2), _MOST_MARGIN_SPLITS)
+
+    def _fewest_estimated(self, all_margins: bool) -> int:
+        n_splits = self._splits or _FEWEST_ESTIMATED_SPLITS
+        margin_splits = 2 if self._splits is None else n_splits if all_margins else 1
+        margin_splits *= all_margins or is_built_in(self._system)
+        return n_splits * self._least_share + margin_splits * self._margins
+
+    def _exact(self, n_splits: int) -> Strategy:
+        Exact()._check(self._players, self._system)
+        return self._strategy(Exact(), n_splits, n_splits)
+
+    def _modelled(self, budget: int, n_splits: int, all_margins: bool) -> Strategy:
+        check_players(self._players)
+        margin_splits = n_splits
+        if not (all_margins and self._splits):
+            affordable = (budget - n_splits * self._least_share) // self._margins
+            margin_splits = min(self._margin_splits(budget), affordable, n_splits)
+        share = (budget - margin_splits * self._margins) // n_splits
+        method = Surrogate(min(share, MAX_MODELLED - self._margins))
+        return self._strategy(method, n_splits, margin_splits, designed=margin_splits)
+
+    def _sampled_within(self, max_fits: int, n_splits: int) -> Strategy:
+        margin_splits = self._splits or min(self._margin_splits(max_fits), n_splits)
+        share = (max_fits - self._with_margins * margin_splits * self._margins) // n_splits
+        share -= self._players * (not is_built_in(self._system))
+        n_orders = min(self._orders_within(share), most_orders(self._players))
+        return self._sampled(n_orders, n_splits, margin_splits)
+
+    def _orders_within(self, share: int) -> int:
+        counts = range(1, min(share, _EXACT_FITS_IF_CHEAP // self._players) + 1)
+        return bisect_right(counts, share, key=lambda n: most_coalitions_met(self._players, n))
+
+    def _sampled(self, n_orders: int, n_splits: int, margin_splits: int) -> Strategy:
+        method = PermutationSampling(max(n_orders, _FEWEST_ORDERS_PER_SPLIT))
+        method._check(self._players, self._system)
+        return self._strategy(method, n_splits, min(margin_splits, n_splits))
+
+    def _strategy(
+        self, method: Method, n_splits: int, margin_splits: int, designed: int = 0
+    ) -> Strategy:
+        outline = Outline(self._players, n_splits, self._system, designed)
+        margin_splits = self._splits or margin_splits
+        return Strategy(method, outline, margin_splits, self._with_margins, automatic=True)
