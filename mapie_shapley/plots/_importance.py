@@ -2,28 +2,27 @@
 
 import numpy as np
 import shap
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from mapie_shapley.plots._inputs import count_shown, fold, read_attributions
-from mapie_shapley.plots._limits import STALE_LIMITS, draw_limits, has_limits, margin_cells
-from mapie_shapley.plots._style import (
+from .._wording import capitalize, format_number
+from ._axes import (
     BLUE,
     DARK,
     GREY,
     RED,
     SLATE,
-    add_key,
+    Key,
     change_cell,
     finish,
-    label_axis,
-    label_lines,
     prepare_axes,
     sign_color,
     write_column,
 )
-from mapie_shapley.plots._text import capitalize, format_number, note_left_out, shorten
+from ._drawn_rows import read_rows
+from ._folding import Folding
+from ._shap_operations import has_limits
+from ._whiskers import STALE_LIMITS, draw_limits, margin_cells
 
 
 def importance(
@@ -64,18 +63,17 @@ def importance(
     >>> importance(width, show=False).containers[0].datavalues
     array([ 4. , -1.5])
     """
-    attributions = read_attributions(explanation, "explanation")
-    quantity, order = attributions.quantity, attributions.by_size()
-    n_shown = count_shown(max_display, len(order))
-    values, kept = fold(attributions.values, order, n_shown)
-    labels = shorten([attributions.names[feature] for feature in kept])
-    if len(kept) < len(order):
-        labels.append(f"Sum of {len(order) - len(kept)} other features")
+    rows = read_rows(explanation, "explanation")
+    quantity, folding = rows.quantity, Folding.of(rows.by_size(), max_display)
+    values, labels = (
+        folding.values(rows.values),
+        folding.labels(rows.names, "Sum of {} other features"),
+    )
+    n_shown = len(labels)
     means, lines = values.mean(axis=0), np.arange(n_shown)
     scale = np.abs(values).mean(axis=0).max()
 
     ax = prepare_axes(ax, 6.8, 1.6 + 0.4 * n_shown, labels)
-    ax.use_sticky_edges = False
     ax.axvline(0, color=GREY, linewidth=1)
     if quantity.is_change:
         colors = [sign_color(mean) for mean in means]
@@ -86,7 +84,7 @@ def importance(
     ax.barh(lines, means, height=0.5, color=colors)
     offset = write_column(ax, cells)
 
-    key: list[tuple[Artist, str]] = []
+    key: Key = []
     if quantity.effects:
         key += zip((Patch(color=BLUE), Patch(color=RED)), quantity.effects, strict=True)
     many_rows = len(values) > 1
@@ -94,19 +92,15 @@ def importance(
         low, high = np.percentile(values, [5, 95], axis=0)
         ranges = ax.hlines(lines + 0.35, low, high, color="#bbbbbb", linewidth=2.5)
         key.append((ranges, "range of 90% of the rows"))
-    notes = note_left_out(attributions.n_left_out)
-    if attributions.limits is not None:
-        limits, _ = fold(attributions.limits.mean(axis=1), order, n_shown)
-        whisker = draw_limits(ax, lines, limits, len(kept))
+    notes = rows.note_left_out()
+    if rows.limits is not None:
+        limits = folding.values(rows.limits.mean(axis=1))
+        whisker = draw_limits(ax, lines, limits, len(folding.kept))
         write_column(ax, margin_cells(lines, means, limits, scale), offset)
         meaning = "95% limits" + " of a single row, on average" * many_rows
-        key.append((whisker, meaning + "\n(added up for the sum)" * (len(kept) < len(order))))
+        key.append((whisker, meaning + "\n(added up for the sum)" * bool(folding.others.size)))
     elif has_limits(explanation):
         notes.append(STALE_LIMITS)
 
-    label_lines(ax, labels)
     ax.set_ylim(bottom=n_shown - 0.4)
-    ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
-    label_axis(ax, capitalize("mean " * many_rows + quantity.attribution), notes)
-    add_key(ax, key)
-    return finish(ax, show)
+    return finish(ax, capitalize("mean " * many_rows + quantity.attribution), notes, key, show)

@@ -2,30 +2,28 @@
 
 import numpy as np
 import shap
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from mapie_shapley.plots._bounds import read_bounds
-from mapie_shapley.plots._history import lost_features
-from mapie_shapley.plots._inputs import count_shown, fold
-from mapie_shapley.plots._limits import STALE_LIMITS, draw_limits, has_limits, margin_cells
-from mapie_shapley.plots._style import (
+from .._wording import format_number
+from ._axes import (
     BLUE,
     DARK,
     GREY,
     PALE,
     RED,
-    add_key,
+    Key,
     change_cell,
     finish,
-    label_axis,
-    label_lines,
     prepare_axes,
+    shorten,
     sign_color,
     write_column,
 )
-from mapie_shapley.plots._text import format_number, shorten
+from ._folding import Folding
+from ._shap_operations import has_limits, lost_features
+from ._waterfall_inputs import read_bounds
+from ._whiskers import STALE_LIMITS, draw_limits, margin_cells
 
 _HEIGHT = 0.64
 # The lower bound's arrows are in a bar's lower half, so that none overlap.
@@ -75,18 +73,17 @@ def interval_waterfall(
     """
     row = read_bounds(lower, upper)
     order = np.argsort(-np.abs(row.changes).sum(axis=0), kind="stable")
-    n_shown = count_shown(max_display, len(order))
-    steps, kept = fold(row.changes, order, n_shown)
-    limits = [None if ends is None else fold(ends, order, n_shown)[0] for ends in row.limits]
+    folding = Folding.of(order, max_display)
+    steps = folding.values(row.changes)
+    n_shown = steps.shape[1]
+    limits = [None if ends is None else folding.values(ends) for ends in row.limits]
     # (2, lines): the start, the bounds after each step, and the last of those again.
     bounds = np.column_stack([row.start, steps, [0, 0]]).cumsum(axis=1)
 
-    labels = shorten([row.names[feature] for feature in kept])
+    labels = folding.labels(row.names)
     if row.feature_values is not None:
-        values = shorten([row.feature_values[feature] for feature in kept], limit=24)
-        labels = [f"{value} = {name}" for value, name in zip(values, labels, strict=True)]
-    if len(kept) < len(order):
-        labels.append(f"{len(order) - len(kept)} other features")
+        values = shorten([row.feature_values[feature] for feature in folding.kept], limit=24)
+        labels[: len(values)] = map("{} = {}".format, values, labels)
     last = "After these steps" if lost_features(lower) else "This row"
     labels = ["Without features", *labels, last]
 
@@ -95,38 +92,35 @@ def interval_waterfall(
     _draw_intervals(ax, bounds)
     _draw_steps(ax, bounds)
     _write_table(ax, bounds, steps, limits)
-    key: list[tuple[Artist, str]] = [
+    key: Key = [
         (Patch(color=BLUE), "lowers a bound"),
         (Patch(color=RED), "raises a bound"),
         (Patch(color=PALE), "the interval so far"),
     ]
     whiskers = [
-        draw_limits(ax, np.arange(1, n_shown + 1) + shift, bound[:n_shown] + ends, len(kept))
+        draw_limits(
+            ax, np.arange(1, n_shown + 1) + shift, bound[:n_shown] + ends, len(folding.kept)
+        )
         for bound, ends, shift in zip(bounds, limits, _SHIFTS, strict=True)
         if ends is not None
     ]
     if whiskers:
-        added = "\n(added up for the other features)" * (len(kept) < len(order))
+        added = "\n(added up for the other features)" * bool(folding.others.size)
         key.append((whiskers[0], f"95% limits of each step{added}"))
     stale = any(
         ends is None and has_limits(bound)
         for ends, bound in zip(limits, (lower, upper), strict=True)
     )
 
-    label_lines(ax, labels)
     for end in (0, -1):
         ax.get_yticklabels()[end].set_fontweight("bold")
     crossed = bool((bounds[0] > bounds[1]).any())
-    ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
     notes = ["hatched: bounds cross"] * crossed + [STALE_LIMITS] * stale
-    label_axis(ax, "Prediction interval", notes)
-    add_key(ax, key)
-    return finish(ax, show)
+    return finish(ax, "Prediction interval", notes, key, show)
 
 
 def _draw_intervals(ax: Axes, bounds: np.ndarray) -> None:
     n_lines = bounds.shape[1]
-    ax.use_sticky_edges = False
     colors = [GREY, *[PALE] * (n_lines - 2), DARK]
     widths = bounds[1] - bounds[0]
     for bar in ax.barh(range(n_lines), widths, left=bounds[0], height=_HEIGHT, color=colors):

@@ -1,32 +1,21 @@
 """The mean rank of each feature in one explanation beside that in another."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import shap
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from mapie_shapley.plots._inputs import count_shown, match_features, read_attributions
-from mapie_shapley.plots._quantity import Quantity
-from mapie_shapley.plots._ranks import mid_ranks
-from mapie_shapley.plots._style import (
-    GREY,
-    NAVY,
-    add_key,
-    finish,
-    label_axis,
-    label_lines,
-    prepare_axes,
-)
-from mapie_shapley.plots._text import note_left_out, shorten
+from .._wording import Quantity
+from ._axes import GREY, NAVY, Key, finish, prepare_axes, shorten
+from ._drawn_rows import match_features, read_rows
+from ._feature_ranks import mid_ranks
+from ._folding import count_shown
 
 # The colour, marker and vertical shift of each explanation. Red and blue would suggest a sign.
 _MARKS = ((NAVY, "o", -0.15), ("#e07b00", "D", 0.15))
-_BAND: dict[str, Any] = {"linewidth": 5, "alpha": 0.25}
 _MAX_LINEAR_RANK = 50
 
 
@@ -75,7 +64,7 @@ def rank_comparison(
     >>> [dots.get_xdata().tolist() for dots in ax.lines]  # the ranks of age and water in each
     [[1.0, 2.0], [2.0, 1.0]]
     """
-    one, other = read_attributions(first, "first"), read_attributions(second, "second")
+    one, other = read_rows(first, "first"), read_rows(second, "second")
     matched = match_features(one.names, other.names, ("first", "second"))
     if labels is None:
         labels = _default_labels(one.quantity, other.quantity)
@@ -99,24 +88,28 @@ def rank_comparison(
 
     ax = prepare_axes(ax, 6.2, 1.7 + 0.36 * n_shown, names)
     lines = np.arange(n_shown)
-    key: list[tuple[Artist, str]] = []
+    key: Key = []
     for side, (color, marker, shift) in enumerate(_MARKS):
-        ax.hlines(lines + shift, lows[side], highs[side], color=color, **_BAND)
+        ax.hlines(lines + shift, lows[side], highs[side], color=(color, 0.25), lw=5)
         (dots,) = ax.plot(means[side], lines + shift, marker, color=color, markersize=6.5)
         key.append((dots, str(labels[side])))
     if spreads.any():
-        key.append((Line2D([], [], color=GREY, **_BAND), "spread over the rows (± 1 s.d.)"))
+        key.append(
+            (
+                Line2D([], [], color=(GREY, 0.25), lw=5),
+                "spread over the rows (± 1 s.d.)",
+            )
+        )
     for line in lines[::2]:
         ax.axhspan(line - 0.5, line + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
 
     _scale_axis(ax, highs.max(), n_features)
-    label_lines(ax, names)
     notes = [f"{n_shown} of {n_features} features"] if n_shown < n_features else []
-    for label, attributions in zip(labels, (one, other), strict=True):
-        notes += note_left_out(attributions.n_left_out, of=str(label))
-    label_axis(ax, "Mean rank: 1 is a row's largest effect, so left matters more", notes)
-    add_key(ax, key)
-    return finish(ax, show)
+    for label, rows in zip(labels, (one, other), strict=True):
+        notes += rows.note_left_out(of=str(label))
+    return finish(
+        ax, "Mean rank: 1 is a row's largest effect, so left matters more", notes, key, show
+    )
 
 
 def _default_labels(first: Quantity, second: Quantity) -> tuple[str, str]:

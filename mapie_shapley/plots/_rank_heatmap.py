@@ -6,19 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from mapie_shapley.plots._inputs import count_shown, read_attributions
-from mapie_shapley.plots._ranks import mid_ranks, rank_percentages
-from mapie_shapley.plots._style import (
-    BLUE,
-    DARK,
-    FONT_SIZE,
-    NAVY,
-    finish,
-    label_axis,
-    label_lines,
-    prepare_axes,
-)
-from mapie_shapley.plots._text import note_left_out, shorten
+from ._axes import BLUE, DARK, FONT_SIZE, NAVY, finish, prepare_axes, shorten
+from ._drawn_rows import read_rows
+from ._feature_ranks import mid_ranks, rank_percentages
+from ._folding import count_shown
 
 _COLORS = LinearSegmentedColormap.from_list("ranks", ["#f7fafd", BLUE, NAVY])
 # With more ranks than this, a cell is too narrow for its number.
@@ -60,14 +51,14 @@ def rank_heatmap(
     >>> rank_heatmap(width, show=False).images[0].get_array().tolist()
     [[75.0, 25.0], [25.0, 75.0]]
     """
-    attributions = read_attributions(explanation, "explanation")
-    n_features = len(attributions.names)
+    rows = read_rows(explanation, "explanation")
+    n_features = len(rows.names)
     n_shown = count_shown(max_display, n_features)
-    shown = attributions.by_size()[:n_shown]
+    shown = rows.by_size()[:n_shown]
     # In order of mean rank, the dark cells run down the diagonal.
-    shown = shown[np.argsort(mid_ranks(attributions.values).mean(axis=0)[shown], kind="stable")]
-    percentages = rank_percentages(attributions.values, n_shown)[shown]
-    labels = shorten([attributions.names[feature] for feature in shown])
+    shown = shown[np.argsort(mid_ranks(rows.values).mean(axis=0)[shown], kind="stable")]
+    percentages = rank_percentages(rows.values, n_shown)[shown]
+    labels = shorten([rows.names[feature] for feature in shown])
 
     width = min(3.6 + 0.36 * n_shown, 14)
     ax = prepare_axes(ax, width, 1.8 + 0.32 * n_shown, labels)
@@ -97,11 +88,9 @@ def rank_heatmap(
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
-    label_lines(ax, labels)
     ax.grid(False)
     ax.spines["bottom"].set_visible(False)
     ax.tick_params(axis="x", length=0)
     notes = [f"first {n_shown} of {n_features} ranks"] if n_shown < n_features else []
-    label = f"Rank in a row: 1 is the largest\n{attributions.quantity.effect}"
-    label_axis(ax, label, notes + note_left_out(attributions.n_left_out))
-    return finish(ax, show)
+    label = f"Rank in a row: 1 is the largest\n{rows.quantity.effect}"
+    return finish(ax, label, notes + rows.note_left_out(), [], show)

@@ -1,46 +1,37 @@
 """How each feature's attribution moves over time."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import shap
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
-from mapie_shapley.plots._history import lost_features
-from mapie_shapley.plots._inputs import Attributions, count_shown, fold, read_attributions
-from mapie_shapley.plots._lanes import Steps, draw_lanes, pale, stack_lanes
-from mapie_shapley.plots._style import (
+from .._wording import ROUNDING, capitalize, format_number
+from ._axes import (
     BLUE,
     DARK,
     FONT_SIZE,
     GREY,
+    LITERAL,
     RED,
-    add_key,
+    Key,
     change_cell,
     finish,
-    label_axis,
-    label_lines,
     prepare_axes,
     write_column,
 )
-from mapie_shapley.plots._text import (
-    LITERAL,
-    ROUNDING,
-    capitalize,
-    format_number,
-    note_left_out,
-    shorten,
-)
-from mapie_shapley.plots._times import read_times
+from ._drawn_rows import DrawnRows, read_rows
+from ._folding import Folding
+from ._shap_operations import lost_features
+from ._time_axis import read_times
+from ._timeline_lanes import Stretches, draw_lanes, pale, stack_lanes
 
 
 def timeline(
     explanation: shap.Explanation,
     *,
-    times: Any = None,
+    times: ArrayLike | None = None,
     max_display: int | None = 8,
     ax: Axes | None = None,
     show: bool = True,
@@ -87,12 +78,12 @@ def timeline(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['Interval width', 'wind', 'hour', 'Without features']
     """
-    attributions = read_attributions(explanation, "explanation")
-    quantity = attributions.quantity
-    axis = read_times(times, len(attributions.finite))
+    rows = read_rows(explanation, "explanation")
+    quantity = rows.quantity
+    axis = read_times(times, len(rows.finite))
     _check_span(axis.places)
-    lanes, labels = _feature_lanes(attributions, max_display)
-    base = _base_values(explanation, attributions)
+    lanes, labels = _feature_lanes(rows, max_display)
+    base = _base_values(explanation, rows)
     if base is not None:
         lanes = np.column_stack([base + lanes.sum(axis=1), lanes, base])
         total = quantity.noun or "Value"
@@ -101,16 +92,15 @@ def timeline(
         labels.append("Without features")
 
     means = lanes.mean(axis=0)
-    by_time = pd.DataFrame(lanes).groupby(axis.places[attributions.finite]).mean()
+    by_time = pd.DataFrame(lanes).groupby(axis.places[rows.finite]).mean()
     series = by_time.to_numpy()
     changes = np.where(np.abs(series - means) > ROUNDING * np.abs(lanes).max(), series - means, 0)
-    steps = Steps.around(by_time.index.to_numpy(), changes)
+    steps = Stretches.around(by_time.index.to_numpy(), changes)
     levels, height, inches = stack_lanes(steps)
 
-    ax = prepare_axes(ax, 9.2, 1.7 + inches, labels)
+    ax = prepare_axes(ax, 9.2, 1.7 + inches, labels, levels.tolist())
     axis.mark_axis(ax)
     draw_lanes(ax, steps, levels)
-    label_lines(ax, labels, levels.tolist())
     ax.set_ylim(-height, 0)
     ax.grid(axis="x", color="#eeeeee")
     ax.set_axisbelow(True)
@@ -127,10 +117,8 @@ def timeline(
 
     notes = ["rows of the same time are averaged"] if len(series) < len(lanes) else []
     notes += [] if changes.any() else ["nothing changes over time"]
-    label_axis(ax, axis.label, notes + note_left_out(attributions.n_left_out))
     key = _key(quantity.comparatives, steps.block_size)
-    add_key(ax, key)
-    return finish(ax, show)
+    return finish(ax, axis.label, notes + rows.note_left_out(), key, show)
 
 
 def _check_span(places: np.ndarray) -> None:
@@ -146,29 +134,24 @@ def _check_span(places: np.ndarray) -> None:
         )
 
 
-def _feature_lanes(
-    attributions: Attributions, max_display: int | None
-) -> tuple[np.ndarray, list[str]]:
+def _feature_lanes(rows: DrawnRows, max_display: int | None) -> tuple[np.ndarray, list[str]]:
     """The features that vary most, and the steady ones by their size."""
-    values, order = attributions.values, attributions.by_size()
+    values, order = rows.values, rows.by_size()
     spreads = values.std(axis=0)
     spreads[spreads <= ROUNDING * np.abs(values).max()] = 0
     order = order[np.argsort(-spreads[order], kind="stable")]
-    lanes, kept = fold(values, order, count_shown(max_display, len(order)))
-    labels = shorten([attributions.names[feature] for feature in kept])
-    if len(kept) < len(order):
-        labels.append(f"{len(order) - len(kept)} other features")
-    return lanes, labels
+    folding = Folding.of(order, max_display)
+    return folding.values(values), folding.labels(rows.names)
 
 
-def _base_values(explanation: shap.Explanation, attributions: Attributions) -> np.ndarray | None:
+def _base_values(explanation: shap.Explanation, rows: DrawnRows) -> np.ndarray | None:
     """Each row's value without features, or None if the attributions do not lead on from it."""
-    if not attributions.quantity.is_change or lost_features(explanation):
+    if not rows.quantity.is_change or lost_features(explanation):
         return None
     base = np.asarray(explanation.base_values, dtype=float).ravel()
-    if base.size not in (1, len(attributions.finite)):
+    if base.size not in (1, len(rows.finite)):
         return None
-    base = np.broadcast_to(base, attributions.finite.shape)[attributions.finite]
+    base = np.broadcast_to(base, rows.finite.shape)[rows.finite]
     return base if np.isfinite(base).all() else None
 
 
@@ -190,9 +173,9 @@ def _write_table(
         offset = write_column(ax, cells, offset, title=title)
 
 
-def _key(comparatives: tuple[str, str], block_size: int) -> list[tuple[Artist, str]]:
+def _key(comparatives: tuple[str, str], block_size: int) -> Key:
     less, more = comparatives
-    key: list[tuple[Artist, str]] = [
+    key: Key = [
         (Patch(color=RED), f"{more} than usual"),
         (Patch(color=BLUE), f"{less} than usual"),
     ]

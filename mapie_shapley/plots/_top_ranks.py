@@ -5,19 +5,10 @@ import shap
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from mapie_shapley.plots._inputs import count_shown, read_attributions
-from mapie_shapley.plots._ranks import rank_percentages
-from mapie_shapley.plots._style import (
-    DARK,
-    FONT_SIZE,
-    NAVY,
-    SLATE,
-    finish,
-    label_axis,
-    label_lines,
-    prepare_axes,
-)
-from mapie_shapley.plots._text import LITERAL, note_left_out, shorten
+from ._axes import DARK, FONT_SIZE, LITERAL, NAVY, SLATE, finish, prepare_axes, shorten
+from ._drawn_rows import read_rows
+from ._feature_ranks import rank_percentages
+from ._folding import count_shown
 
 _BARS_PER_RANK = 3
 _HEADING_LINES = 1.4
@@ -58,10 +49,10 @@ def top_ranks(
     >>> top_ranks(width, show=False).containers[0].datavalues  # the leader at each rank
     array([75., 75.])
     """
-    attributions = read_attributions(explanation, "explanation")
-    n_ranks = count_shown(max_display, len(attributions.names))
-    names = shorten(attributions.names)
-    ranks = [_most_frequent(column) for column in rank_percentages(attributions.values, n_ranks).T]
+    rows = read_rows(explanation, "explanation")
+    n_ranks = count_shown(max_display, len(rows.names))
+    names = shorten(rows.names)
+    ranks = [_most_frequent(column) for column in rank_percentages(rows.values, n_ranks).T]
     ends = np.cumsum([len(holders) + _HEADING_LINES for holders in ranks])
     tops = ends - [len(holders) for holders in ranks]
     lines = [
@@ -71,7 +62,7 @@ def top_ranks(
     ]
     labels = [_name_tied([names[i] for i in tied]) for holders in ranks for _, tied in holders]
 
-    ax = prepare_axes(ax, 6, 0.9 + 0.24 * ends[-1], labels)
+    ax = prepare_axes(ax, 6, 0.9 + 0.24 * ends[-1], labels, lines)
     for place in range(max(map(len, ranks))):
         having = [rank for rank in range(n_ranks) if place < len(ranks[rank])]
         holders = [ranks[rank][place] for rank in having]
@@ -82,16 +73,14 @@ def top_ranks(
         ax.bar_label(bars, texts, padding=4, color=DARK, size=FONT_SIZE - 2)
     for rank, top in enumerate(tops, start=1):
         heading = f"{_ordinal(rank)} largest" if rank > 1 else "Largest"
-        heading += f" {attributions.quantity.effect}" if rank == 1 else ""
+        heading += f" {rows.quantity.effect}" if rank == 1 else ""
         ax.text(0, top - 0.55, heading, va="bottom", weight="bold", size=FONT_SIZE - 1, **LITERAL)
 
-    label_lines(ax, labels, lines)
     ax.tick_params(axis="y", labelsize=FONT_SIZE - 1)
     ax.set(xlim=(0, 100), ylim=(ends[-1] - 0.3, -0.2))
     ax.xaxis.set_major_formatter(PercentFormatter())
     label = "Share of rows in which the feature has that place"
-    label_axis(ax, label, note_left_out(attributions.n_left_out))
-    return finish(ax, show)
+    return finish(ax, label, rows.note_left_out(), [], show)
 
 
 def _most_frequent(percentages: np.ndarray) -> list[tuple[float, np.ndarray]]:

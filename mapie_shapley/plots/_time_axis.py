@@ -1,14 +1,15 @@
 """Turn the ``times`` of a plot into places on an axis."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from numpy.typing import ArrayLike
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 _DATES = ("datetime64", "datetime", "date")
@@ -16,7 +17,7 @@ _UNITS = ("days", "hours", "minutes", "seconds")
 
 
 @dataclass(frozen=True)
-class Times:
+class TimeAxis:
     """Where each row lies on the axis, and how the axis is labelled."""
 
     places: np.ndarray  # (rows,)
@@ -35,10 +36,10 @@ class Times:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, self.zone))
 
 
-def read_times(times: Any, n_rows: int) -> Times:
+def read_times(times: ArrayLike | None, n_rows: int) -> TimeAxis:
     """Read one date, period, duration or number per row."""
     if times is None:
-        return Times(np.arange(n_rows, dtype=float), "Row")
+        return TimeAxis(np.arange(n_rows, dtype=float), "Row")
     index = _as_index(times)
     if len(index) != n_rows:
         raise ValueError(
@@ -53,11 +54,11 @@ def read_times(times: Any, n_rows: int) -> Times:
     if kind in _NUMBERS:
         places = index.to_numpy(dtype=float)
         _refuse_gaps(~np.isfinite(places))
-        return Times(places, label)
+        return TimeAxis(places, label)
     if isinstance(index, pd.TimedeltaIndex):
         span = index.max() - index.min()
         unit = next((unit for unit in _UNITS if span >= pd.Timedelta(**{unit: 3})), _UNITS[-1])
-        return Times(np.asarray(index / pd.Timedelta(**{unit: 1})), f"{label} ({unit})")
+        return TimeAxis(np.asarray(index / pd.Timedelta(**{unit: 1})), f"{label} ({unit})")
     if isinstance(index, pd.PeriodIndex):
         starts, ends = index.to_timestamp(), (index + 1).to_timestamp()
         return _read_dates(starts + (ends - starts) / 2, label)
@@ -70,15 +71,19 @@ def read_times(times: Any, n_rows: int) -> Times:
     )
 
 
-def _as_index(times: Any) -> pd.Index:
+def _as_index(times: object) -> pd.Index:
     shape = getattr(times, "shape", (0,))
-    if isinstance(times, str | bytes | dict | set) or not np.iterable(times) or len(shape) != 1:
+    if (
+        isinstance(times, str | bytes | dict | set)
+        or not isinstance(times, Iterable)
+        or len(shape) != 1
+    ):
         raise TypeError(
             f"`times` must be one column with a time for each row, not a {type(times).__name__}. "
             "Pass the times themselves, such as X_test.index or X_test['date']."
         )
     if hasattr(times, "to_pylist"):  # Arrow
-        times = times.to_pylist()
+        return pd.Index(times.to_pylist(), tupleize_cols=False)
     # Python's objects keep the time zone of any library's column, and unwrap categories.
     return pd.Index(list(times), tupleize_cols=False)
 
@@ -91,7 +96,7 @@ def _refuse_gaps(missing: np.ndarray) -> None:
         )
 
 
-def _read_dates(index: pd.Index, label: str) -> Times:
+def _read_dates(index: pd.Index, label: str) -> TimeAxis:
     if not isinstance(index, pd.DatetimeIndex):
         zoned = {getattr(time, "tzinfo", None) is not None for time in index}
         if len(zoned) > 1:
@@ -101,6 +106,6 @@ def _read_dates(index: pd.Index, label: str) -> Times:
             )
         index = pd.to_datetime(index, utc=zoned.pop())
     if index.tz is None:
-        return Times(dates.date2num(index.to_numpy()), label, datetime.UTC)
+        return TimeAxis(dates.date2num(index.to_numpy()), label, datetime.UTC)
     places = dates.date2num(index.tz_convert(None).to_numpy())
-    return Times(places, f"{label} ({index.tz})", index.tz)
+    return TimeAxis(places, f"{label} ({index.tz})", index.tz)

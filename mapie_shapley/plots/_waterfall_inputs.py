@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import shap
 
-from mapie_shapley.plots._inputs import Attributions, match_features, read_attributions
-from mapie_shapley.plots._quantity import Quantity
-from mapie_shapley.plots._text import format_feature_value
+from .._wording import Quantity, format_feature_value
+from ._drawn_rows import DrawnRows, match_features, read_rows
 
 _IN_ORDER = "Pass the explanation of value='lower' first and that of value='upper' second."
 
 
 @dataclass(frozen=True)
-class Bounds:
-    """The lower bound and the upper bound, with their features in one order."""
+class BoundSteps:
+    """How the features move the lower and the upper bound of one row, in one order of features."""
 
     start: np.ndarray  # (2,)
     changes: np.ndarray  # (2, features)
@@ -23,9 +22,9 @@ class Bounds:
     feature_values: list[str] | None
 
 
-def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> Bounds:
+def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> BoundSteps:
     """Refuse what is not one interval, by its names or else by its numbers."""
-    low, high = read_attributions(lower, "lower"), read_attributions(upper, "upper")
+    low, high = read_rows(lower, "lower"), read_rows(upper, "upper")
     if (low.quantity.name, high.quantity.name) == ("upper", "lower"):
         raise ValueError(f"`lower` and `upper` are swapped, as their names show. {_IN_ORDER}")
     _check_quantity(low.quantity, "lower")
@@ -48,7 +47,7 @@ def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> Bounds:
         None if low.limits is None else low.limits[:, 0],
         None if high.limits is None else high.limits[:, 0, matched],
     )
-    return Bounds(start, changes, limits, low.names, values or upper_values)
+    return BoundSteps(start, changes, limits, low.names, values or upper_values)
 
 
 def _check_quantity(quantity: Quantity, argument: str) -> None:
@@ -85,8 +84,8 @@ def _check_unnamed(start: np.ndarray, end: np.ndarray) -> None:
         )
 
 
-def _read_start(explanation: shap.Explanation, attributions: Attributions, argument: str) -> float:
-    n_rows = len(attributions.finite)
+def _read_start(explanation: shap.Explanation, rows: DrawnRows, argument: str) -> float:
+    n_rows = len(rows.finite)
     if n_rows > 1:
         raise ValueError(
             f"`{argument}` has {n_rows} rows, but this plot draws one. "

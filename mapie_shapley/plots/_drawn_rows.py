@@ -1,17 +1,16 @@
-"""Check the arguments of a plot, and read its numbers out of an Explanation."""
+"""Check that an Explanation can be drawn, and read its rows."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import shap
 
-from mapie_shapley.plots._limits import read_limits
-from mapie_shapley.plots._quantity import Quantity, read_quantity
+from .._wording import Quantity
+from ._shap_operations import read_limits, read_quantity
 
 
 @dataclass(frozen=True)
-class Attributions:
+class DrawnRows:
     """The rows of an explanation that can be drawn."""
 
     values: np.ndarray  # (rows, features), all finite
@@ -20,16 +19,18 @@ class Attributions:
     limits: np.ndarray | None  # (2, rows, features)
     finite: np.ndarray  # which of the explanation's rows these are
 
-    @property
-    def n_left_out(self) -> int:
-        return int((~self.finite).sum())
+    def note_left_out(self, of: str = "") -> list[str]:
+        """Own up to rows that were not drawn, in a note for `finish`."""
+        count = int((~self.finite).sum())
+        rows = "1 row" if count == 1 else f"{count} rows"
+        return [f"{rows}{of and f' of {of}'} with NaN or infinity left out"] if count else []
 
     def by_size(self) -> np.ndarray:
         """Feature indices from the largest mean absolute value down, which is SHAP's order."""
         return np.argsort(-np.abs(self.values).mean(axis=0), kind="stable")
 
 
-def read_attributions(explanation: shap.Explanation, argument: str) -> Attributions:
+def read_rows(explanation: shap.Explanation, argument: str) -> DrawnRows:
     """Read one row or many, leaving out those that are not finite."""
     if not isinstance(explanation, shap.Explanation):
         raise TypeError(
@@ -69,7 +70,7 @@ def read_attributions(explanation: shap.Explanation, argument: str) -> Attributi
         )
     limits = read_limits(explanation, values)
     limits = None if limits is None else limits[:, finite]
-    return Attributions(values[finite], names, read_quantity(explanation), limits, finite)
+    return DrawnRows(values[finite], names, read_quantity(explanation), limits, finite)
 
 
 def match_features(first: list[str], second: list[str], arguments: tuple[str, str]) -> list[int]:
@@ -93,29 +94,6 @@ def match_features(first: list[str], second: list[str], arguments: tuple[str, st
             "be matched. Give each feature a name of its own."
         )
     return [second.index(name) for name in first]
-
-
-def count_shown(max_display: int | None, n_features: int) -> int:
-    """Return how many lines a plot of ``n_features`` gets."""
-    if max_display is None:
-        return n_features
-    if isinstance(max_display, bool) or not isinstance(max_display, Integral) or max_display < 1:
-        raise ValueError(
-            f"`max_display` must be a positive integer, or None to show all; got {max_display!r}."
-        )
-    return min(int(max_display), n_features)
-
-
-def fold(values: np.ndarray, order: np.ndarray, n_shown: int) -> tuple[np.ndarray, np.ndarray]:
-    """Reduce the last axis to ``n_shown`` columns in ``order``, the last summing any that remain.
-
-    Also returns the features that keep a column to themselves.
-    """
-    if n_shown == len(order):
-        return values[..., order], order
-    kept, rest = order[: n_shown - 1], order[n_shown - 1 :]
-    others = values[..., rest].sum(axis=-1, keepdims=True)
-    return np.concatenate([values[..., kept], others], axis=-1), kept
 
 
 def _some(names: list[str]) -> str:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 
-from mapie_shapley.plots._style import BLUE, GREY, RED
+from ._axes import BLUE, GREY, RED
 
 # So many steps are about three pixels wide each. At twice as many, the colours blur.
 _MOST_STEPS = 200
@@ -17,15 +17,15 @@ _TALLEST_INCHES = 1.1
 
 
 @dataclass(frozen=True)
-class Steps:
-    """Values that each hold for a stretch of time."""
+class Stretches:
+    """A step function of time for each lane: values that each hold from a start to an end."""
 
     starts: np.ndarray  # (steps,)
     ends: np.ndarray  # (steps,)
     values: np.ndarray  # (steps, lanes)
 
     @classmethod
-    def around(cls, places: np.ndarray, values: np.ndarray) -> "Steps":
+    def around(cls, places: np.ndarray, values: np.ndarray) -> "Stretches":
         """Let each value reach halfway to its neighbours, unless they are unusually far off."""
         gaps = np.diff(places)
         usual = np.median(gaps) if len(gaps) else 1.0
@@ -41,13 +41,13 @@ class Steps:
         """The steps that do not begin where the one before ended."""
         return np.flatnonzero(self.starts[1:] > self.ends[:-1]) + 1
 
-    def averaged(self, size: int) -> "Steps":
+    def averaged(self, size: int) -> "Stretches":
         """The means of up to ``size`` steps in a row, none of them across a break."""
         stretches = np.split(np.arange(len(self.starts)), self.breaks())
         firsts = np.concatenate([stretch[::size] for stretch in stretches])
         counts = np.diff(firsts, append=len(self.starts))
         means = np.add.reduceat(self.values, firsts) / counts[:, np.newaxis]
-        return Steps(self.starts[firsts], self.ends[firsts + counts - 1], means)
+        return Stretches(self.starts[firsts], self.ends[firsts + counts - 1], means)
 
     @property
     def block_size(self) -> int:
@@ -55,7 +55,7 @@ class Steps:
         return 1 if len(self.starts) <= 2 * _MOST_STEPS else -(-len(self.starts) // _MOST_STEPS)
 
 
-def stack_lanes(steps: Steps) -> tuple[np.ndarray, float, float]:
+def stack_lanes(steps: Stretches) -> tuple[np.ndarray, float, float]:
     """Return the height of each lane's mean below zero, that of all lanes, and that in inches."""
     above, below = steps.values.max(axis=0).clip(0), (-steps.values.min(axis=0)).clip(0)
     per_inch = (above + below).max() / _TALLEST_INCHES or 1.0
@@ -65,7 +65,7 @@ def stack_lanes(steps: Steps) -> tuple[np.ndarray, float, float]:
     return below - ends, total, total / per_inch
 
 
-def draw_lanes(ax: Axes, steps: Steps, levels: np.ndarray) -> None:
+def draw_lanes(ax: Axes, steps: Stretches, levels: np.ndarray) -> None:
     """Fill red above each lane's level and blue below. Many steps are pale behind their means."""
     size = steps.block_size
     _fill(ax, steps, levels, is_pale=size > 1)
@@ -79,13 +79,12 @@ def draw_lanes(ax: Axes, steps: Steps, levels: np.ndarray) -> None:
     ax.set_xlim(steps.starts[0], steps.ends[-1])
 
 
-def pale(color: str) -> tuple[float, float, float]:
+def pale(color: str) -> str:
     """An opaque tint, so that steps that overlap do not darken."""
-    red, green, blue = 1 - 0.3 * (1 - np.array(to_rgb(color)))
-    return red, green, blue
+    return to_hex(tuple(1 - 0.3 * (1 - np.array(to_rgb(color)))))
 
 
-def _fill(ax: Axes, steps: Steps, levels: np.ndarray, *, is_pale: bool) -> None:
+def _fill(ax: Axes, steps: Stretches, levels: np.ndarray, *, is_pale: bool) -> None:
     x = np.column_stack([steps.starts, steps.starts, steps.ends, steps.ends]).ravel()
     heights = (steps.values.T[..., np.newaxis] * [0, 1, 1, 0]).reshape(len(levels), -1)
     for color, parts in ((RED, heights.clip(min=0)), (BLUE, heights.clip(max=0))):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from mapie_shapley.plots._text import ROUNDING
+from .._wording import ROUNDING
 
 
 def mid_ranks(values: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Read the 95% limits of a result, and draw them.
+"""Draw 95% limits as whiskers, and write them as margins.
 
 A result does not say how its errors are correlated, and rows that share their fits err together.
 So limits are averaged over rows and added over features, like the values themselves. That is exact
@@ -6,35 +6,13 @@ for errors that move as one, and too wide for any others, but never too narrow.
 """
 
 import numpy as np
-import shap
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from mapie_shapley.plots._history import keeps_limits, lost_signs
-from mapie_shapley.plots._style import DARK, GREY, LIMITS_ID
-from mapie_shapley.plots._text import format_margin
+from .._wording import format_margin
+from ._axes import DARK, GREY, LIMITS_ID
 
 STALE_LIMITS = "no limits: they do not fit the changed values"
-
-
-def has_limits(explanation: shap.Explanation) -> bool:
-    """Whether the result came with limits, true or stale."""
-    return explanation.lower_bounds is not None and explanation.upper_bounds is not None
-
-
-def read_limits(explanation: shap.Explanation, values: np.ndarray) -> np.ndarray | None:
-    """The limits of ``values`` as (2, rows, features), or None if none belong to them."""
-    if not (has_limits(explanation) and keeps_limits(explanation)):
-        return None
-    low = np.atleast_2d(np.asarray(explanation.lower_bounds, dtype=float))
-    high = np.atleast_2d(np.asarray(explanation.upper_bounds, dtype=float))
-    if not low.shape == high.shape == values.shape:
-        return None
-    if lost_signs(explanation):
-        low, high = np.maximum(0, np.maximum(low, -high)), np.maximum(-low, high)
-    if (values < low).any() or (values > high).any():  # the values were assigned to
-        return None
-    return np.array([low, high])
 
 
 def draw_limits(ax: Axes, lines: np.ndarray, limits: np.ndarray, n_in_view: int) -> Line2D:

@@ -1,6 +1,8 @@
-"""The look that the plots share with SHAP's."""
+"""Make, label and finish the Axes of a plot, in the look of SHAP's."""
 
+from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.artist import Artist
@@ -8,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.legend_handler import HandlerLine2D
 from matplotlib.transforms import ScaledTranslation, Transform
 
-from mapie_shapley.plots._text import LITERAL, format_number
+from .._wording import format_number
 
 RED = "#ff0051"
 BLUE = "#008bfb"
@@ -19,12 +21,26 @@ GREY = "#888888"
 PALE = "#dddddd"
 FONT_SIZE = 12
 LIMITS_ID = "limits"
+# Text properties for anything a user wrote: "cost_$_per_$" is not a formula.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _INCHES_PER_CHARACTER = 0.1
 
 
-def prepare_axes(ax: Axes | None, width: float, height: float, labels: Sequence[str] = ()) -> Axes:
-    """Style ``ax``, or a new figure of this size in inches plus the room that ``labels`` need."""
+Key = list[tuple[Artist, str]]  # the marks of a legend, each with its meaning
+
+
+def prepare_axes(
+    ax: Axes | None,
+    width: float,
+    height: float,
+    labels: Sequence[str],
+    lines: Sequence[float] | None = None,
+) -> Axes:
+    """Style ``ax``, or a new figure of this size in inches plus the room that ``labels`` need.
+
+    They name the ``lines``, which by default lie at y = 0, 1, ..., from the top down.
+    """
     if ax is None:
         width += _INCHES_PER_CHARACTER * max(map(len, labels), default=0)
         _, ax = plt.subplots(figsize=(width, height), layout="constrained")
@@ -33,34 +49,44 @@ def prepare_axes(ax: Axes | None, width: float, height: float, labels: Sequence[
             f"`ax` must be one matplotlib Axes, not {type(ax).__name__}. Pass one of the Axes "
             "from plt.subplots, or None for a new figure."
         )
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.tick_params(labelsize=FONT_SIZE - 1, color=DARK)
-    return ax
-
-
-def label_lines(ax: Axes, labels: Sequence[str], lines: Sequence[float] | None = None) -> None:
-    """Name the lines at these heights, by default at y = 0, 1, ..., from the top down."""
     if lines is None:
         lines = range(len(labels))
         ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.tick_params(labelsize=FONT_SIZE - 1, color=DARK)
     ax.set_yticks(lines, labels, fontsize=FONT_SIZE, **LITERAL)
     ax.tick_params(axis="y", length=0, pad=6)
-    ax.spines["left"].set_visible(False)
+    ax.use_sticky_edges = False  # or a bar would start at the very edge
+    ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
+    return ax
 
 
-def label_axis(ax: Axes, label: str, notes: Sequence[str] = ()) -> None:
-    """Label the horizontal axis. Notes go in the label, which travels with the figure."""
+def shorten(texts: Sequence[str], limit: int = 40) -> list[str]:
+    """Cut the middle out of long texts, except where two would then read the same."""
+    half = (limit - 1) // 2
+    short = {
+        text: text if len(text) <= limit else f"{text[:half]}…{text[-half:]}" for text in texts
+    }
+    uses = Counter(short.values())
+    return [short[text] if uses[short[text]] == 1 else text for text in texts]
+
+
+def finish(ax: Axes, label: str, notes: Sequence[str], key: Key, show: bool) -> Axes:
+    """Label the horizontal axis, and add the key. Notes go in the label, to travel with it."""
     lines = [label, *(f"({note})" for note in notes)]
     ax.set_xlabel("\n".join(lines), fontsize=FONT_SIZE, **LITERAL)
+    if key:
+        _add_key(ax, key)
+    if show:
+        plt.show()
+    return ax
 
 
-def add_key(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+def _add_key(ax: Axes, key: Key) -> None:
     """Say what the marks mean, under the axis label, so that the title's place stays free."""
-    if not entries:
-        return
     points = 24 + 1.25 * FONT_SIZE * len(ax.get_xlabel().splitlines())
     below = ScaledTranslation(0, -points / 72, ax.figure.dpi_scale_trans)
-    marks, texts = zip(*entries, strict=True)
+    marks, texts = zip(*key, strict=True)
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     whiskers = [mark for mark in marks if mark.get_gid() == LIMITS_ID]
     legend = ax.legend(
@@ -120,10 +146,3 @@ def change_cell(y: float, change: float, scale: float) -> tuple[float, str, str]
 def sign_color(value: float) -> str:
     """Red for a rise and blue for a fall."""
     return RED if value > 0 else BLUE
-
-
-def finish(ax: Axes, show: bool) -> Axes:
-    """Show the figure if asked to."""
-    if show:
-        plt.show()
-    return ax
