@@ -9,7 +9,9 @@ import numpy as np
 # must not pass for a rank, a margin or a change.
 ROUNDING = 1e-10
 
+_LONGEST_VALUE = 60  # characters: a column may hold whole documents
 _NORMALIZED = "normalized "
+_AGAINST = " against the reference"
 _NOUNS = {
     "width": "interval width",
     "lower": "lower bound",
@@ -34,13 +36,15 @@ class Quantity:
     name: str | None  # as in `value=`, or None if it is not known
     normalized: bool = False
     signed: bool = True
+    against_reference: bool = False  # a result of `contrast`, which starts from other rows
 
     @classmethod
     def named(cls, label: object, *, signed: bool = True) -> "Quantity":
         """Read a result's ``output_names``, or a table's ``columns.name``."""
         if not (isinstance(label, str) and label):
             return cls(None, signed=signed)
-        return cls(label.removeprefix(_NORMALIZED), label.startswith(_NORMALIZED), signed)
+        name = label.removeprefix(_NORMALIZED).removesuffix(_AGAINST)
+        return cls(name, label.startswith(_NORMALIZED), signed, label.endswith(_AGAINST))
 
     @property
     def noun(self) -> str | None:
@@ -53,17 +57,30 @@ class Quantity:
         return self.signed and not self.normalized
 
     @property
+    def higher_is_better(self) -> bool:
+        """Whether a rise is good news, which is then not drawn in red."""
+        return self.name == "coverage" and self.is_change
+
+    @property
+    def start(self) -> str:
+        """What the base value is."""
+        return "Mean of the reference rows" if self.against_reference else "Without features"
+
+    @property
     def attribution(self) -> str:
         """What one number is, as in "change in interval width"."""
         if self.name is None:
             return "attribution" if self.signed else "size of the attribution"
         change = f"{'share of the ' * self.normalized}change in {self.noun}"
+        change += _AGAINST * self.against_reference
         return change if self.signed else f"size of the {change}"
 
     @property
     def effect(self) -> str:
         """As in "effect on interval width"."""
-        return "effect" if self.name is None else f"effect on {self.noun}"
+        if self.name is None:
+            return "effect"
+        return f"effect on {self.noun}{_AGAINST * self.against_reference}"
 
     @property
     def effects(self) -> tuple[str, str] | None:
@@ -85,7 +102,7 @@ def format_number(value: float, scale: float, *, signed: bool = False) -> str:
     rounded = round(float(value), decimals)
     if rounded == 0:
         return "0"
-    text = format(rounded, ("+" if signed else "") + (f".{decimals}f" if decimals <= 6 else "g"))
+    text = format(rounded, ("+" if signed else "") + (f",.{decimals}f" if decimals <= 6 else "g"))
     return text.replace("-", "\N{MINUS SIGN}")
 
 
@@ -98,11 +115,17 @@ def format_margin(margin: float, scale: float) -> str:
 
 
 def format_feature_value(value: object) -> str:
-    """Show a number with about four digits, and anything else as it is."""
+    """Show a number with about four digits, and anything else as text, cut if it runs on."""
     if not isinstance(value, float | np.floating):
-        return str(value)
+        text = str(value)
+        return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
     # A year or a price reads better in full than with an exponent.
     return f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e12 else f"{value:.4g}"
+
+
+def count_of(count: int, noun: str) -> str:
+    """As in "1 row" and "2,000 rows"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def capitalize(text: str) -> str:

@@ -1,5 +1,6 @@
 """What a report is made from: numbers and names, with no explainer behind them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -17,6 +18,15 @@ class Estimate:
     value: float
     low: float
     high: float
+
+    @property
+    def has_limits(self) -> bool:
+        return math.isfinite(self.low) and math.isfinite(self.high)
+
+    @property
+    def direction(self) -> int:
+        """1 or -1 if the limits lie wholly above or below zero, and else 0."""
+        return int(self.low > 0) - int(self.high < 0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,84 @@
+"""The report as users hold it: the filled template, to show or to save."""
+
+import html
+import os
+from importlib.resources import files
+from pathlib import Path
+
+from .._atomic import write_atomically
+from .._wording import count_of
+from ._findings import Findings
+from ._sections import Sections
+
+_DOCUMENT = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+
+
+class Report:
+    """One page on what makes a predictor uncertain, for readers who do not know this package.
+
+    ``explainer.report`` makes it. A notebook shows it, and `save` writes it to a file. It holds
+    the page alone, and neither the explainer nor its fits.
+
+    Parameters
+    ----------
+    findings : Findings
+        The numbers and names that the explainer found.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from mapie.regression import SplitConformalRegressor
+    >>> from mapie_shapley import ConformalExplainer
+    >>> from sklearn.datasets import make_friedman1
+    >>> X, y = make_friedman1(600, n_features=5, random_state=0)
+    >>> regressor = SplitConformalRegressor(prefit=False)
+    >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
+    >>> report = explainer.report(X[500:], y[500:], splits=4)  # doctest: +SKIP
+    >>> with tempfile.TemporaryDirectory() as folder:  # doctest: +SKIP
+    ...     report.save(pathlib.Path(folder, "report.html"))
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        import jinja2  # here, as each worker process would otherwise import it
+
+        environment = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
+        sections = Sections(findings)
+        self._body = environment.from_string(template).render(page=sections, findings=findings)
+        self._title = sections.title
+        self._extent = (
+            f"{count_of(len(findings.summary), 'feature')}, {count_of(findings.n_rows, 'row')}"
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page as one HTML file, which needs nothing else and runs no script.
+
+        It shows the labels and some feature values of the least certain rows.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Used as given: no suffix is added. An existing file is replaced in one step, so a save
+            that fails leaves it as it was.
+        """
+        document = _DOCUMENT.format(title=html.escape(self._title), body=self._body)
+        write_atomically(Path(path), document.encode("utf-8", errors="replace"))
+
+    def _repr_html_(self) -> str:
+        return self._body
+
+    def __repr__(self) -> str:
+        return f"<Report {self._title!r}: {self._extent}; write it with .save(path)>"
