@@ -1,6 +1,23 @@
 """One adapter for each kind of MAPIE predictor, with its short cuts. ``family_of`` finds them."""
 
+from ._advice import value_for
 from ._online import Online
-from ._registry import Family, check_family_arguments, family_of, levels_of
+from ._registry import (
+    Family,
+    as_mapie_class,
+    check_family_arguments,
+    family_of,
+    is_function,
+    levels_of,
+)
 
-__all__ = ["Family", "Online", "check_family_arguments", "family_of", "levels_of"]
+__all__ = [
+    "Family",
+    "Online",
+    "as_mapie_class",
+    "check_family_arguments",
+    "family_of",
+    "is_function",
+    "levels_of",
+    "value_for",
+]

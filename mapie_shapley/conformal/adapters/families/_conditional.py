@@ -27,7 +27,7 @@ class _MapOfCoalition:
     function: Callable[[Any], Any] | None  # None: one group for all rows
     columns: Bools
     typical: np.ndarray
-    like: Table  # None, unless it picks by name and so needs a frame
+    like: Table | None  # None, unless it picks by name and so needs a frame
     basis: Floats | None = None  # of its outputs, where those depend on each other
 
     def __call__(self, X: np.ndarray) -> Floats:

@@ -1,13 +1,15 @@
 """Which adapters serve which of MAPIE's classes. The first that suits is taken."""
 
+import re
 from contextlib import suppress
 from importlib import import_module
-from typing import Any
+from inspect import getattr_static
 
-from ...._checks import FUNCTION_FORM
+from ...._checks import function_form
+from ...._types import Params, Predictor
 from .._adapter import Adapter
 from .._mapie import private_access
-from .._naming import INTERVALS, SETS, Naming
+from .._naming import SETS, Naming
 from ._conditional import ConditionalAdapter, ConditionalSetAdapter
 from ._cross import CrossAdapter
 from ._cross_quantile import CrossQuantileAdapter
@@ -21,6 +23,10 @@ from ._split_direct import DirectSplitAdapter
 from ._time_series import TimeSeriesAdapter
 
 Family = list[type[Adapter]]
+
+# What a subclass may define anew. Its constructor is among them, since the settings are read from
+# the finished instance, and so is what Python and scikit-learn write into every subclass.
+_HARMLESS = re.compile(r"__(?!getattr|setattr)\w+__|_abc_impl|set_\w+_request|[gs]et_params|score")
 
 _BY_NAME: dict[str, Family] = {
     "regression.SplitConformalRegressor": [DirectSplitAdapter, SplitAdapter],
@@ -48,33 +54,68 @@ def _installed() -> dict[type, Family]:
 FAMILIES = _installed()
 
 
-def family_of(predictor: Any, naming: Naming) -> Family:
-    if callable(predictor) and not isinstance(predictor, type) and not hasattr(predictor, "fit"):
-        return [kind for kind in (FunctionAdapter, SetFunctionAdapter) if kind.naming == naming]
-    family = FAMILIES.get(type(predictor))
-    if family is not None and family[0].naming == naming:
-        return family
-    argument, other = naming.predictor, INTERVALS if naming == SETS else SETS
-    name = type(predictor).__name__
-    wanted = tuple(kind for kind, family in FAMILIES.items() if family[0].naming == naming)
-    if isinstance(predictor, type):
-        cause = f"got the class {predictor.__name__} itself. Pass an instance"
-    elif isinstance(predictor, wanted):
-        cause = (
-            f"{name} is a subclass whose own settings cannot be read. To use it, {FUNCTION_FORM}"
+def is_function(predictor: object) -> bool:
+    """Whether the user gave a function that builds predictors, in place of a predictor."""
+    return callable(predictor) and not isinstance(predictor, type) and not hasattr(predictor, "fit")
+
+
+def family_of(predictor: Predictor, naming: Naming) -> Family:
+    if is_function(predictor):
+        return [SetFunctionAdapter if naming == SETS else FunctionAdapter]
+    argument, name = naming.predictor, type(predictor).__name__
+    base = _mapie_class_of(predictor)
+    if base is None:
+        wanted = [kind.__name__ for kind, each in FAMILIES.items() if each[0].naming == naming]
+        cause = f"{name}. Wrap a model in {wanted[0]}, or {function_form(argument)}"
+        if isinstance(predictor, type):
+            cause = f"the class {predictor.__name__} itself. Pass an instance"
+        raise TypeError(
+            f"`{argument}` must be a MAPIE {argument} ({', '.join(wanted)}) or a function; got "
+            f"{cause}."
         )
-    elif isinstance(predictor, tuple(FAMILIES)):
+    if (other := FAMILIES[base][0].naming) != naming:
         raise TypeError(
             f"`{argument}`: {name} is a {other.predictor}. Use {other.explainer} for it."
         )
-    else:
-        cause = f"got {name}. Wrap a model in {wanted[0].__name__}, or {FUNCTION_FORM}"
-    choices = ", ".join(kind.__name__ for kind in wanted)
-    raise TypeError(f"`{argument}` must be a MAPIE {argument} ({choices}) or a function; {cause}.")
+    if overridden := _overridden(type(predictor), base):
+        raise TypeError(
+            f"`{argument}`: {name} is a subclass of {base.__name__} that overrides "
+            f"{', '.join(overridden)}, which the refits would not follow. To use it, "
+            f"{function_form(argument)}."
+        )
+    return FAMILIES[base]
 
 
-def check_family_arguments(family: Family, arguments: dict[str, Any], name: str) -> None:
-    """Refuse an argument of the explainer that the predictor ``name`` has no use for."""
+def as_mapie_class(predictor: Predictor) -> Predictor:
+    """An instance of a subclass, as one of MAPIE's own class with the same attributes."""
+    base = _mapie_class_of(predictor)
+    if base is None or base is type(predictor):
+        return predictor
+    plain: Predictor = object.__new__(base)
+    vars(plain).update(vars(predictor))
+    return plain
+
+
+def _mapie_class_of(predictor: Predictor) -> type | None:
+    return next((kind for kind in type(predictor).__mro__ if kind in FAMILIES), None)
+
+
+def _overridden(kind: type, base: type) -> list[str]:
+    """The names that ``kind`` defines anew, of those that fitting and predicting may use."""
+    # Only in these families do the intervals come from `predict`.
+    unused = () if FAMILIES[base][-1] in (TimeSeriesAdapter, ConditionalAdapter) else ("predict",)
+    return [
+        f"`{name}`"
+        for name in dir(base)
+        if not (_HARMLESS.fullmatch(name) or name in unused)
+        and getattr_static(kind, name) is not getattr_static(base, name)
+    ]
+
+
+def check_family_arguments(family: Family, arguments: Params, name: str) -> None:
+    """Check the explainer's arguments that only some families read, for the predictor ``name``."""
+    if not (isinstance(ties := arguments.get("ties", "share"), str) and ties in ("share", "keep")):
+        raise ValueError(f"`ties` must be 'share' or 'keep'; got {ties!r}.")
     if (online := arguments.get("online")) is None:
         return
     if not isinstance(online, Online):
@@ -83,8 +124,9 @@ def check_family_arguments(family: Family, arguments: dict[str, Any], name: str)
         raise ValueError(f"`online` is for TimeSeriesRegressor only; got {name}. Omit it.")
 
 
-def levels_of(predictor: Any) -> list[float] | None:
+def levels_of(predictor: Predictor) -> list[float] | None:
     """The confidence levels of what a user's function has built, where they can be known."""
-    kind = next((kind for kind in type(predictor).__mro__ if kind in FAMILIES), None)
+    if (base := _mapie_class_of(predictor)) is None:
+        return None
     with private_access():
-        return None if kind is None else FAMILIES[kind][-1].read(predictor).levels
+        return FAMILIES[base][-1].read(as_mapie_class(predictor)).levels

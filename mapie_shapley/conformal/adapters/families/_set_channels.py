@@ -23,6 +23,9 @@ class SetAdapter(Adapter):
         predictor, params = with_own_generators(predictor), self.setup.output_params
         return set_channels(predictor, request.X, params, len(self.data.classes))
 
+    def shared_channels(self, predictor: Any, request: Request) -> Floats:
+        return self.channels(predictor, request)
+
 
 def set_channels(classifier: Any, X: Table, params: Mapping[str, Any], n_classes: int) -> Floats:
     result = classifier.predict_set(X, **params)

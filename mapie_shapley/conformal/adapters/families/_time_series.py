@@ -149,6 +149,7 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
             models = [ensemble.single_estimator_, *ensemble.estimators_]
         regressor._predict_params, params = False, self.settings.predict_params
         stand_ins: list[Any]
+        rows: Table
         if is_mapies(score) and self._scale is None:  # each model can predict all rows at once
             predictions = [Prefit(model).predict(X, **params) for model in models]
             rows = np.column_stack([*predictions, np.arange(X.shape[0])])

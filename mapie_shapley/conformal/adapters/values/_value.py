@@ -2,19 +2,45 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
-from ...._coalitions import Floats
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...._coalitions import Bools, Floats
 from .._adapter import Reader
 
 
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """The sentences of a value's messages that depend on the kind of predictor, by symptom."""
+
+    odd: str = ""  # bounds cross, or sets are empty
+    nan: str = ""
+    infinite: str = ""
+    other_scores: str = ""  # a refit has the user's model, and yet other bounds
+    other_scale: str = ""  # it has the user's model, but another dispersion
+
+
+_NO_ADVICE = Advice()
+
+
 class Value(ABC):
-    named: ClassVar[Mapping[str, Callable[[Any], Any]]]
+    """The ``value`` of a call: one of those that are ``named``, or a function of the user's.
+
+    ``key`` is the name that was passed, if any, and ``name`` is what results call it. ``level``
+    and ``level_index`` are those of the confidence level that ``choose_level`` has picked.
+    """
+
+    named: ClassVar[Mapping[str, Callable[[Any], ArrayLike]]]
     given_to_functions: ClassVar[str]
     need_outcomes: ClassVar[tuple[str, ...]]
 
-    def __init__(self, value: Any, has_outcomes: bool) -> None:
+    def __init__(
+        self, value: str | Callable, has_outcomes: bool, advice: Advice = _NO_ADVICE
+    ) -> None:
         if not (value in self.named if isinstance(value, str) else callable(value)):
             raise ValueError(
                 f"`value` must be one of {', '.join(map(repr, self.named))}, or a function of "
@@ -29,10 +55,11 @@ class Value(ABC):
         self.function = self.named[value] if isinstance(value, str) else value
         own_name = getattr(value, "__name__", "<")
         self.name: str = self.key or ("value" if own_name.startswith("<") else own_name)
+        self.advice = advice
         self.level_index = 0
         self.level: float | None = None
 
-    def choose_level(self, wanted: Any, levels: list[float] | None, n_levels: int) -> None:
+    def choose_level(self, wanted: float | None, levels: list[float] | None, n_levels: int) -> None:
         """``levels`` is None where the predictor does not say which they are."""
         if levels is None and n_levels == 1 and (wanted is None or _is_level(wanted)):
             self.level = None if wanted is None else float(wanted)
@@ -60,9 +87,18 @@ class Value(ABC):
     def check(self, channels: Floats) -> None:
         """Raise if predictions such as these do not have this value."""
 
+    def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
+        """Decide from the empty coalition's channels what to do about ties. Returns a warning."""
+        return None
+
     @abstractmethod
-    def compute(self, read: Reader, y: Any) -> tuple[Any, Any]:
-        """The values, and which predictions are odd: both of shape (coalitions, rows)."""
+    def compute(
+        self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
+    ) -> tuple[ArrayLike, Bools]:
+        """The values, and which predictions are odd: both of shape (coalitions, rows).
+
+        With ``as_deployed`` they are those of MAPIE's own output, and no tie is shared.
+        """
 
     @abstractmethod
     def odd_warning(self, count: int, total: int, with_all_features: int) -> str: ...
@@ -75,5 +111,5 @@ class Value(ABC):
         """A warning, if a refit on all columns is clearly not the user's predictor."""
 
 
-def _is_level(value: Any) -> bool:
+def _is_level(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and 0 < float(value) < 1

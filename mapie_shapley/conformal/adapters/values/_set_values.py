@@ -1,17 +1,19 @@
 """The values of a prediction set, and what a user's value function is given."""
 
+from collections.abc import Callable
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._coalitions import Bools, Floats
 from ...tables import Data
 from .._adapter import Reader
-from ._value import Value
+from ._value import Advice, Value
 
 _OTHER_PROBABILITIES = 0.005  # on average
 _OTHER_SETS = 0.1  # of the rows
+_NO_ADVICE = Advice()
 
 
 class Sets:
@@ -51,6 +53,8 @@ class Sets:
 
 
 class SetValue(Value):
+    """A number that is made from a prediction set, such as its size."""
+
     named = MappingProxyType(
         {
             "size": lambda sets: sets.membership.sum(axis=-1),
@@ -62,8 +66,15 @@ class SetValue(Value):
     given_to_functions = "a Sets object"
     need_outcomes = ("coverage",)
 
-    def __init__(self, value: Any, has_outcomes: bool, label: Any, data: Data) -> None:
-        super().__init__(value, has_outcomes)
+    def __init__(
+        self,
+        value: str | Callable,
+        has_outcomes: bool,
+        label: object,
+        data: Data,
+        advice: Advice = _NO_ADVICE,
+    ) -> None:
+        super().__init__(value, has_outcomes, advice)
         assert data.classes is not None
         self._classes = data.classes
         self._label = None if label is None else data.find_class(label)
@@ -96,20 +107,21 @@ class SetValue(Value):
                 "to have `predict_proba`. Give it one, or use another value."
             )
 
-    def compute(self, read: Reader, y: Any) -> tuple[Any, Any]:
+    def compute(
+        self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
+    ) -> tuple[ArrayLike, Bools]:
         membership = read(self._members).transpose(0, 2, 1) > 0
         probabilities = read(slice(len(self._classes))).transpose(0, 2, 1)
         empty = ~membership.any(axis=-1)
         y = None if y is None else y.copy()
         values = self.function(Sets(membership, probabilities, self._classes.copy(), y))
-        return values if self._label is None else values[..., self._label], empty
+        return values if self._label is None else np.asarray(values)[..., self._label], empty
 
     def odd_warning(self, count: int, total: int, with_all_features: int) -> str:
         return (
             f"Sets are empty in {count:,} of the {total:,} sets of all coalitions and rows, "
             f"{with_all_features:,} of them with all features. An empty set has the size 0, which "
-            "does not mean certainty: no class was likely enough. The 'aps' score, or a higher "
-            "confidence level, gives fewer of them."
+            f"does not mean certainty: no class was likely enough. {self.advice.odd}"
         )
 
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:

@@ -2,31 +2,19 @@
 
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...._coalitions import Floats
+from ...._coalitions import Bools, Floats
 from .._adapter import Reader
 from .._channels import DISPERSION, PREDICTION, bound_channels
 from ._value import Value
 
 _CLEARLY_DIFFERENT = 0.005  # of the mean width
 _OTHER_FIT = (
-    "Likely causes: other training or conformalization rows, a transformed target, "
-    "missing `fit_params`, or an "
-    "unseeded model or score (set its random_state)."
-)
-_OTHER_SCORES = (
-    " The model itself is reproduced, so the conformity scores or the level differ. If it is a "
-    "time series regressor that has been updated, pass it as first fitted, and use `online`."
-)
-_OTHER_SCALE_MODEL = (
-    "The model itself is reproduced, but its scale model is not. A prefit scale model "
-    "(`residual_estimator`) is refitted on the absolute residuals of `X_train`, so yours was "
-    "evidently fitted on other rows or another target, or is unseeded. If those were the "
-    "conformalization rows, your intervals are too narrow. Fit it on `X_train`, or pass a "
-    "function that builds the regressor your way."
+    "Likely causes: other training or conformalization rows, a transformed target, missing "
+    "`fit_params`, or an unseeded model or score (set its random_state)."
 )
 
 
@@ -58,9 +46,9 @@ class Intervals:
 
 
 class _LazyIntervals(Intervals):
-    """Reads the prediction only on demand, since for CQR it costs a model of its own."""
+    """Intervals that read the point prediction on demand, as it may cost a fit of its own."""
 
-    def __init__(self, read: Reader, index: int, level: float | None, y: Any) -> None:
+    def __init__(self, read: Reader, index: int, level: float | None, y: Floats | None) -> None:
         self.lower, self.upper = map(read, bound_channels(index))
         self.y = None if y is None else y.copy()
         self._read = read
@@ -71,13 +59,16 @@ class _LazyIntervals(Intervals):
         return self._read(PREDICTION)
 
 
-def _interval_score(intervals: Any) -> Floats:
+def _interval_score(intervals: _LazyIntervals) -> Floats:
+    assert intervals.y is not None and intervals._level is not None
     lower, upper, y = intervals.lower, intervals.upper, intervals.y
     miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
     return upper - lower + 2 / (1 - intervals._level) * miss
 
 
 class IntervalValue(Value):
+    """A number that is made from an interval, such as its width."""
+
     named = MappingProxyType(
         {
             "width": lambda intervals: intervals.upper - intervals.lower,
@@ -101,8 +92,8 @@ class IntervalValue(Value):
     def check(self, channels: Floats) -> None:
         if self.key == "dispersion" and not _has_dispersion(channels):
             raise ValueError(
-                "`value`: 'dispersion' is the scale model of a normalized score, and this "
-                "regressor has none. Use a ResidualNormalisedScore, or a value such as 'width'."
+                "`value`: 'dispersion' is what a scale model predicts, and this regressor has "
+                "none. Use a ResidualNormalisedScore, or a value such as 'width'."
             )
         if self.key == "interval_score" and self.level is None:
             raise ValueError(
@@ -110,7 +101,9 @@ class IntervalValue(Value):
                 "does not state. Pass it as `confidence_level`."
             )
 
-    def compute(self, read: Reader, y: Any) -> tuple[Any, Any]:
+    def compute(
+        self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
+    ) -> tuple[ArrayLike, Bools]:
         intervals = _LazyIntervals(read, self.level_index, self.level, y)
         crossed = intervals.lower > intervals.upper
         return self.function(intervals), crossed
@@ -119,24 +112,14 @@ class IntervalValue(Value):
         return (
             f"Bounds are crossed (lower above upper) in {count:,} of the {total:,} intervals of "
             f"all coalitions and rows, {with_all_features:,} of them with all features. MAPIE's "
-            "numbers are kept, so those widths are negative. The usual causes are quantile models "
-            "that cross, and a scale model that predicts below zero."
+            f"numbers are kept, so those widths are negative. {self.advice.odd}"
         )
 
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:
         lower, upper = (read(channel)[index, row] for channel in bound_channels(self.level_index))
         remedy = "Make the `value` function finite for every interval."
-        if np.isnan([lower, upper]).any():
-            remedy = (
-                "Bounds are NaN if a model predicts NaN, or with the method 'minmax' if the folds "
-                "or resamples never hold out some row. Then use more of them, or another method."
-            )
-        elif not np.isfinite([lower, upper]).all():
-            remedy = (
-                "Infinite bounds mean that there are too few rows to conformalize at the "
-                "confidence level, that a scale model overflows, or that `gamma` has driven the "
-                "level to one. Use more rows, a lower level or a smaller `gamma`."
-            )
+        if not np.isfinite([lower, upper]).all():
+            remedy = self.advice.nan if np.isnan([lower, upper]).any() else self.advice.infinite
         return f"Its interval for one row is [{lower:g}, {upper:g}]. {remedy}"
 
     def mismatch(self, own: Floats, refitted: Floats) -> str | None:
@@ -154,11 +137,12 @@ class IntervalValue(Value):
             return None
         causes = _OTHER_FIT
         if model_gap <= slack and not _has_dispersion(own):
-            causes += _OTHER_SCORES
-        elif model_gap <= slack and not np.allclose(own[-1], refitted[-1], 1e-3, 0):
-            causes = _OTHER_SCALE_MODEL
-        if causes != _OTHER_SCALE_MODEL and width < 0.8 * np.ptp(refitted[bounds], axis=0).mean():
+            causes += f" {self.advice.other_scores}"
+        if width < 0.8 * np.ptp(refitted[bounds], axis=0).mean():
             causes += " Yours is narrower, as happens if its model saw the conformalization rows."
+        other_scale = _has_dispersion(own) and not np.allclose(own[-1], refitted[-1], 1e-3, 0)
+        if model_gap <= slack and other_scale:
+            causes = self.advice.other_scale
         return (
             f"A refit on all columns does not reproduce the interval of `regressor`: its {what} "
             f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Rows still add up "
