@@ -1,29 +1,39 @@
-"""Check, align and cut the user's tables."""
+"""Check, copy, align and cut the user's tables, whichever container they come in.
 
+``prepare_data`` gives the ``Data`` of an explainer, and ``choose_splits`` divides its rows anew.
+The rest are operations on a ``Table``.
+"""
+
+from ._constant_columns import constant_column_like, typical_row
 from ._data import Data, prepare_data
 from ._digest import nbytes_of, rows_key
-from ._holding import constant_column_like, convert_like, side_by_side, typical_row
 from ._mixing import mix
 from ._operations import (
     Table,
+    copy_table,
     infer_numbers,
     is_frame,
     is_table,
     select,
+    side_by_side,
     take,
     to_numbers,
     to_pandas,
     varying_columns,
 )
 from ._polars import is_polars
-from ._splits import choose_splits
+from ._row_splits import choose_splits
+from ._table_conversion import convert_like
+from ._targets import Target
 
 __all__ = [
     "Data",
     "Table",
+    "Target",
     "choose_splits",
     "constant_column_like",
     "convert_like",
+    "copy_table",
     "infer_numbers",
     "is_frame",
     "is_polars",

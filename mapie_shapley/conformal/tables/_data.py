@@ -7,22 +7,35 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._coalitions import Bools, Floats, Ints
-from ._columns import Columns
-from ._conversion import convert
 from ._display import Display
 from ._operations import Table, is_frame, one_above_other, select, take, to_pandas
 from ._players import column_labels, distinct_names, form_players
-from ._reading import as_rows, as_table
-from ._targets import as_target, check_same_index, class_positions, like_given, warn_if_reordered
-from ._unseen import warn_of_unseen_labels
+from ._table_conversion import convert
+from ._targets import (
+    as_target,
+    check_same_index,
+    class_positions,
+    classes_of,
+    like_given,
+    like_training_target,
+    target_columns,
+    warn_if_reordered,
+)
+from ._training_columns import TrainingColumns
+from ._unseen_labels import warn_of_unseen_labels
+from ._user_input import as_rows, as_table
 
 
 @dataclass(frozen=True)
 class Data:
-    """The conformalization arrays are None for predictors that conformalize on folds."""
+    """An explainer's own copies of the user's rows, and the players that their columns form.
+
+    The conformalization table and target are None for predictors that conformalize on folds.
+    """
 
     X_train: Table
     y_train: np.ndarray  # floats, or the labels of classes
@@ -32,8 +45,9 @@ class Data:
     named: bool  # False if the names are made up, so that only positions count
     player_names: list[str]
     player_of_column: Ints
-    targets_as_given: tuple[Any, Any] = (None, None)  # a pandas Series stays one
-    classes: np.ndarray | None = None  # sorted; None for regression
+    targets_as_given: tuple[Any, Any] = (None, None)  # a Series or a table stays one
+    classes: np.ndarray | None = None  # sorted, or one per column of a target that has several
+    any_target: bool = False  # the predictor is a function, which may take a target of any form
 
     def __getstate__(self) -> dict[str, Any]:
         """What was worked out from the tables is left behind."""
@@ -42,7 +56,7 @@ class Data:
     def columns_of(self, coalitions: Bools) -> Bools:
         return coalitions[..., self.player_of_column]
 
-    def align(self, X: Any, argument: str = "X") -> Table:
+    def align(self, X: object, argument: str = "X") -> Table:
         """A copy of ``X`` with the columns, order and types of the training table.
 
         Labels that training never had bring a warning: any of them if ``argument`` is "X", and
@@ -69,7 +83,7 @@ class Data:
         warn_of_unseen_labels(aligned, self._columns, shown, argument)
         return aligned
 
-    def _as_the_user_names_them(self, table: Table, unlabelled: bool) -> Sequence[Any]:
+    def _as_the_user_names_them(self, table: Table, unlabelled: bool) -> Sequence[object]:
         if self.named or is_frame(self.X_train):
             return self.column_names
         return list(table.columns) if is_frame(table) and not unlabelled else range(table.shape[1])
@@ -81,19 +95,27 @@ class Data:
         faults += [f"has the unknown columns {extra}"] * bool(extra)
         raise ValueError(f"`{argument}` {' and '.join(faults)}. Pass the columns of `X_train`.")
 
-    def outcomes(self, y: Any, X: Any) -> np.ndarray:
+    def outcomes(self, y: object, X: object) -> np.ndarray:
         """The ``y`` of a call, checked against the rows ``X`` as the user gave them."""
         n_rows = as_rows(X, self.column_names, "X").shape[0]
-        target = as_target(y, n_rows, "", labels=self.classes is not None)
+        target = self._later_target(y, n_rows, "")
         check_same_index(y, X)
-        return self._in_training_type(target, "y")
+        return target
 
-    def _in_training_type(self, target: np.ndarray, argument: str) -> np.ndarray:
-        if self.classes is None:
+    @property
+    def has_one_class_per_row(self) -> bool:
+        return self.classes is not None and self.y_train.ndim == 1
+
+    def _later_target(self, y: object, n_rows: int, role: str) -> np.ndarray:
+        """The target of other rows than the training rows, in the same type and columns."""
+        labels = self.classes is not None
+        target = as_target(y, n_rows, role, labels=labels, any_target=self.any_target)
+        target = like_training_target(target, y, self.targets_as_given[0], role)
+        if self.classes is None or target.ndim > 1:
             return target
-        return self.classes[class_positions(target, self.classes, argument)]
+        return self.classes[class_positions(target, self.classes, f"y{role}")]
 
-    def find_class(self, label: Any) -> int:
+    def find_class(self, label: ArrayLike) -> int:
         """The position of ``label`` in ``classes``."""
         assert self.classes is not None
         if np.ndim(label):
@@ -108,8 +130,8 @@ class Data:
         return self._display(X)
 
     @cached_property
-    def _columns(self) -> Columns:
-        return Columns(self.X_train, self.column_names)
+    def _columns(self) -> TrainingColumns:
+        return TrainingColumns(self.X_train, self.column_names)
 
     @cached_property
     def _display(self) -> Display:
@@ -163,6 +185,7 @@ class Data:
 
 
 def _mostly_among(rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarray]) -> bool:
+    rows, others = ((X, _one_key_per_row(y)) for X, y in (rows, others))
     if pd.Series(rows[1]).isin(others[1]).mean() < 0.5:
         return False
     ours, theirs = _row_hashes(*rows), _row_hashes(*others)
@@ -171,44 +194,55 @@ def _mostly_among(rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarra
     return np.array_equal(ours, theirs) or np.isin(ours, theirs).mean() > by_chance + 0.5
 
 
+def _one_key_per_row(y: np.ndarray) -> np.ndarray:
+    y = y.astype(float) if y.dtype.kind in "biu" else y
+    return y if y.ndim == 1 and y.dtype.kind not in "OV" else np.array(list(map(str, y.tolist())))
+
+
 def prepare_data(
-    X_train: Any,
-    y_train: Any,
-    X_conformalize: Any,
+    X_train: object,
+    y_train: object,
+    X_conformalize: object,
     y_conformalize: Any,
-    feature_names: Sequence[Any] | None,
+    feature_names: Sequence[object] | None,
     feature_groups: Mapping[Any, Any] | None,
     *,
     classes: bool = False,
+    any_target: bool = False,
 ) -> Data:
-    """Check and copy the explainer's tables. With ``classes``, the targets hold labels."""
+    """Check and copy the explainer's tables. With ``classes``, the targets hold labels.
+
+    With ``any_target``, a target that is not one column of numbers or labels is carried unread.
+    """
     X = as_table(X_train, "X_train")
     labels = column_labels(X, feature_names)
     names = distinct_names(labels, "X_train" if is_frame(X) else "feature_names")
     players, player_of_column = form_players(names, feature_groups)
-    y = as_target(y_train, X.shape[0], "_train", labels=classes)
+    y = as_target(y_train, X.shape[0], "_train", labels=classes, any_target=any_target)
     warn_if_reordered(y_train, X_train, "train")
     given = like_given(y, y_train)
     data = Data(
-        X,
-        y,
-        None,
-        None,
-        names,
-        feature_names is not None,
-        players,
-        player_of_column,
-        (given, None),
-        np.sort(pd.unique(y)).astype(y.dtype) if classes else None,
+        X_train=X,
+        y_train=y,
+        X_conformalize=None,
+        y_conformalize=None,
+        column_names=names,
+        named=feature_names is not None,
+        player_names=players,
+        player_of_column=player_of_column,
+        targets_as_given=(given, None),
+        classes=classes_of(y, y_train) if classes else None,
+        any_target=any_target,
     )
     if X_conformalize is None and y_conformalize is None:
         return data
     if X_conformalize is None or y_conformalize is None:
         raise ValueError("`X_conformalize` and `y_conformalize` go together. Pass both.")
     X_held_out = data.align(X_conformalize, "X_conformalize")
-    y_held_out = as_target(y_conformalize, X_held_out.shape[0], "_conformalize", labels=classes)
+    y_held_out = data._later_target(y_conformalize, X_held_out.shape[0], "_conformalize")
     warn_if_reordered(y_conformalize, X_conformalize, "conformalize")
-    y_held_out = data._in_training_type(y_held_out, "y_conformalize")
+    if target_columns(y_conformalize) and (in_order := target_columns(y_train)):
+        y_conformalize = y_conformalize[in_order]
     return replace(
         data,
         X_conformalize=X_held_out,

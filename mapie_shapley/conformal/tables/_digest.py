@@ -1,4 +1,4 @@
-"""What a memory of recent rows needs to know of a table: its contents in short, and its size."""
+"""A table's digest and its size in memory, by which recent rows are remembered."""
 
 import hashlib
 import io
@@ -6,14 +6,16 @@ import pickle
 import sys
 import uuid
 from collections.abc import Hashable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..._logging import Attempt
 from ._operations import Table
 from ._polars import is_polars
+
+_BYTES_PER_COLUMN = 2_000  # of a frame, in Python objects that it does not count itself
 
 
 def rows_key(X: Table) -> Hashable:
@@ -28,7 +30,7 @@ def rows_key(X: Table) -> Hashable:
     return digest.digest()
 
 
-def _parts(X: Table) -> Iterator[Any]:
+def _parts(X: Table) -> Iterator[object]:
     if isinstance(X, pd.DataFrame):
         yield X.columns.tolist(), list(X.index.names)
         for values in (X.index, *(column for _, column in X.items())):
@@ -47,7 +49,7 @@ def _parts(X: Table) -> Iterator[Any]:
         yield X
 
 
-def _pandas_parts(values: pd.Series | pd.Index) -> Iterator[Any]:
+def _pandas_parts(values: pd.Series | pd.Index) -> Iterator[object]:
     dtype = values.dtype
     if isinstance(dtype, np.dtype):
         yield values.to_numpy()
@@ -59,24 +61,23 @@ def _pandas_parts(values: pd.Series | pd.Index) -> Iterator[Any]:
         yield repr(dtype), values.tolist()
 
 
-def _pickled(value: Any) -> bytes:
+def _pickled(value: object) -> bytes:
     buffer = io.BytesIO()
     pickler = pickle.Pickler(buffer)
     pickler.fast = True  # or equal strings would differ by whether they are the same object
-    try:
+    with Attempt("pickling the cells of a table"):
         pickler.dump(value)
-    except Exception:  # cells that cannot be read are like no others
-        return uuid.uuid4().bytes
-    return buffer.getvalue()
+        return buffer.getvalue()
+    return uuid.uuid4().bytes  # cells that cannot be read are like no others
 
 
 def nbytes_of(X: Table) -> int:
     """The memory that a table takes, with the text in its cells."""
     if isinstance(X, pd.DataFrame):
         columns = (column.memory_usage(index=False, deep=True) for _, column in X.items())
-        return int(X.index.memory_usage(deep=True) + sum(columns))
+        return int(X.index.memory_usage(deep=True) + sum(columns)) + _BYTES_PER_COLUMN * X.shape[1]
     if is_polars(X):
-        return int(X.estimated_size())
+        return int(X.estimated_size()) + _BYTES_PER_COLUMN * X.shape[1]
     if sparse.issparse(X):
-        return sum(part.nbytes for part in _parts(X))
+        return sum(np.asarray(part).nbytes for part in _parts(X))
     return X.nbytes + (sum(map(sys.getsizeof, X.flat)) if X.dtype == object else 0)

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from ..._coalitions import Floats, Ints
-from ._columns import Column, Columns, Kind
 from ._operations import Table, column_of, is_frame, select, take, to_numbers
+from ._training_columns import Kind, TrainingColumn, TrainingColumns
 
 _MISSING = "missing"
 _MOST_SHOWN_OF_GROUP = 3
@@ -22,7 +22,7 @@ _Cells = tuple[Any, Any]  # numbers and labels, one of each per row
 
 
 class Display:
-    def __init__(self, columns: Columns, player_of_column: Ints) -> None:
+    def __init__(self, columns: TrainingColumns, player_of_column: Ints) -> None:
         self._columns = columns
         sizes = np.bincount(player_of_column)
         self._n_players = len(sizes)
@@ -52,7 +52,7 @@ class Display:
         return numbers, labels
 
 
-def _cells(values: pd.Series, column: Column) -> _Cells:
+def _cells(values: pd.Series, column: TrainingColumn) -> _Cells:
     if column.kind is Kind.NUMBER:
         plain = isinstance(values.dtype, np.dtype) and values.dtype != object
         numbers = (values.to_numpy() if plain else _with_nan(values)).astype(float)
@@ -70,7 +70,7 @@ def _with_nan(values: pd.Series) -> np.ndarray:
     return np.where(pd.isna(objects), np.nan, objects)
 
 
-def _cell(value: Any, column: Column) -> tuple[float, str]:
+def _cell(value: Any, column: TrainingColumn) -> tuple[float, str]:
     """Labels count from 0; then comes the missing value, and then the labels that are new."""
     known = column.labels
     if pd.isna(value):
@@ -94,7 +94,7 @@ def _fraction(label: str) -> float:
 class _Group:
     """A one-hot block shows the name of its active column; another group, its first values."""
 
-    def __init__(self, columns: Columns, positions: list[int]) -> None:
+    def __init__(self, columns: TrainingColumns, positions: list[int]) -> None:
         self._columns = columns
         self._positions = positions
         self._one_hot = bool((self._active(columns.table) >= 0).all())

@@ -1,10 +1,11 @@
 """The same few operations on NumPy arrays, sparse matrices, pandas and polars frames."""
 
-import sys
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import get_polars
 from scipy import sparse
 
 from ..._coalitions import Bools
@@ -22,6 +23,34 @@ def is_frame(X: object) -> bool:
 
 def is_table(X: object) -> bool:
     return is_frame(X) or sparse.issparse(X) or (isinstance(X, np.ndarray) and X.ndim == 2)
+
+
+def copy_table(X: Table) -> Table:
+    """A copy that shares no memory with ``X``.
+
+    Polars and Arrow never copy, as they take their memory to be immutable. It may yet be a NumPy
+    array's, which the user can write into. Taking all rows by position does copy.
+    """
+    if is_polars(X):
+        twice = take(X, np.r_[: len(X), 0])  # polars would see through the plain order
+        return twice[:-1]
+    if sparse.issparse(X):
+        return X.tocsr(copy=True)
+    if not isinstance(X, pd.DataFrame):
+        return copy.deepcopy(X) if _has_containers(X) else X.copy()
+    frame = X.copy()
+    frame.index = X.index.copy(deep=True)
+    for position, dtype in enumerate(X.dtypes):
+        if isinstance(dtype, pd.ArrowDtype):
+            frame.isetitem(position, X.iloc[:, position].array.take(np.arange(len(X))))
+        elif dtype == np.dtype(object) and _has_containers(cells := X.iloc[:, position].to_numpy()):
+            frame.isetitem(position, copy.deepcopy(cells))
+    return frame
+
+
+def _has_containers(cells: Table) -> bool:
+    kinds = set(map(type, cells.flat)) if cells.dtype == object else set()
+    return not kinds.isdisjoint((list, dict, set, np.ndarray))
 
 
 def select(X: Table, columns: Any) -> Table:
@@ -83,6 +112,15 @@ def to_numbers(X: Table) -> np.ndarray | None:
     return frame.to_numpy(np.float32 if single else float, na_value=np.nan)
 
 
+def side_by_side(tables: list[Table]) -> Table:
+    first = tables[0]
+    if isinstance(first, pd.DataFrame):
+        return pd.concat([table.set_axis(first.index) for table in tables], axis=1)
+    if is_polars(first):
+        return first.hstack([column for table in tables[1:] for column in table])
+    return sparse.hstack(tables, format="csr") if sparse.issparse(first) else np.hstack(tables)
+
+
 def one_above_other(top: Table, bottom: Table) -> Table:
     """The rows of two aligned tables, each of which may have labels that the other lacks."""
     if isinstance(top, pd.DataFrame):
@@ -96,7 +134,7 @@ def one_above_other(top: Table, bottom: Table) -> Table:
         clash = top.index.is_unique and bottom.index.is_unique and not both.index.is_unique
         return both.reset_index(drop=True) if clash and both.index.dtype.kind in "iu" else both
     if is_polars(top):
-        polars = sys.modules["polars"]
+        polars = get_polars()
         enums = [
             polars.col(name).cast(str).cast(polars.Enum(_labels_of_both(kind, bottom.schema[name])))
             for name, kind in top.schema.items()

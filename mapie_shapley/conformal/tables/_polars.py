@@ -1,19 +1,18 @@
-"""Columns from polars to pandas and back. Unlike polars' own conversion, this needs no pyarrow."""
+"""Columns from polars to pandas and back. Polars and narwhals would need pyarrow for it."""
 
-import sys
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import get_polars, is_polars_dataframe
 
 
 def is_polars(X: object) -> bool:
-    polars = sys.modules.get("polars")
-    return polars is not None and isinstance(X, polars.DataFrame)
+    return is_polars_dataframe(X)
 
 
 def from_polars(column: Any) -> pd.Series:
-    polars, dtype = sys.modules["polars"], column.dtype
+    polars, dtype = get_polars(), column.dtype
     if dtype == polars.Enum:
         codes = column.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
         return pd.Series(pd.Categorical.from_codes(codes, dtype.categories.to_list()))
@@ -28,7 +27,7 @@ def from_polars(column: Any) -> pd.Series:
 
 def to_polars(values: pd.Series, model: Any) -> Any:
     """``values``, already converted, with the name and type of the polars column ``model``."""
-    polars, name, dtype = sys.modules["polars"], model.name, model.dtype
+    polars, name, dtype = get_polars(), model.name, model.dtype
     if values.dtype.kind in "Mm":
         zone = getattr(values.dtype, "tz", None)
         naive = values.dt.tz_convert(None) if zone else values

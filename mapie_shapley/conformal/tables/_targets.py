@@ -1,52 +1,104 @@
 """Targets and outcomes: numbers for regression, and labels for classes."""
 
-from typing import Any
+import copy
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..._checks import warn
+from ..._coalitions import Ints
 from ._labels import AmbiguousLabel, Labels, listed
-from ._operations import to_pandas
+from ._operations import is_frame, to_pandas
 from ._polars import is_polars
-from ._reading import as_array
+from ._table_conversion import convert_like
+from ._user_input import as_array
 
+# What a model is fitted on: an array, or a Series where the user gave one.
+Target: TypeAlias = np.ndarray | pd.Series
 _MOST_CLASSES_LISTED = 50
 
 
-def as_target(y: Any, n_rows: int, role: str, *, labels: bool) -> np.ndarray:
-    """A checked copy of shape (rows,). ``role`` ends the argument's name, as in "_train"."""
+def as_target(
+    y: Any, n_rows: int, role: str, *, labels: bool, any_target: bool = False
+) -> np.ndarray:
+    """A checked copy of shape (rows,). ``role`` ends the argument's name, as in "_train".
+
+    With ``any_target``, what fails those checks is copied unread, and may have further axes.
+    """
     argument = f"y{role}"
-    target = _as_column(y, argument)
+    target = _as_rows(y, argument)
+    if target.ndim > 1 and not any_target:
+        raise ValueError(
+            f"`{argument}` has several columns (the shape {target.shape}), but MAPIE's predictors "
+            "take one target. Pass one column, and mind the order of the arguments: each table is "
+            "followed by its target. Only a function in place of the predictor takes several."
+        )
     if len(target) != n_rows:
         raise ValueError(
             f"`{argument}` has the length {len(target)}, but `X{role}` has {n_rows} rows. "
             "The lengths must agree: pass one target value per row."
         )
+    if not any_target:
+        return _read(target, argument, labels=labels)
+    with suppress(TypeError, ValueError):
+        if target.ndim == 1 and not (role and target.dtype.kind in "biu"):  # these may be labels
+            return _read(target, argument, labels=labels)
+    return target
+
+
+def _read(target: np.ndarray, argument: str, *, labels: bool) -> np.ndarray:
     if missing := np.count_nonzero(pd.isna(target)):
         raise ValueError(f"`{argument}` has {missing} missing (NaN) values. Drop those rows.")
     return _as_labels(target, argument) if labels else _as_numbers(target, argument)
 
 
-def _as_column(y: Any, argument: str) -> np.ndarray:
+def classes_of(target: np.ndarray, given: object) -> np.ndarray | None:
+    """The sorted labels, or a class for each of several columns. None if it holds no classes."""
+    if target.ndim == 2:
+        return np.array(target_columns(given) or range(target.shape[1]))
+    with suppress(TypeError, ValueError):
+        if not target.dtype.names:
+            return np.sort(pd.unique(_read(target, "y_train", labels=True))).astype(target.dtype)
+    return None
+
+
+def target_columns(y: Any) -> list[Hashable] | None:
+    return list(y.columns) if is_frame(y) and y.shape[1] > 1 else None
+
+
+def like_training_target(
+    target: np.ndarray, given: object, trained: Target, role: str
+) -> np.ndarray:
+    """``target`` with the columns of the training target, which names may put in another order."""
+    wanted, names = target_columns(trained), target_columns(given)
+    if target.shape[1:] != trained.shape[1:] or (wanted and names and set(wanted) != set(names)):
+        raise ValueError(
+            f"`y{role}` must have the columns of `y_train`, which has {wanted or trained.shape}; "
+            f"got {names or target.shape}."
+        )
+    return target[:, [names.index(name) for name in wanted]] if wanted and names else target
+
+
+def _as_rows(y: Any, argument: str) -> np.ndarray:
+    """A copy with the rows first. One column has no second axis."""
     if is_polars(y):
         y = to_pandas(y)
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     target = as_array(y.toarray() if sparse.issparse(y) else y)
+    if target.ndim == 0 and isinstance(y, list | tuple):  # lists of labels, of unequal lengths
+        target = np.fromiter(y, dtype=object, count=len(y))
     if target.ndim == 0 and not np.isscalar(target.item()):
         raise ValueError(
             f"`{argument}` must be a list, array or Series with one value per row; got "
             f"{type(y).__name__}."
         )
-    if target.ndim > 1 and target.size != len(target):
-        raise ValueError(
-            f"`{argument}` has several columns (the shape {target.shape}), but only one target "
-            "can be explained at a time. Pass one column, with one value per row, and mind the "
-            "order of the arguments: each table is followed by its target."
-        )
-    return target.reshape(-1)
+    target = copy.deepcopy(target) if target.dtype == object else target
+    return target.reshape(-1) if target.ndim == 0 or target.size == len(target) else target
 
 
 def _as_numbers(target: np.ndarray, argument: str) -> np.ndarray:
@@ -105,9 +157,10 @@ def class_positions(target: np.ndarray, classes: np.ndarray, argument: str) -> n
     return np.array(positions)[codes]
 
 
-def check_same_index(y: Any, X: Any) -> None:
-    indexed = isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame | pd.Series)
-    if not indexed or len(X) != len(y) or y.index.equals(X.index):
+def check_same_index(y: object, X: object) -> None:
+    if not (isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame | pd.Series)):
+        return
+    if len(X) != len(y) or y.index.equals(X.index):
         return
     pairs = zip(y.index.tolist(), X.index.tolist(), strict=True)
     if differing := next(((ours, theirs) for ours, theirs in pairs if ours != theirs), None):
@@ -118,7 +171,7 @@ def check_same_index(y: Any, X: Any) -> None:
         )
 
 
-def warn_if_reordered(y: Any, X: Any, role: str) -> None:
+def warn_if_reordered(y: object, X: object, role: str) -> None:
     """Rows are matched by position, as scikit-learn does, so this is no error."""
     if not (isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)):
         return
@@ -130,11 +183,18 @@ def warn_if_reordered(y: Any, X: Any, role: str) -> None:
         )
 
 
-def like_given(target: np.ndarray, given: Any, index: Any = None) -> Any:
-    """``target`` as a Series if ``given`` is one, with that one's index unless told otherwise."""
+def like_given(target: np.ndarray, given: Any, index: pd.Index | Ints | None = None) -> Target:
+    """``target`` in the container of ``given``, with that one's index unless told otherwise."""
+    if index is None and isinstance(given, pd.Series | pd.DataFrame):
+        index = given.index.copy(deep=True)
+    if target.ndim == 2 and sparse.issparse(given):
+        return type(given.tocsr())(target)
+    if target.ndim == 2 and is_frame(given):
+        frame = convert_like(target, given)
+        return frame.set_axis(index) if isinstance(frame, pd.DataFrame) else frame
     if not isinstance(given, pd.Series):
         return target
-    series = pd.Series(target, given.index if index is None else index, name=given.name)
+    series = pd.Series(target, index, name=given.name)
     labelled = isinstance(given.dtype, pd.CategoricalDtype) and target.dtype.kind != "f"
     if labelled and series.isin(given.dtype.categories).all():
         return series.astype(given.dtype)

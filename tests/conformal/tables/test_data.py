@@ -21,6 +21,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer
+from mapie_shapley.conformal.tables import prepare_data, to_pandas
 
 DATA, X_TEST = change_tables(*make_data(), lambda X: (X * 8).round())
 TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
@@ -250,3 +251,35 @@ def test_bad_arguments_fail_at_construction(change, message):
 def test_bad_rows(rows, message):
     with pytest.raises(ValueError, match=message):
         explain(TREE, X=rows)
+
+
+def arrow(column):
+    return pytest.importorskip("pyarrow").table({"a": column})
+
+
+def with_lists(column):
+    return pd.DataFrame({"a": list(column[:, None])})
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda column: column[:, None],
+        lambda column: pd.DataFrame({"a": column}, pd.Index(column, copy=False), copy=False),
+        lambda column: pl.DataFrame({"a": column}),
+        lambda column: pl.DataFrame({"a": column})[:1],
+        lambda column: arrow(column).to_pandas(types_mapper=pd.ArrowDtype),
+        lambda column: sparse.csr_matrix((column, np.zeros(6, int), np.arange(7))),
+        arrow,
+        with_lists,
+    ],
+)
+def test_tables_share_no_memory_with_the_users_arrays(make):
+    column = np.arange(1.0, 7)
+    X = make(column)
+    data = prepare_data(X, column[: X.shape[0]], X, column[: X.shape[0]], None, None)
+    ours = [data.X_train, data.X_conformalize, data.align(X)]
+    before = [to_pandas(table).to_csv() for table in ours]
+    column[:] = -1
+    assert [to_pandas(table).to_csv() for table in ours] == before
+    assert data.y_train[0] == data.y_conformalize[0] == 1

@@ -5,9 +5,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import sparse
 from sklearn.utils.multiclass import unique_labels
 
-from mapie_shapley.conformal.tables import prepare_data
+from mapie_shapley.conformal.tables import choose_splits, prepare_data
 
 X = pd.DataFrame({"a": np.arange(6.0), "b": 1.0}, index=list("uvwxyz"))
 NUMBERS = prepare_data(X, X.a, None, None, None, None)
@@ -128,3 +129,47 @@ def test_outcomes_in_their_everyday_forms():
 def test_bad_outcomes(y, message):
     with pytest.raises(ValueError, match=message):
         NUMBERS.outcomes(y, X)
+
+
+TAGS = pd.DataFrame({"news": np.arange(12) % 2, "art": np.arange(12) % 3 == 0})
+ANY_TARGETS = {
+    "frame": TAGS,
+    "array": TAGS.to_numpy(int),
+    "sparse": sparse.csr_matrix(TAGS.to_numpy(int)),
+    "polars": pl.DataFrame(TAGS.to_dict("list")),
+    "whole numbers": np.arange(12) % 2,
+    "text": pd.Series(list("abc") * 4),
+    "gaps": np.r_[np.nan, np.arange(11) / 7],
+    "lists of labels": [["a"] * (row % 3) for row in range(12)],
+    "records": np.array([(row % 2, row) for row in range(12)], [("event", bool), ("time", float)]),
+}
+
+
+def cells(y):
+    return np.asarray(y.toarray() if sparse.issparse(y) else y, dtype=object).tolist()
+
+
+@pytest.mark.parametrize("classes", [False, True])
+@pytest.mark.parametrize("y", ANY_TARGETS.values(), ids=ANY_TARGETS)
+def test_a_function_gets_any_target_as_it_was_given_in_every_split(y, classes):
+    X = np.arange(12.0)[:, None]
+    data = prepare_data(X[:8], y[:8], X[8:], y[8:], None, None, classes=classes, any_target=True)
+    assert data.has_pooled(X[:6], data.outcomes(y[:6], X[:6]))
+    for rows in choose_splits(3, data, None, 0):
+        for part, given in zip(rows, data.resplit(*rows).targets_as_given, strict=True):
+            np.testing.assert_equal(cells(given), [cells(y)[row] for row in part])
+            if not isinstance(y, list):
+                assert type(given) is type(y)
+                assert str(getattr(given, "dtypes", "")) == str(getattr(y, "dtypes", ""))
+                assert getattr(given, "dtype", None) == getattr(y, "dtype", None)
+
+
+def test_the_columns_of_a_target_are_its_classes_and_are_matched_by_name():
+    X, swapped = np.arange(12.0)[:, None], TAGS[["art", "news"]]
+    data = prepare_data(X, TAGS, X, swapped, None, None, classes=True, any_target=True)
+    assert data.classes.tolist() == ["news", "art"] and data.find_class("art") == 1
+    assert data.targets_as_given[1].equals(TAGS)
+    assert cells(data.outcomes(swapped, X)) == cells(TAGS)
+    for other in (TAGS.news, TAGS.add_prefix("no ")):
+        with pytest.raises(ValueError, match="`y` must have the columns of `y_train`"):
+            data.outcomes(other, X)

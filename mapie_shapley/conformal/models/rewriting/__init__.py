@@ -6,13 +6,14 @@ model that a user would write by hand for some of the columns.
 
 from ._comparing import same_columns, width_of
 from ._containers import Chain
-from ._parts import Unexplainable
+from ._parts import Part, Unexplainable
 from ._reducible import Reducible, Training, read_model
 from ._searches import is_search
 from ._trials import StepFailed, Trial, is_step, try_step
 
 __all__ = [
     "Chain",
+    "Part",
     "Reducible",
     "StepFailed",
     "Training",

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._operations import Table, is_frame
-from ._polars import is_polars
+from ._operations import Table, copy_table, is_frame
 
 
 def as_rows(X: Any, column_names: list[str], argument: str) -> Table:
@@ -30,13 +29,8 @@ def as_rows(X: Any, column_names: list[str], argument: str) -> Table:
 
 def as_table(X: Any, argument: str) -> Table:
     X = X.to_frame() if isinstance(X, pd.Series) else _with_names(X, argument)
-    if is_polars(X):
-        table = X.clone()
-    elif isinstance(X, pd.DataFrame):
-        table = X.copy()
-    elif sparse.issparse(X):
-        table = X.tocsr(copy=True)
-    else:
+    table = X
+    if not (is_frame(X) or sparse.issparse(X)):
         table = as_array(_checked_type(X, argument))
         table = table[:, None] if table.ndim == 1 else table
     if len(table.shape) != 2 or 0 in table.shape:
@@ -44,7 +38,7 @@ def as_table(X: Any, argument: str) -> Table:
             f"`{argument}` must be a table with at least one row and one column (a data frame, "
             f"array, list of equally long rows or sparse matrix); got the shape {table.shape}."
         )
-    return table
+    return copy_table(table)
 
 
 def as_array(values: Any) -> np.ndarray:

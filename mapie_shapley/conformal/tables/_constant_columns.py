@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._columns import Columns
-from ._conversion import convert
-from ._operations import Table, select, take, to_pandas
+from ._operations import Table, select, side_by_side, take, to_pandas
 from ._polars import is_polars
 
 
@@ -34,20 +32,3 @@ def typical_row(X: Table) -> Table:
             row = present[np.argmax(codes == np.bincount(codes).argmax())]
         cells.append(take(select(X, [position]), [row]))
     return side_by_side(cells)
-
-
-def convert_like(X: Table, model: Table) -> Table:
-    """``X``, which MAPIE may have turned into an array, in the container and types of ``model``."""
-    if type(X) is type(model):
-        return X
-    names = [str(position) for position in range(model.shape[1])]
-    return convert(X, Columns(model, names), names, "X")
-
-
-def side_by_side(tables: list[Table]) -> Table:
-    first = tables[0]
-    if isinstance(first, pd.DataFrame):
-        return pd.concat([table.set_axis(first.index) for table in tables], axis=1)
-    if is_polars(first):
-        return first.hstack([column for table in tables[1:] for column in table])
-    return sparse.hstack(tables, format="csr") if sparse.issparse(first) else np.hstack(tables)

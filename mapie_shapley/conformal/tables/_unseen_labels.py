@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._checks import warn
-from ._columns import Column, Columns, count_labels
 from ._labels import MISSING_AS_TEXT, listed, shown
 from ._operations import Table, column_of
+from ._training_columns import TrainingColumn, TrainingColumns, count_labels
 
 _MOST_COLUMNS_NAMED = 10
 # Free text and identifiers: this share of the training rows, at least, has a label of its own.
@@ -15,7 +15,9 @@ _OPEN_ENDED_ROWS = 10
 _SMALL_SHARE = 0.05  # of held-out rows, whose new labels are no news
 
 
-def warn_of_unseen_labels(X: Table, columns: Columns, names: Sequence[Any], argument: str) -> None:
+def warn_of_unseen_labels(
+    X: Table, columns: TrainingColumns, names: Sequence[Any], argument: str
+) -> None:
     """``X`` is aligned. Rows to explain are judged strictly, and held-out rows against chance."""
     findings = []
     for position in columns.of_labels:
@@ -36,7 +38,9 @@ def warn_of_unseen_labels(X: Table, columns: Columns, names: Sequence[Any], argu
         )
 
 
-def _new_labels(counts: dict[Any, int], n_rows: int, column: Column, *, strict: bool) -> str:
+def _new_labels(
+    counts: dict[Any, int], n_rows: int, column: TrainingColumn, *, strict: bool
+) -> str:
     new = [label for label in counts if label not in column.counts]
     if not new:
         return ""
@@ -68,7 +72,7 @@ def _new_labels(counts: dict[Any, int], n_rows: int, column: Column, *, strict: 
     return finding
 
 
-def _lost_label(counts: dict[Any, int], n_rows: int, column: Column) -> str:
+def _lost_label(counts: dict[Any, int], n_rows: int, column: TrainingColumn) -> str:
     """pandas reads labels such as "NA" and "None" from a file as missing values."""
     n_missing = n_rows - sum(counts.values())
     if not n_missing or column.has_missing:

@@ -4,16 +4,15 @@ import copy
 import hashlib
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._checks import warn
 from ..._coalitions import Bools, Ints
 from ._data import Data
-
-Split = tuple[Ints, Ints]
 
 _FORMS = (
     "an integer of at least 2, a scikit-learn splitter, or a list of at least two pairs "
@@ -23,7 +22,16 @@ _MOST_DRAWS = 50  # of one split, until it is new and its training rows have eve
 _DRAWS_TO_STRATIFY_GROUPS = 10
 
 
-def choose_splits(splits: Any, data: Data, groups: Any, seed: int) -> list[Split]:
+class SplitRows(NamedTuple):
+    """The positions of one split's rows among the pooled rows."""
+
+    train: Ints
+    conformalize: Ints
+
+
+def choose_splits(
+    splits: object, data: Data, groups: ArrayLike | None, seed: int
+) -> list[SplitRows]:
     """Positions in the pooled rows. ``groups`` is None, or has one label per pooled row."""
     if groups is not None and np.shape(groups) != (data.n_pooled,):
         raise ValueError(
@@ -47,16 +55,16 @@ def choose_splits(splits: Any, data: Data, groups: Any, seed: int) -> list[Split
     return chosen
 
 
-def _random_splits(count: int, data: Data, groups: Any, seed: int) -> list[Split]:
+def _random_splits(count: int, data: Data, groups: ArrayLike | None, seed: int) -> list[SplitRows]:
     if data.X_conformalize is None:
         raise ValueError(
             f"`splits`={count} draws splits of the sizes of your own, and there is no "
             "`X_conformalize`. Pass a scikit-learn splitter, or pairs of indices."
         )
     n_train, n_rows = len(data.y_train), data.n_pooled
-    strata = np.zeros(n_rows, dtype=int) if data.classes is None else _codes(data.pooled[1])
+    strata = _codes(data.pooled[1]) if data.has_one_class_per_row else np.zeros(n_rows, dtype=int)
     members = None if groups is None else _group_codes(groups)
-    chosen: list[Split] = [(np.arange(n_train), np.arange(n_train, n_rows))]
+    chosen = [SplitRows(np.arange(n_train), np.arange(n_train, n_rows))]
     seen = {_identity(chosen[0])}
     for number in range(1, count):
         rng = np.random.default_rng([seed, number])
@@ -66,7 +74,7 @@ def _random_splits(count: int, data: Data, groups: Any, seed: int) -> list[Split
             else:
                 trains = _draw_groups(members, strata, n_train, rng)
             order = rng.permutation(n_rows)
-            split = order[trains[order]], order[~trains[order]]
+            split = SplitRows(order[trains[order]], order[~trains[order]])
             if _identity(split) not in seen and np.isin(strata, strata[trains]).all():
                 break
         seen.add(_identity(split))
@@ -74,11 +82,11 @@ def _random_splits(count: int, data: Data, groups: Any, seed: int) -> list[Split
     return chosen
 
 
-def _codes(labels: Any) -> Ints:
+def _codes(labels: ArrayLike) -> Ints:
     return pd.factorize(np.asarray(labels))[0]
 
 
-def _group_codes(groups: Any) -> Ints:
+def _group_codes(groups: ArrayLike) -> Ints:
     members = _codes(groups)
     if members.min() < 0 or members.max() < 1:
         raise ValueError(
@@ -137,7 +145,7 @@ def _fill(sizes: Ints, room: int, rng: np.random.Generator) -> Bools:
     return taken
 
 
-def _run_splitter(splitter: Any, data: Data, groups: Any, seed: int) -> list[Any]:
+def _run_splitter(splitter: Any, data: Data, groups: ArrayLike | None, seed: int) -> list[Any]:
     if hasattr(splitter, "random_state"):
         state = splitter.random_state
         splitter = copy.copy(splitter)
@@ -152,7 +160,7 @@ def _run_splitter(splitter: Any, data: Data, groups: Any, seed: int) -> list[Any
         ) from error
 
 
-def _checked(pairs: list[Any], n_rows: int) -> list[Split]:
+def _checked(pairs: list[Any], n_rows: int) -> list[SplitRows]:
     if len(pairs) < 2:
         raise ValueError(
             f"`splits` gives {len(pairs)} split{'s' * (not pairs)}, and a standard error needs at "
@@ -165,7 +173,7 @@ def _checked(pairs: list[Any], n_rows: int) -> list[Split]:
         except (TypeError, ValueError):
             raise ValueError(f"`splits` must be {_FORMS}; its entry {number} is no pair.") from None
         chosen.append(
-            (
+            SplitRows(
                 _positions(train, n_rows, f"the training part of split {number}"),
                 _positions(held_out, n_rows, f"the conformalization part of split {number}"),
             )
@@ -173,7 +181,7 @@ def _checked(pairs: list[Any], n_rows: int) -> list[Split]:
     return chosen
 
 
-def _positions(part: Any, n_rows: int, name: str) -> Ints:
+def _positions(part: ArrayLike, n_rows: int, name: str) -> Ints:
     try:
         rows = np.array(part)
     except ValueError:  # ragged
@@ -195,12 +203,12 @@ def _positions(part: Any, n_rows: int, name: str) -> Ints:
     return rows.astype(np.intp)
 
 
-def _identity(split: Split) -> tuple[bytes, ...]:
+def _identity(split: SplitRows) -> tuple[bytes, ...]:
     return tuple(hashlib.sha256(np.sort(part).tobytes()).digest() for part in split)
 
 
-def _check_classes(chosen: list[Split], data: Data) -> None:
-    if data.classes is None:
+def _check_classes(chosen: list[SplitRows], data: Data) -> None:
+    if data.classes is None or not data.has_one_class_per_row:
         return
     for number, (train, _) in enumerate(chosen):
         present = set(pd.unique(data.pooled[1][train]).tolist())
@@ -211,7 +219,7 @@ def _check_classes(chosen: list[Split], data: Data) -> None:
             )
 
 
-def _warn_of_shared_rows(chosen: list[Split]) -> None:
+def _warn_of_shared_rows(chosen: list[SplitRows]) -> None:
     overlapping = [number for number, pair in enumerate(chosen) if np.isin(*pair).any()]
     if overlapping:
         warn(

@@ -61,7 +61,7 @@ def is_plain(dtype: Any) -> bool:
     return dtype.kind in _OF_DTYPE
 
 
-class Column:
+class TrainingColumn:
     def __init__(self, values: pd.Series, polars_column: Any = None) -> None:
         self.polars_column = polars_column
         self.values = values
@@ -134,18 +134,18 @@ def count_labels(values: pd.Series) -> dict[Any, int]:
     return {label: count for label, count in zip(labels.tolist(), counts, strict=True) if count}
 
 
-class Columns:
+class TrainingColumns:
     """The columns of the training table, each looked at when it is first needed."""
 
     def __init__(self, table: Table, names: list[str]) -> None:
         self.table = table
         self.names = names
-        self._seen: dict[int, Column] = {}
+        self._seen: dict[int, TrainingColumn] = {}
 
-    def __getitem__(self, position: int) -> Column:
+    def __getitem__(self, position: int) -> TrainingColumn:
         if position not in self._seen:
             native = self.table.to_series(position) if is_polars(self.table) else None
-            self._seen[position] = Column(column_of(self.table, position), native)
+            self._seen[position] = TrainingColumn(column_of(self.table, position), native)
         return self._seen[position]
 
     @cached_property

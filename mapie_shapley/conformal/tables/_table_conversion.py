@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._cells import Unfit, convert_cell
-from ._columns import Column, Columns, Kind, dtypes_of, is_plain
+from ._cell_conversion import Unfit, convert_cell
 from ._labels import shown
 from ._operations import Table, column_of, is_frame, to_numbers
 from ._polars import is_polars, to_polars
+from ._training_columns import Kind, TrainingColumn, TrainingColumns, dtypes_of, is_plain
 
 
-def convert(X: Table, columns: Columns, names: Sequence[Any], argument: str) -> Table:
+def convert(X: Table, columns: TrainingColumns, names: Sequence[Any], argument: str) -> Table:
     """The columns of ``X`` match by position, and errors call them ``names``."""
     model = columns.table
     if columns.all_numbers and (numbers := _plain_numbers(X)) is not None:
@@ -51,6 +51,14 @@ def convert(X: Table, columns: Columns, names: Sequence[Any], argument: str) -> 
     frame = pd.DataFrame(dict(enumerate(parts)), index=index)
     frame.columns = model.columns
     return frame
+
+
+def convert_like(X: Table, model: Table) -> Table:
+    """``X``, which MAPIE may have turned into an array, in the container and types of ``model``."""
+    if type(X) is type(model):
+        return X
+    names = [str(position) for position in range(model.shape[1])]
+    return convert(X, TrainingColumns(model, names), names, "X")
 
 
 def _values(column: pd.Series) -> Any:
@@ -88,7 +96,7 @@ def _like_array(parts: list[Any], model: Table, argument: str) -> np.ndarray:
     return cast
 
 
-def _is_ready(X: Table, position: int, dtype: Any, columns: Columns) -> bool:
+def _is_ready(X: Table, position: int, dtype: Any, columns: TrainingColumns) -> bool:
     """True if this column of a frame is as the training table would hold it."""
     wanted = columns.dtypes[position]
     if dtype != wanted:
@@ -101,7 +109,7 @@ def _is_ready(X: Table, position: int, dtype: Any, columns: Columns) -> bool:
     return True
 
 
-def _convert_column(values: pd.Series, column: Column, place: str) -> Any:
+def _convert_column(values: pd.Series, column: TrainingColumn, place: str) -> Any:
     """A NumPy or pandas array. Each distinct value is converted once."""
     if column.kind is Kind.NUMBER and values.dtype.kind in "iuf" and column.dtype.kind in "iuf":
         plain = isinstance(values.dtype, np.dtype)
@@ -142,7 +150,7 @@ def _cast_numbers(numbers: np.ndarray, dtype: Any) -> Any:
     return numbers
 
 
-def _as_categories(cells: list[Any], codes: np.ndarray, column: Column) -> pd.Categorical:
+def _as_categories(cells: list[Any], codes: np.ndarray, column: TrainingColumn) -> pd.Categorical:
     """New labels follow the training categories, which keep their codes."""
     dtype, known = column.dtype, column.labels.positions
     if new := sorted({cell for cell in cells if cell is not None and cell not in known}, key=str):
@@ -152,7 +160,7 @@ def _as_categories(cells: list[Any], codes: np.ndarray, column: Column) -> pd.Ca
     return pd.Categorical.from_codes(positions[codes], dtype=dtype, validate=False)
 
 
-def _as_type(converted: np.ndarray, given: np.ndarray, column: Column) -> Any:
+def _as_type(converted: np.ndarray, given: np.ndarray, column: TrainingColumn) -> Any:
     """``converted`` holds objects, with None where one is missing."""
     dtype, missing = column.dtype, pd.isna(converted)
     if column.polars_column is not None and column.kind is Kind.BOOLEAN:
