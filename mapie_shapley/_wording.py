@@ -52,6 +52,11 @@ class Quantity:
         return None if self.name is None else _NOUNS.get(self.name, self.name)
 
     @property
+    def title(self) -> str | None:
+        """The noun, marked if the result is a contrast."""
+        return self.noun and self.noun + _AGAINST * self.against_reference
+
+    @property
     def is_change(self) -> bool:
         """Whether a positive number raises the value. A positive share may well lower it."""
         return self.signed and not self.normalized
@@ -71,16 +76,13 @@ class Quantity:
         """What one number is, as in "change in interval width"."""
         if self.name is None:
             return "attribution" if self.signed else "size of the attribution"
-        change = f"{'share of the ' * self.normalized}change in {self.noun}"
-        change += _AGAINST * self.against_reference
+        change = f"{'share of the ' * self.normalized}change in {self.title}"
         return change if self.signed else f"size of the {change}"
 
     @property
     def effect(self) -> str:
         """As in "effect on interval width"."""
-        if self.name is None:
-            return "effect"
-        return f"effect on {self.noun}{_AGAINST * self.against_reference}"
+        return "effect" if self.name is None else f"effect on {self.title}"
 
     @property
     def effects(self) -> tuple[str, str] | None:

@@ -1,17 +1,21 @@
-"""The figures that SHAP lacks. Each takes Explanations and returns the Axes."""
+"""The figures that SHAP lacks. Each takes results and returns the Axes."""
 
+from ._comparison import comparison
 from ._importance import importance
 from ._interval_waterfall import interval_waterfall
 from ._rank_comparison import rank_comparison
 from ._rank_heatmap import rank_heatmap
+from ._selection import selection
 from ._timeline import timeline
 from ._top_ranks import top_ranks
 
 __all__ = [
+    "comparison",
     "importance",
     "interval_waterfall",
     "rank_comparison",
     "rank_heatmap",
+    "selection",
     "timeline",
     "top_ranks",
 ]

@@ -1,19 +1,22 @@
 """Make, label and finish the Axes of a plot, in the look of SHAP's."""
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend_handler import HandlerLine2D
+from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation, Transform
 
-from .._wording import format_number
+from .._wording import Quantity, format_number
 
 RED = "#ff0051"
 BLUE = "#008bfb"
+ORANGE = "#e07b00"
 NAVY = "#003f7f"
 SLATE = "#8fa9c4"
 DARK = "#333333"
@@ -25,6 +28,9 @@ LIMITS_ID = "limits"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _INCHES_PER_CHARACTER = 0.1
+_INCHES_PER_TEXT_LINE = 0.2
+_LABEL_CHARACTERS = 32
+_CAPTION_CHARACTERS = 60
 
 
 Key = list[tuple[Artist, str]]  # the marks of a legend, each with its meaning
@@ -36,13 +42,20 @@ def prepare_axes(
     height: float,
     labels: Sequence[str],
     lines: Sequence[float] | None = None,
+    bold: Sequence[int] = (),
 ) -> Axes:
     """Style ``ax``, or a new figure of this size in inches plus the room that ``labels`` need.
 
-    They name the ``lines``, which by default lie at y = 0, 1, ..., from the top down.
+    They name the ``lines``, which by default lie at y = 0, 1, ..., from the top down. Those at the
+    positions ``bold`` stand out.
     """
+    # A very long name gets longer lines, and not ever more of them.
+    labels = [wrap(label, max(_LABEL_CHARACTERS, len(label) // 3)) for label in labels]
+    heights = np.arange(len(labels)) if lines is None else np.array(lines)
     if ax is None:
-        width += _INCHES_PER_CHARACTER * max(map(len, labels), default=0)
+        parts = [label.split("\n") for label in labels]
+        width += _INCHES_PER_CHARACTER * max(len(part) for label in parts for part in label)
+        height = max(height, _height_for(heights, [len(label) for label in parts]))
         _, ax = plt.subplots(figsize=(width, height), layout="constrained")
     elif not isinstance(ax, Axes):
         raise TypeError(
@@ -50,31 +63,37 @@ def prepare_axes(
             "from plt.subplots, or None for a new figure."
         )
     if lines is None:
-        lines = range(len(labels))
         ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(labelsize=FONT_SIZE - 1, color=DARK)
-    ax.set_yticks(lines, labels, fontsize=FONT_SIZE, **LITERAL)
+    ax.set_yticks(heights, labels, fontsize=FONT_SIZE, **LITERAL)
+    for position in bold:
+        ax.get_yticklabels()[position].set_fontweight("bold")
     ax.tick_params(axis="y", length=0, pad=6)
     ax.use_sticky_edges = False  # or a bar would start at the very edge
     ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
     return ax
 
 
-def shorten(texts: Sequence[str], limit: int = 40) -> list[str]:
-    """Cut the middle out of long texts, except where two would then read the same."""
-    half = (limit - 1) // 2
-    short = {
-        text: text if len(text) <= limit else f"{text[:half]}…{text[-half:]}" for text in texts
-    }
-    uses = Counter(short.values())
-    return [short[text] if uses[short[text]] == 1 else text for text in texts]
+def _height_for(heights: np.ndarray, n_text_lines: list[int]) -> float:
+    """The inches at which no wrapped label runs into its neighbour."""
+    if len(heights) < 2 or max(n_text_lines) == 1:
+        return 0
+    needed = _INCHES_PER_TEXT_LINE * (np.convolve(n_text_lines, [0.5, 0.5], "valid") + 0.4)
+    gaps = np.abs(np.diff(heights))
+    return 2 + (needed / gaps).max() * (gaps.sum() + gaps.max())
+
+
+def wrap(text: str, width: int = _CAPTION_CHARACTERS) -> str:
+    """Break into lines, after a space or an underscore where one is near. Nothing is lost."""
+    line = rf".{{1,{width}}}$|.{{{width // 2},{width}}}[ _\-/]|.{{{width}}}"
+    return "\n".join(re.findall(line, text, re.MULTILINE))
 
 
 def finish(ax: Axes, label: str, notes: Sequence[str], key: Key, show: bool) -> Axes:
     """Label the horizontal axis, and add the key. Notes go in the label, to travel with it."""
     lines = [label, *(f"({note})" for note in notes)]
-    ax.set_xlabel("\n".join(lines), fontsize=FONT_SIZE, **LITERAL)
+    ax.set_xlabel(wrap("\n".join(lines)), fontsize=FONT_SIZE, **LITERAL)
     if key:
         _add_key(ax, key)
     if show:
@@ -104,7 +123,7 @@ def _add_key(ax: Axes, key: Key) -> None:
         fontsize=FONT_SIZE - 2,
     )
     for label, text in zip(legend.get_texts(), texts, strict=True):
-        label.set(text=text, **LITERAL)
+        label.set(text=wrap(text), **LITERAL)
 
 
 def write_column(
@@ -114,7 +133,7 @@ def write_column(
 
     The column starts ``offset`` points from the axes. Returns the offset for a further one.
     """
-    offset += 10 + 0.62 * FONT_SIZE * max(0.8 * len(title), *(len(text) for _, text, _ in cells))
+    offset += 10 + 0.62 * FONT_SIZE * max([0.8 * len(title), *(len(text) for _, text, _ in cells)])
 
     def write(text: str, y: float, coordinates: Transform, color: str, align: str) -> None:
         ax.annotate(
@@ -137,12 +156,20 @@ def write_column(
     return offset
 
 
-def change_cell(y: float, change: float, scale: float) -> tuple[float, str, str]:
-    """The cell of `write_column` for a signed number."""
+def change_cell(
+    y: float, change: float, scale: float, colors: tuple[str, str] = (BLUE, RED)
+) -> tuple[float, str, str]:
+    """The cell of `write_column` for a signed number, in the ``colors`` of a fall and a rise."""
     text = format_number(change, scale, signed=True)
-    return y, text, GREY if text == "0" else sign_color(change)
+    return y, text, GREY if text == "0" else colors[int(change > 0)]
 
 
-def sign_color(value: float) -> str:
-    """Red for a rise and blue for a fall."""
-    return RED if value > 0 else BLUE
+def sign_colors(quantity: Quantity) -> tuple[str, str]:
+    """The colours of a fall and of a rise. Red is never the better one."""
+    return (RED, BLUE) if quantity.higher_is_better else (BLUE, RED)
+
+
+def sign_key(quantity: Quantity) -> Key:
+    """What those two colours mean, if that is known."""
+    effects = zip(sign_colors(quantity), quantity.effects or (), strict=False)
+    return [(Patch(color=color), effect) for color, effect in effects]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import shap
 
-from .._wording import Quantity
-from ._shap_operations import read_limits, read_quantity
+from .._wording import Quantity, count_of
+from ._shap_operations import count_splits, read_limits, read_quantity
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,16 @@ class DrawnRows:
     quantity: Quantity
     limits: np.ndarray | None  # (2, rows, features)
     finite: np.ndarray  # which of the explanation's rows these are
+    n_splits: int | None  # None for the user's own split, or if it is not known
 
-    def note_left_out(self, of: str = "") -> list[str]:
-        """Own up to rows that were not drawn, in a note for `finish`."""
-        count = int((~self.finite).sum())
-        rows = "1 row" if count == 1 else f"{count} rows"
-        return [f"{rows}{of and f' of {of}'} with NaN or infinity left out"] if count else []
+    def notes(self, of: str = "") -> list[str]:
+        """What a reader must know of these rows, for the axis label. ``of`` names the result."""
+        notes, of = [], of and f" of {of}"
+        if self.n_splits:
+            notes.append(f"mean{of} over {count_of(self.n_splits, 'split')} of the data")
+        if n_left_out := int((~self.finite).sum()):
+            notes.append(f"{count_of(n_left_out, 'row')}{of} with NaN or infinity left out")
+        return notes
 
     def by_size(self) -> np.ndarray:
         """Feature indices from the largest mean absolute value down, which is SHAP's order."""
@@ -70,7 +74,8 @@ def read_rows(explanation: shap.Explanation, argument: str) -> DrawnRows:
         )
     limits = read_limits(explanation, values)
     limits = None if limits is None else limits[:, finite]
-    return DrawnRows(values[finite], names, read_quantity(explanation), limits, finite)
+    quantity, n_splits = read_quantity(explanation), count_splits(explanation)
+    return DrawnRows(values[finite], names, quantity, limits, finite, n_splits)
 
 
 def match_features(first: list[str], second: list[str], arguments: tuple[str, str]) -> list[int]:

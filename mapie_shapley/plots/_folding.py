@@ -5,8 +5,6 @@ from numbers import Integral
 
 import numpy as np
 
-from ._axes import shorten
-
 
 @dataclass(frozen=True)
 class Folding:
@@ -29,7 +27,7 @@ class Folding:
     def labels(self, names: list[str], others: str = "{} other features") -> list[str]:
         """A label for each line."""
         total = [others.format(len(self.others))] * bool(self.others.size)
-        return shorten([names[feature] for feature in self.kept]) + total
+        return [names[feature] for feature in self.kept] + total
 
 
 def count_shown(max_display: int | None, n_features: int) -> int:

@@ -5,24 +5,11 @@ import shap
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from .._wording import format_number
-from ._axes import (
-    BLUE,
-    DARK,
-    GREY,
-    PALE,
-    RED,
-    Key,
-    change_cell,
-    finish,
-    prepare_axes,
-    shorten,
-    sign_color,
-    write_column,
-)
+from .._wording import count_of, format_number
+from ._axes import BLUE, DARK, GREY, PALE, RED, Key, change_cell, finish, prepare_axes, write_column
 from ._folding import Folding
 from ._shap_operations import has_limits, lost_features
-from ._waterfall_inputs import read_bounds
+from ._waterfall_inputs import BoundSteps, read_bounds
 from ._whiskers import STALE_LIMITS, draw_limits, margin_cells
 
 _HEIGHT = 0.64
@@ -43,6 +30,8 @@ def interval_waterfall(
     Each line adds one feature's attributions to the bounds above it, largest first. Red raises a
     bound and blue lowers it. The intervals on the way are running sums, not those of a model.
     Where the results have 95% limits, a whisker at an arrow's tip shows those of that step alone.
+    With ``splits``, the last interval is a mean over them, and not the deployed predictor's.
+    Results of ``contrast`` start from the mean interval of the reference rows.
 
     Parameters
     ----------
@@ -52,8 +41,8 @@ def interval_waterfall(
         say that they explain something else are refused.
     max_display : int or None, default=10
         The most steps to draw. If there are more features, the last step is the sum of those
-        that remain, so the plot still ends at the row's interval, and their limits are added.
-        None shows all.
+        that remain, so the plot still ends at the row's interval. It has no limits. None shows
+        all.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made, sized to fit.
     show : bool, default=True
@@ -75,20 +64,18 @@ def interval_waterfall(
     order = np.argsort(-np.abs(row.changes).sum(axis=0), kind="stable")
     folding = Folding.of(order, max_display)
     steps = folding.values(row.changes)
-    n_shown = steps.shape[1]
-    limits = [None if ends is None else folding.values(ends) for ends in row.limits]
+    limits = [None if ends is None else ends[:, folding.kept] for ends in row.limits]
     # (2, lines): the start, the bounds after each step, and the last of those again.
     bounds = np.column_stack([row.start, steps, [0, 0]]).cumsum(axis=1)
 
     labels = folding.labels(row.names)
     if row.feature_values is not None:
-        values = shorten([row.feature_values[feature] for feature in folding.kept], limit=24)
+        values = [row.feature_values[feature] for feature in folding.kept]
         labels[: len(values)] = map("{} = {}".format, values, labels)
-    last = "After these steps" if lost_features(lower) else "This row"
-    labels = ["Without features", *labels, last]
+    labels = [row.quantity.start, *labels, _name_end(lower, row)]
 
     width = 7.5 + 0.6 * sum(ends is not None for ends in limits)
-    ax = prepare_axes(ax, width, 1.6 + 0.42 * len(labels), labels)
+    ax = prepare_axes(ax, width, 1.6 + 0.42 * len(labels), labels, bold=(0, -1))
     _draw_intervals(ax, bounds)
     _draw_steps(ax, bounds)
     _write_table(ax, bounds, steps, limits)
@@ -97,26 +84,33 @@ def interval_waterfall(
         (Patch(color=RED), "raises a bound"),
         (Patch(color=PALE), "the interval so far"),
     ]
+    n_kept = len(folding.kept)
     whiskers = [
-        draw_limits(
-            ax, np.arange(1, n_shown + 1) + shift, bound[:n_shown] + ends, len(folding.kept)
-        )
+        draw_limits(ax, np.arange(1, n_kept + 1) + shift, bound[:n_kept] + ends)
         for bound, ends, shift in zip(bounds, limits, _SHIFTS, strict=True)
         if ends is not None
     ]
-    if whiskers:
-        added = "\n(added up for the other features)" * bool(folding.others.size)
-        key.append((whiskers[0], f"95% limits of each step{added}"))
+    key += [(whisker, "95% limits of each step") for whisker in whiskers[:1]]
     stale = any(
         ends is None and has_limits(bound)
         for ends, bound in zip(limits, (lower, upper), strict=True)
     )
 
-    for end in (0, -1):
-        ax.get_yticklabels()[end].set_fontweight("bold")
     crossed = bool((bounds[0] > bounds[1]).any())
     notes = ["hatched: bounds cross"] * crossed + [STALE_LIMITS] * stale
+    if row.n_splits:
+        notes.append(f"mean over {count_of(row.n_splits, 'split')}, not the deployed interval")
     return finish(ax, "Prediction interval", notes, key, show)
+
+
+def _name_end(lower: shap.Explanation, row: BoundSteps) -> str:
+    """The last interval is called the row's own only where it is known to be."""
+    if lost_features(lower):
+        return "After these steps"
+    if row.n_splits:
+        return "Mean over the splits"
+    # Limits may come from splits that were not noted, as in a file of version 0.1.
+    return "With all features" if has_limits(lower) else "This row"
 
 
 def _draw_intervals(ax: Axes, bounds: np.ndarray) -> None:
@@ -143,7 +137,7 @@ def _draw_steps(ax: Axes, bounds: np.ndarray) -> None:
             ax.fill(
                 [tail, neck, tip, neck, tail],
                 [y - half, y - half, y, y + half, y + half],
-                color=sign_color(tip - tail),
+                color=RED if tip > tail else BLUE,
                 linewidth=0,
             )
 
@@ -162,5 +156,6 @@ def _write_table(
         ]
         offset = write_column(ax, cells, offset, title)
         if ends is not None:
-            lines = np.arange(1, len(changes) + 1)
-            offset = write_column(ax, margin_cells(lines, changes, ends, scale), offset - 6) + 6
+            lines = np.arange(1, ends.shape[1] + 1)
+            cells = margin_cells(lines, changes[lines - 1], ends, scale)
+            offset = write_column(ax, cells, offset - 6) + 6

@@ -9,13 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._wording import Quantity
-from ._axes import GREY, NAVY, Key, finish, prepare_axes, shorten
+from ._axes import GREY, NAVY, ORANGE, Key, finish, prepare_axes
 from ._drawn_rows import match_features, read_rows
 from ._feature_ranks import mid_ranks
 from ._folding import count_shown
 
 # The colour, marker and vertical shift of each explanation. Red and blue would suggest a sign.
-_MARKS = ((NAVY, "o", -0.15), ("#e07b00", "D", 0.15))
+_MARKS = ((NAVY, "o", -0.15), (ORANGE, "D", 0.15))
 _MAX_LINEAR_RANK = 50
 
 
@@ -84,7 +84,7 @@ def rank_comparison(
     shown = shown[np.argsort(means[0, shown], kind="stable")]
     means, spreads = means[:, shown], spreads[:, shown]
     lows, highs = np.clip([means - spreads, means + spreads], 1, n_features)
-    names = shorten([one.names[feature] for feature in shown])
+    names = [one.names[feature] for feature in shown]
 
     ax = prepare_axes(ax, 6.2, 1.7 + 0.36 * n_shown, names)
     lines = np.arange(n_shown)
@@ -106,16 +106,16 @@ def rank_comparison(
     _scale_axis(ax, highs.max(), n_features)
     notes = [f"{n_shown} of {n_features} features"] if n_shown < n_features else []
     for label, rows in zip(labels, (one, other), strict=True):
-        notes += rows.note_left_out(of=str(label))
+        notes += rows.notes(of=str(label))
     return finish(
         ax, "Mean rank: 1 is a row's largest effect, so left matters more", notes, key, show
     )
 
 
 def _default_labels(first: Quantity, second: Quantity) -> tuple[str, str]:
-    if first.name is not None and first.noun == second.noun:
-        return f"{first.noun} (first)", f"{second.noun} (second)"
-    return first.noun or "first", second.noun or "second"
+    if first.name is not None and first.title == second.title:
+        return f"{first.title} (first)", f"{second.title} (second)"
+    return first.title or "first", second.title or "second"
 
 
 def _scale_axis(ax: Axes, highest: float, n_features: int) -> None:

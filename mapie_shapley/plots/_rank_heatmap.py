@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from ._axes import BLUE, DARK, FONT_SIZE, NAVY, finish, prepare_axes, shorten
+from ._axes import BLUE, DARK, FONT_SIZE, NAVY, finish, prepare_axes
 from ._drawn_rows import read_rows
 from ._feature_ranks import mid_ranks, rank_percentages
 from ._folding import count_shown
@@ -58,7 +58,7 @@ def rank_heatmap(
     # In order of mean rank, the dark cells run down the diagonal.
     shown = shown[np.argsort(mid_ranks(rows.values).mean(axis=0)[shown], kind="stable")]
     percentages = rank_percentages(rows.values, n_shown)[shown]
-    labels = shorten([rows.names[feature] for feature in shown])
+    labels = [rows.names[feature] for feature in shown]
 
     width = min(3.6 + 0.36 * n_shown, 14)
     ax = prepare_axes(ax, width, 1.8 + 0.32 * n_shown, labels)
@@ -93,4 +93,4 @@ def rank_heatmap(
     ax.tick_params(axis="x", length=0)
     notes = [f"first {n_shown} of {n_features} ranks"] if n_shown < n_features else []
     label = f"Rank in a row: 1 is the largest\n{rows.quantity.effect}"
-    return finish(ax, label, notes + rows.note_left_out(), [], show)
+    return finish(ax, label, notes + rows.notes(), [], show)

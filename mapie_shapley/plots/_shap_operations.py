@@ -49,6 +49,12 @@ def read_limits(explanation: shap.Explanation, values: np.ndarray) -> np.ndarray
     return np.array([low, high])
 
 
+def count_splits(explanation: shap.Explanation) -> int | None:
+    """The splits that the result is a mean over, which the explainer notes in its history."""
+    counts = (step.kwargs.get("n_splits") for step in explanation.op_history)
+    return next(filter(None, counts), None)
+
+
 def lost_features(explanation: shap.Explanation) -> bool:
     """Whether only some features were selected, which then do not add up to the value."""
     tables = [step.prev_shape for step in explanation.op_history if len(step.prev_shape) == 2]

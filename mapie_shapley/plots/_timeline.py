@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from .._wording import ROUNDING, capitalize, format_number
+from .._wording import ROUNDING, Quantity, capitalize, format_number
 from ._axes import (
-    BLUE,
     DARK,
     FONT_SIZE,
     GREY,
     LITERAL,
-    RED,
     Key,
     change_cell,
     finish,
     prepare_axes,
+    sign_colors,
+    wrap,
     write_column,
 )
 from ._drawn_rows import DrawnRows, read_rows
@@ -39,10 +39,10 @@ def timeline(
     """Plot which features moved the value, such as the width, and when.
 
     The top lane is the value itself. The lanes under it add up to it: one for each feature, and
-    one for the value without features. Each is drawn about its own mean, red above and blue below,
-    and all on one scale, so that a large steady attribution does not hide what changes. The table
-    at the right has each lane's mean, lowest and highest value. With more than 400 times, each
-    is drawn pale, behind the means of several in a row.
+    one for the value without features. Each is drawn about its own mean, red above and blue below
+    (for coverage, the other way round), and all on one scale, so that a large steady attribution
+    does not hide what changes. The table at the right has each lane's mean, lowest and highest
+    value. With more than 400 times, each is drawn pale, behind the means of several in a row.
 
     Parameters
     ----------
@@ -89,7 +89,7 @@ def timeline(
         total = quantity.noun or "Value"
         # A function's name is the user's text, and keeps its case.
         labels = [total if total == quantity.name else capitalize(total), *labels]
-        labels.append("Without features")
+        labels.append(quantity.start)
 
     means = lanes.mean(axis=0)
     by_time = pd.DataFrame(lanes).groupby(axis.places[rows.finite]).mean()
@@ -98,27 +98,26 @@ def timeline(
     steps = Stretches.around(by_time.index.to_numpy(), changes)
     levels, height, inches = stack_lanes(steps)
 
-    ax = prepare_axes(ax, 9.2, 1.7 + inches, labels, levels.tolist())
+    ax = prepare_axes(ax, 9.2, 1.7 + inches, labels, levels.tolist(), [0] * (base is not None))
     axis.mark_axis(ax)
-    draw_lanes(ax, steps, levels)
+    draw_lanes(ax, steps, levels, sign_colors(quantity))
     ax.set_ylim(-height, 0)
     ax.grid(axis="x", color="#eeeeee")
     ax.set_axisbelow(True)
     is_change = np.full(len(labels), quantity.is_change)
     if base is not None:
         is_change[[0, -1]] = False
-        ax.get_yticklabels()[0].set_fontweight("bold")
-    _write_table(ax, levels, series, means, is_change)
+    _write_table(ax, levels, series, means, is_change, sign_colors(quantity))
     ax.set_title(
-        f"{capitalize(quantity.attribution)} by feature, above and below its own mean",
+        wrap(f"{capitalize(quantity.attribution)} by feature, above and below its own mean", 72),
         fontsize=FONT_SIZE,
         **LITERAL,
     )
 
     notes = ["rows of the same time are averaged"] if len(series) < len(lanes) else []
     notes += [] if changes.any() else ["nothing changes over time"]
-    key = _key(quantity.comparatives, steps.block_size)
-    return finish(ax, axis.label, notes + rows.note_left_out(), key, show)
+    key = _key(quantity, steps.block_size)
+    return finish(ax, axis.label, notes + rows.notes(), key, show)
 
 
 def _check_span(places: np.ndarray) -> None:
@@ -156,7 +155,12 @@ def _base_values(explanation: shap.Explanation, rows: DrawnRows) -> np.ndarray |
 
 
 def _write_table(
-    ax: Axes, levels: np.ndarray, series: np.ndarray, means: np.ndarray, is_change: np.ndarray
+    ax: Axes,
+    levels: np.ndarray,
+    series: np.ndarray,
+    means: np.ndarray,
+    is_change: np.ndarray,
+    colors: tuple[str, str],
 ) -> None:
     """Write the numbers that drawing about the mean leaves out, precise enough to differ."""
     largest, widest = np.abs(series).max(), np.ptp(series, axis=0).max()
@@ -165,7 +169,7 @@ def _write_table(
     columns = {"Mean": means, "Lowest": series.min(axis=0), "Highest": series.max(axis=0)}
     for title, numbers in columns.items():
         cells = [
-            change_cell(level, number, scale)
+            change_cell(level, number, scale, colors)
             if signed
             else (level, format_number(number, scale), DARK)
             for level, number, signed in zip(levels, numbers, is_change, strict=True)
@@ -173,11 +177,11 @@ def _write_table(
         offset = write_column(ax, cells, offset, title=title)
 
 
-def _key(comparatives: tuple[str, str], block_size: int) -> Key:
-    less, more = comparatives
+def _key(quantity: Quantity, block_size: int) -> Key:
+    (less, more), (fall, rise) = quantity.comparatives, sign_colors(quantity)
     key: Key = [
-        (Patch(color=RED), f"{more} than usual"),
-        (Patch(color=BLUE), f"{less} than usual"),
+        (Patch(color=rise), f"{more} than usual"),
+        (Patch(color=fall), f"{less} than usual"),
     ]
     if block_size > 1:
         key.append((Patch(color=pale(GREY)), "pale: single times"))

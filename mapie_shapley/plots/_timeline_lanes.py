@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex, to_rgb
 
-from ._axes import BLUE, GREY, RED
+from ._axes import GREY
 
 # So many steps are about three pixels wide each. At twice as many, the colours blur.
 _MOST_STEPS = 200
@@ -65,12 +65,12 @@ def stack_lanes(steps: Stretches) -> tuple[np.ndarray, float, float]:
     return below - ends, total, total / per_inch
 
 
-def draw_lanes(ax: Axes, steps: Stretches, levels: np.ndarray) -> None:
-    """Fill red above each lane's level and blue below. Many steps are pale behind their means."""
+def draw_lanes(ax: Axes, steps: Stretches, levels: np.ndarray, colors: tuple[str, str]) -> None:
+    """Fill below and above each lane's level in ``colors``. Many steps are pale behind means."""
     size = steps.block_size
-    _fill(ax, steps, levels, is_pale=size > 1)
+    _fill(ax, steps, levels, colors, is_pale=size > 1)
     if size > 1:
-        _fill(ax, steps.averaged(size), levels, is_pale=False)
+        _fill(ax, steps.averaged(size), levels, colors, is_pale=False)
     breaks = steps.breaks()
     starts, ends = steps.starts[np.r_[0, breaks]], steps.ends[np.r_[breaks - 1, -1]]
     heights = np.repeat(levels, len(starts))
@@ -84,10 +84,12 @@ def pale(color: str) -> str:
     return to_hex(tuple(1 - 0.3 * (1 - np.array(to_rgb(color)))))
 
 
-def _fill(ax: Axes, steps: Stretches, levels: np.ndarray, *, is_pale: bool) -> None:
+def _fill(
+    ax: Axes, steps: Stretches, levels: np.ndarray, colors: tuple[str, str], *, is_pale: bool
+) -> None:
     x = np.column_stack([steps.starts, steps.starts, steps.ends, steps.ends]).ravel()
     heights = (steps.values.T[..., np.newaxis] * [0, 1, 1, 0]).reshape(len(levels), -1)
-    for color, parts in ((RED, heights.clip(min=0)), (BLUE, heights.clip(max=0))):
+    for color, parts in ((colors[1], heights.clip(min=0)), (colors[0], heights.clip(max=0))):
         shapes = PolyCollection(
             [np.column_stack([x, level + part]) for level, part in zip(levels, parts, strict=True)],
             color=pale(color) if is_pale else color,

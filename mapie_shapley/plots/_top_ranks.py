@@ -5,7 +5,7 @@ import shap
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from ._axes import DARK, FONT_SIZE, LITERAL, NAVY, SLATE, finish, prepare_axes, shorten
+from ._axes import DARK, FONT_SIZE, LITERAL, NAVY, SLATE, finish, prepare_axes
 from ._drawn_rows import read_rows
 from ._feature_ranks import rank_percentages
 from ._folding import count_shown
@@ -51,7 +51,6 @@ def top_ranks(
     """
     rows = read_rows(explanation, "explanation")
     n_ranks = count_shown(max_display, len(rows.names))
-    names = shorten(rows.names)
     ranks = [_most_frequent(column) for column in rank_percentages(rows.values, n_ranks).T]
     ends = np.cumsum([len(holders) + _HEADING_LINES for holders in ranks])
     tops = ends - [len(holders) for holders in ranks]
@@ -60,7 +59,7 @@ def top_ranks(
         for top, holders in zip(tops, ranks, strict=True)
         for place in range(len(holders))
     ]
-    labels = [_name_tied([names[i] for i in tied]) for holders in ranks for _, tied in holders]
+    labels = [_name_tied([rows.names[i] for i in tied]) for holders in ranks for _, tied in holders]
 
     ax = prepare_axes(ax, 6, 0.9 + 0.24 * ends[-1], labels, lines)
     for place in range(max(map(len, ranks))):
@@ -80,7 +79,7 @@ def top_ranks(
     ax.set(xlim=(0, 100), ylim=(ends[-1] - 0.3, -0.2))
     ax.xaxis.set_major_formatter(PercentFormatter())
     label = "Share of rows in which the feature has that place"
-    return finish(ax, label, rows.note_left_out(), [], show)
+    return finish(ax, label, rows.notes(), [], show)
 
 
 def _most_frequent(percentages: np.ndarray) -> list[tuple[float, np.ndarray]]:

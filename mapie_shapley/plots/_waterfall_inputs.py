@@ -20,6 +20,8 @@ class BoundSteps:
     limits: tuple[np.ndarray | None, np.ndarray | None]  # each (2, features)
     names: list[str]
     feature_values: list[str] | None
+    quantity: Quantity  # of the lower bound
+    n_splits: int | None
 
 
 def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> BoundSteps:
@@ -29,6 +31,11 @@ def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> BoundSteps:
         raise ValueError(f"`lower` and `upper` are swapped, as their names show. {_IN_ORDER}")
     _check_quantity(low.quantity, "lower")
     _check_quantity(high.quantity, "upper")
+    if low.quantity.name and high.quantity.name and low.quantity.start != high.quantity.start:
+        raise ValueError(
+            "Only one of `lower` and `upper` is a result of `contrast`, so they start from "
+            "different intervals. Explain both bounds in the same way."
+        )
     start = np.array([_read_start(lower, low, "lower"), _read_start(upper, high, "upper")])
     matched = match_features(low.names, high.names, ("lower", "upper"))
     changes = np.array([low.values[0], high.values[0, matched]])
@@ -47,7 +54,8 @@ def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> BoundSteps:
         None if low.limits is None else low.limits[:, 0],
         None if high.limits is None else high.limits[:, 0, matched],
     )
-    return BoundSteps(start, changes, limits, low.names, values or upper_values)
+    values, n_splits = values or upper_values, low.n_splits or high.n_splits
+    return BoundSteps(start, changes, limits, low.names, values, low.quantity, n_splits)
 
 
 def _check_quantity(quantity: Quantity, argument: str) -> None:

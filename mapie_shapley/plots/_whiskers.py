@@ -1,8 +1,7 @@
 """Draw 95% limits as whiskers, and write them as margins.
 
-A result does not say how its errors are correlated, and rows that share their fits err together.
-So limits are averaged over rows and added over features, like the values themselves. That is exact
-for errors that move as one, and too wide for any others, but never too narrow.
+A result does not say how its errors are correlated. So a sum of features gets no limits, and nor
+does a mean of rows, unless a table brings its own.
 """
 
 import numpy as np
@@ -12,20 +11,17 @@ from matplotlib.lines import Line2D
 from .._wording import format_margin
 from ._axes import DARK, GREY, LIMITS_ID
 
-STALE_LIMITS = "no limits: they do not fit the changed values"
+STALE_LIMITS = (
+    "95% limits not drawn: the numbers were rescaled, averaged or edited after their limits were "
+    "computed"
+)
 
 
-def draw_limits(ax: Axes, lines: np.ndarray, limits: np.ndarray, n_in_view: int) -> Line2D:
-    """Draw (2, lines) limits as whiskers, and return their sign for a legend.
-
-    Only the first ``n_in_view`` widen the axis: the added limits of many small features would
-    squeeze everything else into a corner.
-    """
+def draw_limits(ax: Axes, lines: np.ndarray, limits: np.ndarray) -> Line2D:
+    """Draw (2, lines) limits as whiskers, and return their sign for a legend."""
     limits = np.where(np.isfinite(limits).all(axis=0), limits, np.nan)
     for line, ends in zip(lines, limits.T, strict=True):
-        ax.add_artist(_whisker(ends, [line, line]))
-    ends = limits[:, :n_in_view].ravel()
-    ax.update_datalim(np.column_stack([ends, np.zeros(len(ends))]), updatey=False)
+        ax.add_line(_whisker(ends, [line, line]))
     ax.autoscale_view(scaley=False)
     return _whisker(np.empty(0), [])
 

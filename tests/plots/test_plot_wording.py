@@ -1,11 +1,14 @@
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 import shap
+from mapie.regression import SplitConformalRegressor
+from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
-from mapie_shapley import load, plots
+from mapie_shapley import ConformalExplainer, load, plots, save
 
 
 def explain(name, base=0.0):
@@ -142,3 +145,62 @@ def test_some_of_the_features_do_not_end_at_the_rows_interval():
     lower, upper = explain("lower")[:, ["a"]], explain("upper", 9)[:, ["a"]]
     ax = plots.interval_waterfall(lower[0], upper[0], show=False)
     assert ax.get_yticklabels()[-1].get_text() == "After these steps"
+
+
+RED, BLUE = to_hex(shap.plots.colors.red_rgb), to_hex(shap.plots.colors.blue_rgb)
+
+
+@pytest.mark.parametrize(("name", "rise"), [("coverage", BLUE), ("width", RED)])
+def test_red_never_means_better(name, rise):
+    ax = plots.importance(explain(name)[:, ["a"]], show=False)
+    assert to_hex(ax.containers[0][0].get_facecolor()) == to_hex(ax.texts[0].get_color()) == rise
+    assert to_hex(ax.get_legend().legend_handles[1].get_facecolor()) == rise
+
+    ax = plots.timeline(explain(name)[:, ["a"]], show=False)
+    assert to_hex(ax.collections[0].get_facecolor()[0]) == rise  # what lies above the mean
+    assert to_hex(ax.get_legend().legend_handles[0].get_facecolor()) == rise
+
+
+@every_plot
+def test_a_contrast_says_what_it_is_against(plot):
+    drawn = words(plot(explain("width against the reference"), show=False)).replace("\n", "")
+    assert "interval width against the reference" in drawn and "Without features" not in drawn
+
+
+def test_a_waterfall_of_contrasts_starts_from_the_reference():
+    lower, upper = (explain(f"{name} against the reference")[0] for name in ("lower", "upper"))
+    ax = plots.interval_waterfall(lower, upper, show=False)
+    assert ax.get_yticklabels()[0].get_text() == "Mean of the reference rows"
+    with pytest.raises(ValueError, match="Only one of `lower` and `upper` is a result of"):
+        plots.interval_waterfall(lower, explain("upper")[0])
+
+
+@pytest.fixture(scope="module")
+def explained():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(124, 2))
+    y = X[:, 0] + random.normal(size=124)
+    regressor = SplitConformalRegressor(prefit=False)
+    explainer = ConformalExplainer(regressor, X[:60], y[:60], X[60:120], y[60:120])
+    return lambda **options: explainer(X[120:], **options)
+
+
+@every_plot
+def test_a_mean_over_splits_says_so(plot, explained):
+    assert "over 3 splits" in words(plot(explained(splits=3), show=False))
+    assert "split" not in words(plot(explained(), show=False))
+
+
+def test_only_the_deployed_interval_is_called_this_row(explained, tmp_path):
+    def end(lower, upper):
+        ax = plots.interval_waterfall(lower[0], upper[0], show=False)
+        return ax.get_yticklabels()[-1].get_text(), "over 3 splits" in ax.get_xlabel()
+
+    assert end(explained(value="lower"), explained(value="upper")) == ("This row", False)
+    lower, upper = (explained(value=value, splits=3) for value in ("lower", "upper"))
+    save(lower, tmp_path / "lower")
+    upper.op_history = []  # as in a file that was saved before splits were noted
+    for kept in (lower, load(tmp_path / "lower"), pickle.loads(pickle.dumps(lower))):
+        assert end(kept, upper) == ("Mean over the splits", True)
+    lower.op_history = []
+    assert end(lower, upper) == ("With all features", False)

@@ -151,6 +151,11 @@ def test_importance_draws_signed_means_and_the_middle_90_percent():
     assert texts(ax) == ["-100", "+50"]
 
 
+def test_importance_is_in_the_order_of_its_bars():
+    ax = importance(explain([[9, -2, 3], [-7, -2, 3]]), show=False)
+    assert_allclose(bars(ax)[:, 1], [3, -2, 1])
+
+
 def test_importance_allows_a_mean_outside_the_range():
     ax = importance(explain([[0]] * 99 + [[100]]), show=False)
     assert_allclose(bars(ax), [[0, 1]])
@@ -291,7 +296,7 @@ def test_names_are_drawn_literally_and_inside_the_figure(plot):
     values = [0.9 ** np.arange(280)]
     ax = plot(explain(values, names, display_data=np.full((1, 280), "$_$", object)), show=False)
     ax.figure.draw_without_rendering()
-    for part in ("cost_$_per_$", "_hidden", "start_long_long_lon…"):
+    for part in ("cost_$_per_$", "_hidden", "start_long_long_lon"):
         drawn = [
             text for text in ax.findobj(Text) if text.get_visible() and part in text.get_text()
         ]
@@ -301,9 +306,18 @@ def test_names_are_drawn_literally_and_inside_the_figure(plot):
             assert all(ax.figure.bbox.contains(*xy) for xy in text.get_window_extent().corners())
 
 
-def test_shortening_never_makes_two_names_the_same():
-    names = [f"{'a' * 30}{middle}{'z' * 30}" for middle in "12"]
-    assert line_labels(importance(explain([[2, 1]], names), show=False)) == names
+@every_plot
+@pytest.mark.parametrize("word", ["a", "income_", "two words "])
+def test_long_names_wrap_whole_and_clear_of_each_other(plot, word):
+    half = word * (45 // len(word))
+    names = [f"{half}{middle}{half}" for middle in "12345"]
+    ax = plot(explain([[5, 4, 3, 2, 1]], names), show=False)
+    labels = line_labels(ax)
+    assert set(names) <= {label.replace("\n", "") for label in labels}
+    assert max(len(line) for label in labels for line in label.splitlines()) <= 33
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.get_yticklabels()]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 @every_plot
