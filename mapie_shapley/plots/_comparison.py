@@ -59,7 +59,7 @@ def comparison(
     quantity, folding = rows.quantity, Folding.of(rows.by_size(), max_display)
     steps, noun = folding.values(rows.values[0]), quantity.noun or "value"
     first, second = (table.attrs.get(batch, np.nan) for batch in ("first", "second"))
-    if np.isclose(steps.sum(), second - first, rtol=1e-6, atol=ROUNDING * abs(first)):
+    if abs(first + steps.sum() - second) <= 1e-6 * (abs(first) + abs(second)):
         last, label = "Second batch", f"Mean {noun}"
     else:
         first, last = 0.0, "Sum of these steps"

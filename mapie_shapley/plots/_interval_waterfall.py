@@ -110,7 +110,8 @@ def _name_end(lower: shap.Explanation, row: BoundSteps) -> str:
     if row.n_splits:
         return "Mean over the splits"
     # Limits may come from splits that were not noted, as in a file of version 0.1.
-    return "With all features" if has_limits(lower) else "This row"
+    is_deployed = row.quantity.against_reference or not has_limits(lower)
+    return "This row" if is_deployed else "With all features"
 
 
 def _draw_intervals(ax: Axes, bounds: np.ndarray) -> None:

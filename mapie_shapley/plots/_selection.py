@@ -91,7 +91,7 @@ def selection(
 
     scale = np.abs(values).max()
     cells = [(i, format_number(value, scale), DARK) for i, value in enumerate(values)]
-    offset = write_column(ax, cells)
+    offset = write_column(ax, cells, title="Mean")
     cells = [(i, format_number(by, scale, signed=True), DARK) for i, by in enumerate(differences)]
     offset = write_column(ax, cells, offset, "Against all")
     if rows.limits is not None:
