@@ -1,8 +1,8 @@
 """Coalitions as rows of a boolean matrix, and a table of numbers indexed by them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import repeat
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,12 +53,21 @@ def batches(total: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 
 
-def describe_coalition(coalition: Bools, names: Sequence[Any]) -> str:
+def describe_coalition(coalition: Bools, names: Sequence[Hashable]) -> str:
     members = [repr(names[player]) for player in np.flatnonzero(coalition).tolist()]
     if not members:
         return "the empty coalition"
     shown = ", ".join(members[:20]) + (f" and {len(members) - 20} more" * (len(members) > 20))
     return f"the coalition {{{shown}}}"
+
+
+class _Block(Protocol):
+    """An array with a line for each coalition, or what is read like one."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def __getitem__(self, index: tuple[slice | Ints, slice], /) -> Floats: ...
 
 
 class CoalitionTable:
@@ -69,7 +78,7 @@ class CoalitionTable:
 
     def __init__(self) -> None:
         self._positions: dict[bytes, int] = {}
-        self._blocks: list[Any] = []  # arrays, or what is read like them
+        self._blocks: list[Floats | _Block] = []
         self._starts = [0]
 
     def __len__(self) -> int:
@@ -88,7 +97,7 @@ class CoalitionTable:
             first.setdefault(keys[index], index)
         return np.fromiter(first.values(), np.intp, len(first))
 
-    def add(self, keys: list[bytes], values: Any) -> None:
+    def add(self, keys: list[bytes], values: Floats | _Block) -> None:
         start = self._starts[-1]
         self._blocks.append(values)
         self._starts.append(start + len(keys))
@@ -116,7 +125,11 @@ class CoalitionTable:
 
     def _read(self, owner: int, lines: slice | Ints, rows: slice) -> Floats:
         block = self._blocks[owner]
-        return block[lines, rows] if len(block.shape) > 1 else block[lines]
+        return (
+            block[lines]
+            if isinstance(block, np.ndarray) and block.ndim == 1
+            else block[lines, rows]
+        )
 
     def _find(self, keys: list[bytes]) -> Ints:
         return np.fromiter(map(self._positions.get, keys, repeat(-1)), np.intp, len(keys))

@@ -5,7 +5,7 @@ from ._attributions import Attributions
 from ._auto import choose_strategy, fewest_fits
 from ._dividends import dividends
 from ._exact import Exact
-from ._game import Game, RowsOf
+from ._game import Game, RowsOf, game_within
 from ._method import Allocation, Method
 from ._problem import Games
 from ._strategy import Strategy
@@ -45,4 +45,5 @@ __all__ = [
     "dividends",
     "draw_orders",
     "fewest_fits",
+    "game_within",
 ]

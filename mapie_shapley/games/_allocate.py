@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import as_seed
-from .._memory import Memory
 from .._types import RandomState
 from ._auto import choose_strategy
 from ._game import Game, check_game
@@ -55,7 +54,7 @@ def allocate(
     if not isinstance(normalize, bool | np.bool_):
         raise ValueError(f"`normalize` must be True or False; got {normalize!r}.")
     seed = as_seed(random_state)
-    problem = Problem(games_of(game), strategy.outline, bool(normalize), seed, Memory(0))
+    problem = Problem(games_of(game), strategy.outline, bool(normalize), seed, game._memory)
     estimate = replace(strategy, automatic=False).estimate(problem)  # there is no `max_fits` here
     result = estimate.tally.attributions(exact=False)
     count, converged = estimate.count_coalitions(), not estimate.doubt

@@ -25,7 +25,7 @@ class Attributions:
 
 
 class Tally:
-    """Running sums over the splits, which each row must meet in their order.
+    """Running sums over the splits, to which a method adds some rows of one split at a time.
 
     An estimator adds two variances of the mean. ``noise`` is its own, against exact allocations
     of the same splits. ``unseen`` is what the spread between the splits cannot show.
@@ -42,14 +42,15 @@ class Tally:
         self.values, self._squares = np.zeros(shape), np.zeros(shape)
         self.noise, self.unseen = np.zeros(shape), np.zeros(shape)
         self.noise_of_mean, self.unseen_of_mean = np.zeros((2, games.n_players))
-        self._bases = np.zeros(games.n_rows)
+        self._bases, self._counts = np.zeros(games.n_rows), np.zeros(games.n_rows)
         self._split_means = np.zeros((games.n_splits, games.n_players))
 
     def add(self, split: int, rows: slice, values: Floats, bases: Floats) -> None:
+        self._counts[rows] += 1
         step = values - self.values[rows]
-        self.values[rows] += step / (split + 1)
+        self.values[rows] += step / self._counts[rows, None]
         self._squares[rows] += step * (values - self.values[rows])
-        self._bases[rows] += (bases - self._bases[rows]) / (split + 1)
+        self._bases[rows] += (bases - self._bases[rows]) / self._counts[rows]
         self._split_means[split] += self.row_weights[rows] @ values
 
     @property

@@ -27,6 +27,7 @@ _DEFAULT_ORDERS = 20  # at least, however many the players
 _SPLITS, _MOST_SPLITS = 32, 128  # for the default budget, and for any
 _SPLITS_OF_NAMED_METHOD = 8  # it runs in full on each
 _MOST_MARGIN_SPLITS = 8  # Student's t is then within a fifth of its limit
+_FITS_PER_MARGIN_SPLIT = 1_250  # more of them, so that each group of splits has some
 _MARGIN_SHARE = 0.4  # of the budget
 
 # What honest limits take at least.
@@ -154,6 +155,10 @@ class _Budget:
         if self._splits is not None:
             return self._splits
         wanted = min(isqrt(budget), max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
+        if weighs_by_row(
+            self._system
+        ):  # each split needs its players alone, and is slow to allocate
+            wanted = min(wanted, int(_MARGIN_SHARE * budget) // self._players, _SPLITS // 2)
         affordable = (budget - self._margin_splits(budget) * self._margins) // self._least_share
         return max(min(wanted, affordable), _FEWEST_ESTIMATED_SPLITS)
 
@@ -172,7 +177,8 @@ class _Budget:
 
     def _margin_splits(self, budget: int) -> int:
         affordable = int(_MARGIN_SHARE * budget) // (2 * self._players)
-        return min(max(affordable, 1 if self._splits else 2), _MOST_MARGIN_SPLITS)
+        most = max(_MOST_MARGIN_SPLITS, budget // _FITS_PER_MARGIN_SPLIT)
+        return min(max(affordable, 1 if self._splits else 2), most)
 
     def _fewest_estimated(self, all_margins: bool) -> int:
         n_splits = self._splits or _FEWEST_ESTIMATED_SPLITS

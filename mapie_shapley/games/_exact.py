@@ -9,6 +9,7 @@ from .._coalitions import Bools, Floats, all_coalitions, batches
 from ._attributions import Tally
 from ._dividends import MAX_EXACT_PLAYERS, moebius_transform
 from ._game import Game
+from ._machine_speed import machine_speed
 from ._method import Estimate, Method
 from ._priorities import Priorities
 from ._problem import Outline, Problem
@@ -52,13 +53,13 @@ class Exact(Method):
         return [all_coalitions(outline.n_players)] * outline.n_splits
 
     def _seconds(self, outline: Outline, n_rows: int) -> float:
-        per_cell = 1e-9 if is_built_in(outline.system) else 2e-9
+        per_row = 0.5 if is_built_in(outline.system) else 1
         cells = outline.n_splits * 2**outline.n_players * outline.n_players
-        return cells * (4e-8 + per_cell * n_rows)
+        return float(cells * (20 + per_row * n_rows) * machine_speed().per_cell)
 
     def _estimate(self, problem: Problem) -> Estimate:
         coalitions, system = all_coalitions(problem.games.n_players), problem.system
-        tally = Tally(problem)
+        games, tally = problem.games, Tally(problem)
         for split in problem.splits():
             for rows, game in split.row_batches(len(coalitions)):
                 check_system(system, game)
@@ -69,7 +70,7 @@ class Exact(Method):
                     values = _by_shares(table, coalitions[1:], system, game)
                 tally.add(split.index, rows, values, table[0])
                 del game, table
-            problem.report((split.index + 1) / problem.games.n_splits)
+                problem.report((split.index + rows.stop / games.n_rows) / games.n_splits)
         return Estimate(tally, lambda: len(coalitions))
 
 

@@ -15,9 +15,8 @@ from .._coalitions import (
     describe_coalition,
     empty_and_full,
 )
-from ._spill import Spill
+from .._memory import Memory
 
-_MOST_BYTES = 2**28  # of values in memory
 _LOT_CELLS = 2**24  # coalitions times rows, in one call of the value function
 _ALL = slice(None)
 
@@ -25,7 +24,7 @@ _ALL = slice(None)
 class Game:
     """A value function that remembers what it has computed.
 
-    Values beyond 256 MB go to a temporary file, which is removed with the game.
+    Values beyond 256 MB go to a temporary folder, which is removed with the game.
 
     Parameters
     ----------
@@ -69,11 +68,8 @@ class Game:
         self.player_names = names
         self._value_function = value_function
         self._known = CoalitionTable()
-        self._spill: Spill | None = None
+        self._memory = Memory()
         self._n_rows: int | None = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_spill": None}  # its blocks are pickled as arrays
 
     def __call__(self, coalitions: ArrayLike) -> Floats:
         """The values of ``coalitions`` (coalitions, players), as (coalitions, rows)."""
@@ -109,11 +105,7 @@ class Game:
         return self._known.get(keys, rows)
 
     def _keep(self, keys: list[bytes], values: Floats) -> Floats:
-        if self._known.nbytes + values.nbytes <= _MOST_BYTES:
-            self._known.add(keys, values)
-        else:
-            self._spill = self._spill or Spill()
-            self._known.add(keys, self._spill.write(values))
+        self._known.add(keys, self._memory.keep(values))
         return values
 
     def _evaluate(self, coalitions: Bools) -> Floats:
@@ -141,6 +133,15 @@ class Game:
             )
         self._n_rows = values.shape[1]
         return values
+
+
+def game_within(
+    memory: Memory, value_function: Callable[[Bools], ArrayLike], player_names: Sequence[Hashable]
+) -> Game:
+    """A game that keeps its values within a budget that it shares with others."""
+    game = Game(value_function, len(player_names), player_names=player_names)
+    game._memory = memory
+    return game
 
 
 class RowsOf(Game):

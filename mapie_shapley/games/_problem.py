@@ -11,8 +11,16 @@ from .._memory import Memory
 from ._game import Game, NormalizedGame, RowsOf
 from ._weight_systems import WeightSystem, weighs_by_row
 
-_BATCH_CELLS = 2**24  # coalitions times rows
+# Coalitions times rows. A batch takes half of what the budget allows games, within these limits.
+_BATCH_CELLS, _FEWEST_BATCH_CELLS = 2**24, 2**20
 _SAMPLE_ROWS = 4_096
+
+Report = Callable[[float], None]  # is told what share of some work is done
+
+
+def stretch(report: Report, start: float, stop: float) -> Report:
+    """The report of a step that takes the whole work from the share ``start`` to ``stop``."""
+    return lambda share: report(start + share * (stop - start))
 
 
 def split_seed(seed: int, split: int) -> int:
@@ -66,15 +74,11 @@ class Problem:
     normalize: bool
     seed: int
     memory: Memory
-    on_progress: Callable[[float], None] | None = None
+    report: Report = lambda share: None
 
     @property
     def system(self) -> WeightSystem:
         return self.outline.system
-
-    def report(self, share_done: float) -> None:
-        if self.on_progress is not None:
-            self.on_progress(share_done)
 
     def splits(self) -> Iterator["SplitGame"]:
         """One at a time, since each remembers its values."""
@@ -96,6 +100,7 @@ class SplitGame:
     def __init__(self, problem: Problem, index: int) -> None:
         self.index, self.seed = index, split_seed(problem.seed, index)
         self._games, self._normalize = problem.games, problem.normalize
+        self._cells = min(max(problem.memory.budget // 48, _FEWEST_BATCH_CELLS), _BATCH_CELLS)
 
     @cached_property
     def whole(self) -> Game:
@@ -118,11 +123,8 @@ class SplitGame:
 
     def row_batches(self, n_coalitions: int) -> Iterator[tuple[slice, Game]]:
         """Successive rows, few enough to hold the values of so many coalitions."""
-        row_batches = batches(self._games.n_rows, _BATCH_CELLS // n_coalitions)
-        return (
-            (rows, self.whole if len(row_batches) == 1 else self._rows(rows))
-            for rows in row_batches
-        )
+        lots = batches(self._games.n_rows, self._cells // n_coalitions)
+        return ((rows, self.whole if len(lots) == 1 else self._rows(rows)) for rows in lots)
 
     def _rows(self, rows: slice) -> Game:
         game = self._games.of_rows(self.index, rows)

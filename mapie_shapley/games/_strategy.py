@@ -1,6 +1,6 @@
 """A checked method for the games of one or more splits: what it will cost, and running it."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from .._checks import warn
@@ -8,7 +8,7 @@ from .._coalitions import Bools, distinct, margin_coalitions
 from .._memory import Memory
 from ._attributions import Attributions
 from ._method import Estimate, Method
-from ._problem import Games, Outline, Problem
+from ._problem import Games, Outline, Problem, Report
 
 
 @dataclass(frozen=True)
@@ -80,13 +80,14 @@ class Strategy:
         normalize: bool,
         seed: int,
         memory: Memory,
-        on_progress: Callable[[float], None] | None = None,
+        on_progress: Report | None = None,
     ) -> Attributions:
         """The mean allocation over the splits. What is learnt is kept in ``memory``.
 
         ``on_progress`` is told now and then what share of the allocation's own work is done.
         """
-        problem = Problem(games, self.outline, normalize, seed, memory, on_progress)
+        report = on_progress or (lambda share: None)
+        problem = Problem(games, self.outline, normalize, seed, memory, report)
         exact = self.method._is_exact(self.outline.n_players)
         return self.estimate(problem).tally.attributions(exact)
 

@@ -16,6 +16,7 @@ from mapie_shapley import (
     ProportionalShapley,
     Surrogate,
     WeightedShapley,
+    _memory,
     allocate,
 )
 from mapie_shapley.games import _exact, _game, _problem
@@ -26,7 +27,7 @@ from mapie_shapley.games.surrogate import _estimate
 @pytest.fixture
 def little_memory(monkeypatch):
     def shrink():
-        monkeypatch.setattr(_game, "_MOST_BYTES", 2**18)
+        monkeypatch.setattr(_memory, "DEFAULT_BUDGET", 3 * 2**18)
         monkeypatch.setattr(_game, "_LOT_CELLS", 2**15)
         monkeypatch.setattr(_problem, "_BATCH_CELLS", 2**15)
         monkeypatch.setattr(_problem, "_SAMPLE_ROWS", 64)

@@ -24,7 +24,7 @@ from mapie_shapley import (
 from mapie_shapley._memory import Memory
 from mapie_shapley.games import Games, _problem, choose_strategy
 from mapie_shapley.games._priorities import Priorities
-from mapie_shapley.games.surrogate import _estimate, _kernel_learning, _posterior
+from mapie_shapley.games.surrogate import _cost, _kernel_learning, _posterior
 from mapie_shapley.games.surrogate._arrival_paths import arrival_path
 from mapie_shapley.games.surrogate._kernel import Term
 from mapie_shapley.games.surrogate._likelihood import _Likelihood
@@ -190,7 +190,7 @@ def test_a_shared_budget_is_nearly_as_good_as_exact_splits(system, normalize):
 def test_splits_too_large_for_one_model_are_modelled_in_groups(monkeypatch):
     tables = split_tables(8, 5, n_rows=20)
     exact = run(tables, Exact())
-    monkeypatch.setattr(_estimate, "_GROUP_COALITIONS", 130)
+    monkeypatch.setattr(_cost, "_GROUP_LINES", 130)
     grouped = run(tables, Surrogate(60))
     assert (np.abs(grouped.values - exact.values) < exact.margins).mean() > 0.95
     assert (
@@ -253,9 +253,9 @@ def test_a_later_row_learns_nothing_again_and_gets_the_same(monkeypatch, system,
 
 
 def test_a_factor_that_would_fill_the_memory_is_not_kept():
-    tables, memory = split_tables(8, 1), Memory(50_000)
+    tables, memory = split_tables(8, 1), Memory(150_000)
     run(tables, Surrogate(100), memory=memory)
-    assert 0 < memory.nbytes <= memory.budget
+    assert 0 < memory.nbytes <= memory.room
 
 
 def test_rows_that_hardly_vary_and_a_reference_that_does_not():

@@ -10,6 +10,7 @@ from ..._checks import check_count, check_tolerance
 from ..._coalitions import Bools, Floats, Ints, batches, empty_and_full
 from .._attributions import Tally
 from .._game import Game
+from .._machine_speed import machine_speed
 from .._method import Estimate, Method, doubt_about, relative_error, root_mean_square
 from .._problem import Outline, Problem, SplitGame, split_seed
 from .._weight_systems import (
@@ -135,9 +136,8 @@ class PermutationSampling(Method):
     def _seconds(self, outline: Outline, n_rows: int) -> float:
         reweighted = self.proposal is not None or weighs_by_row(outline.system)
         coalitions = outline.n_splits * self.n_permutations * outline.n_players
-        return coalitions * (
-            1e-6 + 2e-9 * outline.n_players + n_rows * (5e-8 if reweighted else 2e-8)
-        )
+        cells = 500 + outline.n_players + n_rows * (25 if reweighted else 10)
+        return coalitions * cells * machine_speed().per_cell
 
     def _estimate(self, problem: Problem) -> Estimate:
         tally, n_splits = Tally(problem), problem.games.n_splits
@@ -147,7 +147,6 @@ class PermutationSampling(Method):
             tally.add(split.index, slice(None), mean.values, mean.bases)
             tally.noise += (mean.errors / n_splits) ** 2
             tally.noise_of_mean += mean.variance_of_mean / n_splits**2
-            problem.report((split.index + 1) / n_splits)
             worst_error = max(worst_error, error)
             collapse = collapse or mean.describe_collapse()
         if n_splits == 1:  # otherwise, each split has its own orders, and their spread shows it
@@ -178,6 +177,8 @@ class PermutationSampling(Method):
                     ratios = log_probability(system, mean.orders, game) - mixture[:count]
                 mean.add(rows, game, ratios)
                 del game
+                done = count * rows.stop / (self.n_permutations * len(defined))
+                problem.report((split.index + done) / problem.games.n_splits)
             error = relative_error(mean.values[defined], root_mean_square(mean.errors[defined]))
             if self.tolerance is None or error > self.tolerance or mean.collapsed.any():
                 continue

@@ -16,10 +16,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise, product
-from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from ..._coalitions import Bools, Floats, Ints, batches, coalition_keys
 
@@ -28,14 +26,14 @@ _JITTER = 1e-7
 _BLOCK_CELLS = 2**22
 WHOLE = (slice(None),)
 
-
-def times(left: Floats, right: Floats) -> Floats:
-    """``left @ right`` in the BLAS that also factorizes. NumPy's own threads would fight its."""
-    return dgemm(1.0, right.T, left.T).T
+# An index into the covariance, and what a term adds there.
+Piece = tuple[tuple[slice, slice] | tuple[Ints, Ints], Floats]
 
 
 @dataclass(frozen=True)
 class Term:
+    """One term of the kernel. ``decay`` and ``roughness`` have an entry for each player."""
+
     offset: float
     decay: Floats
     roughness: Floats | None  # None: noise, which no two coalitions share
@@ -47,7 +45,7 @@ class Term:
 
     def matrix(self, left: Floats, right: Floats) -> Floats:
         assert self.roughness is not None
-        result = times(left * (2 * self.roughness), right.T)
+        result = left * (2 * self.roughness) @ right.T
         result += self.amplitude(right) - right @ self.roughness
         result += (self.amplitude(left) - left @ self.roughness)[:, None]
         return np.exp(np.maximum(result, -200, out=result), out=result)
@@ -75,15 +73,15 @@ def _twins(members: Floats) -> tuple[Ints, Ints]:
 
 
 class CovarianceLayout:
-    """Where the terms of a kernel reach in the covariance between some coalitions of splits."""
+    """The covariance between some coalitions of splits, a line for each: which of its entries
+    each term of a kernel adds to."""
 
     def __init__(self, members: Floats, blocks: Sequence[slice]) -> None:
         self._members, self._blocks = members, blocks
-        self._diagonal = np.diag_indices(len(members))
+        self._diagonal = (np.arange(len(members)),) * 2
         self._twins = _twins(members) if len(blocks) > 1 else self._diagonal
 
-    def pieces(self, term: Term) -> Iterator[tuple[tuple[Any, Any], Floats]]:
-        """Indices into the covariance, with what the term adds there."""
+    def pieces(self, term: Term) -> Iterator[Piece]:
         members = self._members
         if term.roughness is None:
             first, second = self._diagonal if term.own else self._twins
@@ -95,7 +93,7 @@ class CovarianceLayout:
                 lines = slice(start + lot.start, start + lot.stop)
                 yield (lines, block), term.matrix(members[lines], members[block])
 
-    def assemble(self, pieces: Iterable[tuple[tuple[Any, Any], Floats]]) -> Floats:
+    def assemble(self, pieces: Iterable[Piece]) -> Floats:
         total = np.full((len(self._members),) * 2, _LEVEL_VARIANCE)
         for block in self._blocks if len(self._blocks) > 1 else ():
             total[block, block] += _LEVEL_VARIANCE

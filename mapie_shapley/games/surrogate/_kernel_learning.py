@@ -2,36 +2,39 @@
 
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._coalitions import Bools, Floats, Ints
 from ..._memory import Memory
+from ..._threads import one_blas_thread
 from .._game import before_normalizing
-from .._problem import SplitGame
+from .._problem import Report, SplitGame
+from ._cost import learning_lines
 from ._kernel import Term, stack_splits
 from ._likelihood import learn_kernel
 
-LEARNING_COALITIONS = 1_000
 _LEARNING_SPLITS = 4  # the learning coalitions are spread over at least so many
 _LEARNING_ROWS = 64
 
 
 @dataclass(frozen=True)
 class Kernel:
+    """A kernel that has been learnt."""
+
     terms: list[Term]
     key: bytes  # a digest of all that the terms depend on
     in_steps: bool  # the values are whole numbers, as the sizes of sets are
 
 
-def kernel_for(splits: list[SplitGame], designs: list[Bools], memory: Memory) -> Kernel:
+def kernel_for(
+    splits: list[SplitGame], designs: list[Bools], memory: Memory, report: Report
+) -> Kernel:
     """The ends and a random part of the rest, in the first splits, are enough to learn it."""
-    splits = splits[: max(_LEARNING_SPLITS, LEARNING_COALITIONS // len(designs[0]))]
-    designs = [
-        _some_of(designs[split.index], LEARNING_COALITIONS // len(splits)) for split in splits
-    ]
+    n_lines = learning_lines(designs[0].shape[1])
+    splits = splits[: max(_LEARNING_SPLITS, n_lines // len(designs[0]))]
+    designs = [_some_of(designs[split.index], n_lines // len(splits)) for split in splits]
     tables = [
         before_normalizing(split.reference)[0]._values(designs[split.index]) for split in splits
     ]
@@ -44,7 +47,8 @@ def kernel_for(splits: list[SplitGame], designs: list[Bools], memory: Memory) ->
     key = digest(*designs, standard)
     if (terms := memory.get(("kernel", key))) is None:
         members, blocks = stack_splits(designs)
-        terms = learn_kernel(members, standard.astype(float), blocks)
+        with one_blas_thread():
+            terms = learn_kernel(members, standard.astype(float), blocks, report)
         memory.put(("kernel", key), terms, len(terms) * (500 + 16 * members.shape[1]))
     return Kernel(terms, key, bool(whole_numbers(gains).all()))
 
@@ -64,8 +68,8 @@ def evenly(total: int, count: int) -> Ints:
     return np.linspace(0, total - 1, min(count, total)).round().astype(np.intp)
 
 
-def digest(*arrays: NDArray[Any]) -> bytes:
+def digest(*arrays: Bools | Ints | NDArray[np.floating]) -> bytes:
     result = blake2b(repr([array.shape for array in arrays]).encode(), digest_size=16)
     for array in arrays:
-        result.update((np.packbits(array) if array.dtype == bool else array).tobytes())
+        result.update((np.packbits(array != 0) if array.dtype == bool else array).tobytes())
     return result.digest()

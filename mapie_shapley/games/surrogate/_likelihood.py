@@ -1,8 +1,7 @@
 """The search for the kernel under which some values of a game are most probable."""
 
 from collections.abc import Sequence
-from itertools import chain, zip_longest
-from typing import Any
+from itertools import chain, count, zip_longest
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +9,9 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from ..._coalitions import Floats
-from ._kernel import WHOLE, CovarianceLayout, Term, times
+from .._problem import Report
+from ._cost import MAX_EVALUATIONS
+from ._kernel import WHOLE, CovarianceLayout, Piece, Term
 
 # Where the search starts: a nearly additive term, one of interactions, one for small
 # coalitions, then noise everywhere and noise in small coalitions. Totals over all players.
@@ -18,30 +19,39 @@ _START_OFFSET = np.array([0.0, -2.0, -1.0, -5.0, -3.0])
 _START_DECAY = np.array([0.0, 1.0, 5.0, 0.0, 4.0])
 _START_ROUGHNESS = np.array([0.5, 4.0, 6.0])
 _START_OWN = -2.0  # the offset of a split's own smooth term against the common one
-_MAX_EVALUATIONS = 40
 # Each row's scale is drawn towards that of all rows. Otherwise rows that are constant over part
 # of the game, as set sizes are, drive the variance there to zero, whatever it costs the others.
 _POOLING = 1.0
 
 
-def learn_kernel(members: Floats, values: Floats, blocks: Sequence[slice] = WHOLE) -> list[Term]:
+def learn_kernel(
+    members: Floats, values: Floats, blocks: Sequence[slice], report: Report
+) -> list[Term]:
     """The most probable kernel for ``values`` (coalitions, rows), each row with its own scale."""
-    search = _Likelihood(members, values, blocks)
+    likelihood = _Likelihood(members, values, blocks)
     if not values.size:
-        return search.unpack(np.zeros(len(search.start)))[0]
+        return likelihood.unpack(np.zeros(len(likelihood.start)))[0]
+    evaluations = count(1)
+
+    def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
+        report(min(next(evaluations) / MAX_EVALUATIONS, 1))
+        return likelihood.loss_and_gradient(point)
+
     result = minimize(
-        search.loss_and_gradient,
-        np.zeros(len(search.start)),
+        loss_and_gradient,
+        np.zeros(len(likelihood.start)),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(-4, 4)] * len(search.start),
-        options={"maxfun": _MAX_EVALUATIONS},
+        bounds=[(-4, 4)] * len(likelihood.start),
+        options={"maxfun": MAX_EVALUATIONS},
     )
-    return search.unpack(result.x)[0]
+    return likelihood.unpack(result.x)[0]
 
 
 class _Likelihood:
-    """A point is each parameter's distance from its start, in prior standard deviations.
+    """The marginal likelihood of some values, as a function of the kernel's parameters.
+
+    A point is each parameter's distance from its start, in prior standard deviations.
 
     Each term has an offset, a total decay (as arcsinh) and a total roughness (as a logarithm).
     The softmax of the players' relevance divides those totals. On top of that, each player may
@@ -89,13 +99,13 @@ class _Likelihood:
 
     def loss_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         terms, totals, share = self.unpack(point)
-        parts = [list(self._layout.pieces(term)) for term in terms]
+        pieces = [list(self._layout.pieces(term)) for term in terms]
         try:
-            matrix = self._layout.assemble(chain.from_iterable(parts))
+            matrix = self._layout.assemble(chain.from_iterable(pieces))
             loss, slope = _negative_log_likelihood(matrix, self._values)
         except linalg.LinAlgError:  # sends the line search back
             return 1e10, point
-        by_term = [self._slopes(term, part, slope) for term, part in zip(terms, parts, strict=True)]
+        by_term = [self._slopes(term, own, slope) for term, own in zip(terms, pieces, strict=True)]
         by_offset, by_decay, by_log_roughness = map(np.array, zip(*by_term, strict=True))
         by_log_roughness = by_log_roughness[: self._n_smooth]
         by_log_share = totals @ by_decay * share + by_log_roughness.sum(axis=0)
@@ -113,7 +123,9 @@ class _Likelihood:
         loss += float(point @ point) / 2
         return 0.1 * loss, 0.1 * (gradient * self._prior_deviation + point)
 
-    def _slopes(self, term: Term, pieces: list[Any], slope: Floats) -> tuple[float, Floats, Floats]:
+    def _slopes(
+        self, term: Term, pieces: list[Piece], slope: Floats
+    ) -> tuple[float, Floats, Floats]:
         """The loss's derivatives by a term's offset, decays and logarithms of roughness."""
         by_offset, by_decay, together = 0.0, *np.zeros((2, self._members.shape[1]))
         for index, piece in pieces:
@@ -123,7 +135,7 @@ class _Likelihood:
             by_offset += sums.sum()
             by_decay -= 2 * sums @ left
             if term.roughness is not None:
-                together += (times(piece, self._members[index[1]]) * left).sum(axis=0)
+                together += (piece @ self._members[index[1]] * left).sum(axis=0)
         if term.roughness is None:
             return by_offset, by_decay, together
         return by_offset, by_decay, (by_decay + 2 * together) * term.roughness
@@ -140,5 +152,5 @@ def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Flo
     slope = half + half.T
     np.fill_diagonal(slope, np.diag(half))
     coefficients *= np.sqrt((1 / variances + _POOLING * (1 / variances).mean()) / len(variances))
-    slope -= times(coefficients, coefficients.T)
+    slope -= coefficients @ coefficients.T
     return float(loss), slope / 2

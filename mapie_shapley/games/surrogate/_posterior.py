@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._coalitions import Bools, Floats, batches
 from .._priorities import Priorities
+from .._problem import Report
 from ._arrival_paths import (
     ArrivalPath,
     allocate_sections,
@@ -21,7 +22,7 @@ _FEWEST_DRAWN = 20
 
 
 class Posterior:
-    """Everything that depends on the kernel and the coalitions, but on no row."""
+    """The fitted process: all that depends on the kernel and the coalitions, but on no row."""
 
     def __init__(self, terms: list[Term], designs: list[Bools]) -> None:
         self._members, self.blocks = stack_splits(designs)
@@ -88,13 +89,15 @@ class Posterior:
 
 
 class Effects:
-    """What a posterior gives under one weight system.
+    """The linear maps from a posterior to attributions and their errors, for one weight system.
 
     Where weights differ by row, errors are computed for the ``anchors`` only. A player then takes
     its error from the anchor in which it arrives most nearly as early.
     """
 
-    def __init__(self, posterior: Posterior, anchors: Priorities, by_row: bool) -> None:
+    def __init__(
+        self, posterior: Posterior, anchors: Priorities, by_row: bool, report: Report
+    ) -> None:
         self.by_row = by_row
         self.exact_quadrature = not by_row and bool((anchors.weights == 1).all())
         covariances = []
@@ -102,6 +105,7 @@ class Effects:
             path = arrival_path(anchors[anchor : anchor + 1], by_row=by_row)
             self._sections = posterior.sections(path)
             covariances.append(posterior.covariances(path, self._sections))
+            report(len(covariances) / len(anchors))
         self._covariances = np.stack(covariances, axis=1)  # (players, anchors, splits, splits)
         self._positions = anchors.positions().T if by_row else np.zeros((len(covariances[0]), 1))
         self.nbytes = self._sections.nbytes + self._covariances.nbytes + self._positions.nbytes

@@ -1,18 +1,19 @@
 """Allocation through a Gaussian process that is fitted to some of the coalitions."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import pairwise
 
 from ..._checks import check_count, check_tolerance
 from ..._coalitions import Bools
 from .._dividends import MAX_EXACT_PLAYERS
 from .._exact import Exact
 from .._method import Estimate, Method, doubt_about, relative_error, root_mean_square
-from .._problem import Outline, Problem
-from .._weight_systems import WeightSystem, check_system, is_built_in, weighs_by_row
+from .._problem import Outline, Problem, stretch
+from .._weight_systems import WeightSystem, check_system, is_built_in
+from ._cost import stages
 from ._design import designs
-from ._estimate import model_and_allocate, n_anchors, split_groups
-from ._kernel_learning import LEARNING_COALITIONS
+from ._estimate import model_and_allocate
 
 MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
 _MAX_PLAYERS = 2_000
@@ -115,36 +116,26 @@ class Surrogate(Method):
         return designs(outline, self._counts(outline.n_players)[-1], seed)
 
     def _seconds(self, outline: Outline, n_rows: int) -> float:
-        n_players, n_splits = outline.n_players, outline.n_splits
-        seconds = 0.0
-        for count in self._counts(n_players):
-            if count == 2**n_players:
-                return seconds + Exact()._seconds(outline, n_rows)
-            count += outline.margin_splits * outline.fits_of_margins // n_splits
-            groups = split_groups(n_players, [count] * n_splits)
-            together = groups[0].stop
-            lines = together * count
-            learnt = min(n_splits * count, LEARNING_COALITIONS)
-            seconds += learnt**2 * (1.2e-6 + 6e-9 * n_players + 1e-9 * learnt)
-            per_anchor = lines**2 * n_players * together * 3e-11 + 1e-4 * n_players
-            per_row = lines * (lines + 2 * n_players) * 7e-11
-            if weighs_by_row(outline.system):
-                per_anchor *= min(n_anchors(n_players, together, lines), n_rows * together)
-                per_row += lines * together * (1e-6 + 2e-8 * n_players)
-            once = lines**2 * (3e-8 + 2e-10 * n_players + 1e-11 * lines) + per_anchor
-            seconds += len(groups) * (once + per_row * n_rows)
-        return seconds
+        margins = outline.margin_splits * outline.fits_of_margins
+        return sum(
+            Exact()._seconds(outline, n_rows)
+            if count == 2**outline.n_players
+            else stages(outline, outline.n_splits * count + margins, n_rows).total
+            for count in self._counts(outline.n_players)
+        )
 
     def _estimate(self, problem: Problem) -> Estimate:
         n_players = problem.games.n_players
         splits, earlier = list(problem.splits()), None
         check_system(problem.system, splits[0].sample)
-        for count in self._counts(n_players):
+        counts = self._counts(n_players)
+        for before, count in pairwise([0, *counts]):
+            report = stretch(problem.report, before / counts[-1], count / counts[-1])
+            in_round = replace(problem, report=report)
             if count == 2**n_players:
-                return Exact()._estimate(problem)
-            tally, error = model_and_allocate(
-                problem, splits, designs(problem.outline, count, problem.seed)
-            )
+                return Exact()._estimate(in_round)
+            chosen = designs(problem.outline, count, problem.seed)
+            tally, error = model_and_allocate(in_round, splits, chosen)
             values = tally.values[tally.defined]
             # The model judges its own errors, so a round must also agree with the one before.
             if earlier is not None:
