@@ -90,6 +90,7 @@ class Library:
 
     packages: tuple[str, ...] = ()
     own = False  # whether the class is one of a known library's, and not just an heir
+    warns_of_arrays = False  # it makes up names in `fit`, and warns of each array that lacks them
     ignores_names = False  # an array of the same numbers gives the same model as a frame
 
     def as_written(self, estimator: Any) -> Any:

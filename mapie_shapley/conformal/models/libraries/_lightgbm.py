@@ -115,6 +115,7 @@ _FIT_SETTINGS = {
 class LightGBM(KnownLibrary):
     packages = ("lightgbm",)
     ignores_names = True
+    warns_of_arrays = True
     settings = _SETTINGS
     fit_settings = _FIT_SETTINGS
 
