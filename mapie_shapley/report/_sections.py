@@ -128,7 +128,7 @@ class Sections:
         if not sentences:
             sentences.append(f"No feature has an effect on {self.subject} that is clear of chance.")
         elif n_unclear:
-            sentences.append(f"No clear effect was found for {count_of(n_unclear, 'other')}.")
+            sentences.append(f"No clear effect was found for the remaining {n_unclear}.")
         return Section(heading, " ".join(sentences), bars)
 
     @property
@@ -163,7 +163,7 @@ class Sections:
         if found.dropped is not None and found.dropped[["low", "high"]].isna().to_numpy().any():
             return f"{action} was tried, but without limits this page cannot say if that is safe."
         risks = [f"the {each.noun} could {each.worst}" for each in measures if each.worst]
-        at_worst = f" At worst, {_listed(risks)}." if risks else ""
+        at_worst = f" Within the limits, {_listed(risks)}." if risks else ""
         return f"{action} shows no clear loss.{at_worst}"
 
     def rows(self) -> tuple[str, list[Section]]:

@@ -108,13 +108,17 @@ def test_each_section_opens_with_its_finding():
 @pytest.mark.parametrize(
     ("means", "margins", "sentence"),
     [
-        ([-8, -3, 0.2], 1, "narrower, most of all “a”. No clear effect was found for 1 other."),
+        (
+            [-8, -3, 0.2],
+            1,
+            "narrower, most of all “a”. No clear effect was found for the remaining 1.",
+        ),
         ([-8, -7, 0.2], 1, "clearly make the intervals narrower: “a” and “b”."),
         ([-8, -3, -2], np.array([1, 1, 9]), "narrower: “a” and “b”."),
         ([-4, -4, -4, -4], 1, "narrower, among them “a”, “b” and “c”."),
         ([-8, 3], 1, "narrower: “a”. 1 of the 2 features clearly makes the intervals wider: “b”."),
         ([-8, 3], 9, "No feature has an effect on the intervals that is clear of chance."),
-        ([-8, 1e-16], 0, "narrower: “a”. No clear effect was found for 1 other."),
+        ([-8, 1e-16], 0, "narrower: “a”. No clear effect was found for the remaining 1."),
         ([0, 0], 0, "No feature has an effect"),
         ([-8, 3], NAN, "No limits could be given"),
     ],
@@ -143,14 +147,14 @@ def test_coverage_is_judged_by_its_limits(coverage, asked, sentence):
 @pytest.mark.parametrize(
     ("dropped", "sentence"),
     [
-        (what_if(width=(10, 0.1, 2)), "At worst, the interval width could rise by 2.1 (21.0%)."),
+        (what_if(width=(10, 0.1, 2)), "limits, the interval width could rise by 2.1 (21.0%)."),
         (what_if(width=(10, 2, 1)), "clear cost: it takes the interval width from 10.0 to 12.0."),
         (
             what_if(width=(10, -2, 1), coverage=(0.9, -0.05, 0.01)),
             "has a clear cost: it takes the coverage from 90.0% to 85.0%.",
         ),
         (what_if(coverage=(0.9, 0.01, 0.03)), "the coverage could fall by 2.0 percentage points"),
-        (what_if(width=(10, -2, 1)), "shows no clear loss. The model"),
+        (what_if(width=(10, -2, 1)), "shows no clear loss. On average"),
         (what_if(width=(10, 0, NAN)), "cannot say if that is safe"),
         (None, "No feature was found that could be dropped."),
     ],
