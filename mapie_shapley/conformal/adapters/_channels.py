@@ -1,8 +1,9 @@
 """A fitted MAPIE predictor's output as one array of shape (channels, rows).
 
-Intervals have the point prediction, a lower and an upper bound for each level, and for a
-normalized score the dispersion. Sets have each class's probability, then for each level
-whether the set holds each class.
+Intervals have the point prediction, a lower and an upper bound for each level, and last the
+dispersion, if the predictor has one. Sets have blocks of one channel for each class: the
+probabilities, and then for each level whether MAPIE's set holds the class, and the chance that it
+does if ties are broken at random. A chance is NaN where that cannot be known.
 """
 
 import copy
@@ -13,7 +14,7 @@ import numpy as np
 from mapie.conformity_scores import ResidualNormalisedScore
 from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 
-from ..._coalitions import Floats
+from ..._coalitions import Bools, Floats
 from ..tables import Table
 from ._mapie import Told, private_access
 
@@ -22,6 +23,18 @@ PREDICTION, DISPERSION = 0, -1
 
 def bound_channels(level: int) -> tuple[int, int]:
     return 1 + 2 * level, 2 + 2 * level
+
+
+def set_channels(level: int, n_classes: int) -> tuple[slice, slice]:
+    """Those of the membership, and those of the chances."""
+    start = (1 + 2 * level) * n_classes
+    return slice(start, start + n_classes), slice(start + n_classes, start + 2 * n_classes)
+
+
+def stack_sets(probabilities: Floats, sets: Bools, chances: Floats | Bools) -> Floats:
+    """From probabilities of shape (rows, classes), and two of shape (rows, classes, levels)."""
+    blocks = np.concatenate([sets, chances], axis=1).T.reshape(-1, len(sets))
+    return np.vstack([probabilities.T, blocks], dtype=float)
 
 
 def interval_channels(regressor: Any, X: Table, params: Mapping[str, Any]) -> Floats:

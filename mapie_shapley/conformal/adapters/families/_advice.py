@@ -19,7 +19,9 @@ def value_for(
     """A call's ``value`` and ``label``, checked, for the predictor that ``adapter`` serves."""
     setup = adapter.setup
     if adapter.naming == SETS:
-        return SetValue(value, has_outcomes, label, setup.data, Advice(odd=_for_empty_sets(setup)))
+        advice = Advice(odd=_for_empty_sets(setup), ties=_for_unshared_ties(setup))
+        shares_ties = setup.family_arguments["ties"] == "share"
+        return SetValue(value, has_outcomes, label, setup.data, advice, shares_ties)
     advice = Advice(
         odd=_for_crossed_bounds(setup),
         nan=_for_nan_bounds(setup),
@@ -38,6 +40,13 @@ def _for_empty_sets(setup: Setup) -> str:
     if isinstance(score, LACConformityScore) and classes is not None and len(classes) > 2:
         return "The 'aps' score, or a higher confidence level, gives fewer of them."
     return "A higher confidence level gives fewer of them."
+
+
+def _for_unshared_ties(setup: Setup) -> str:
+    rule = "puts a class in the set just when its score is within one threshold."
+    if setup.settings.models:
+        return f"unlike {type(setup.settings.score).__name__}, a score that can share them {rule}"
+    return f"the function would have to return one of MAPIE's classifiers, with a score that {rule}"
 
 
 def _for_crossed_bounds(setup: Setup) -> str:

@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 
 from ...._coalitions import Bools, Floats
+from ...._logging import Attempt
 from ...tables import Data, Table, convert_like, is_frame, take, typical_row
 from .._adapter import Adapter, Request, Settings, Setup, view
 from .._mapie import private_access, without_draws
 from ._arrays_to_tables import FromArrays, as_array
+from ._cutoffs import ready_to_predict
 from ._scale_model import score_with
 from ._sets import SplitSetAdapter
 from ._split import SplitAdapter
+from ._ties import Predicted
 
-_NEGLIGIBLE = 1e-12  # of the largest singular value
+# Shares of the largest singular value of the map's outputs.
+_NEARLY_DEPENDENT = 1e-3
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -39,18 +44,23 @@ class _MapOfCoalition:
         features = np.asarray(self.function(given), dtype=float)
         return features if self.basis is None else features @ self.basis
 
-    def of_full_rank(self, X: np.ndarray) -> "_MapOfCoalition":
-        """MAPIE drops dependent outputs too, but overlooks them where a held value is large."""
+    def well_conditioned(self, X: np.ndarray) -> "_MapOfCoalition":
+        """The same map, with orthogonal outputs if they are nearly dependent on the rows ``X``.
+
+        Holding columns makes them so, and MAPIE's search for a cutoff then fails. The cutoffs
+        depend only on the span of the outputs, so they stay the same.
+        """
         features = self(X)
         if not features.any():
             return replace(self, function=None)
         sizes = np.abs(features).max(axis=0)
         sizes[sizes == 0] = 1
         _, singular, directions = np.linalg.svd(features / sizes, full_matrices=False)
-        rank = np.count_nonzero(singular > _NEGLIGIBLE * singular[0])
-        if rank == len(singular):
+        if singular[-1] >= _NEARLY_DEPENDENT * singular[0]:
             return self
-        return replace(self, basis=directions[:rank].T / sizes[:, None])
+        kept = singular > _NEGLIGIBLE * singular[0]
+        basis = directions[kept].T / singular[kept] * np.sqrt(len(X))
+        return replace(self, basis=basis / sizes[:, None])
 
 
 class _Conditional(Adapter):
@@ -63,12 +73,10 @@ class _Conditional(Adapter):
         everything = np.ones(X.shape[1], dtype=bool)
         self._map = _MapOfCoalition(function, everything, as_array(typical_row(X)), None)
         sample = as_array(take(X, slice(20)))
-        try:
+        with Attempt("giving the feature map an array") as attempt:
             self._map(sample)
-        except Exception:
-            if not is_frame(X):
-                raise
-            self._map = replace(self._map, like=take(X, slice(1)))
+        if attempt.error is not None:
+            self._map = replace(self._map, like=take(X, slice(1)) if is_frame(X) else None)
             self._map(sample)
 
     @staticmethod
@@ -85,7 +93,7 @@ class _Conditional(Adapter):
         feature_map = replace(self._map, function=function, columns=columns)
         options = self.settings.options
         predictor = self.settings.kind(
-            feature_map.of_full_rank(as_array(X)),
+            feature_map.well_conditioned(as_array(X)),
             FromArrays(model, X),
             self.settings.levels,
             score,
@@ -103,13 +111,6 @@ class _Conditional(Adapter):
                 ensemble.single_estimator_ = FromArrays(ensemble.single_estimator_, data.X_train)
         return super().finish_own(predictor, settings, data)
 
-    def channels(self, predictor: Any, request: Request) -> Floats:
-        try:
-            return super().channels(predictor, Request(as_array(request.X).copy()))
-        finally:  # MAPIE memoizes a solution for each predictor, which would keep them alive
-            with private_access():
-                self.settings.kind._get_calibration_solution.cache_clear()
-
 
 class ConditionalAdapter(_Conditional, SplitAdapter):
     @staticmethod
@@ -123,6 +124,10 @@ class ConditionalAdapter(_Conditional, SplitAdapter):
         regressor.conformalize(as_array(X), y, self.settings.predict_params)
         return _without_problem(regressor)
 
+    def channels(self, predictor: Any, request: Request) -> Floats:
+        with ready_to_predict(predictor) as regressor:
+            return super().channels(regressor, Request(as_array(request.X).copy()))
+
 
 class ConditionalSetAdapter(_Conditional, SplitSetAdapter):
     @staticmethod
@@ -133,6 +138,9 @@ class ConditionalSetAdapter(_Conditional, SplitSetAdapter):
         X = view(X, columns)
         classifier = self._build(model, copy.deepcopy(self.settings.score), X, columns)
         return _without_problem(self.conformalize_built(classifier, as_array(X), y))
+
+    def ask(self, predictor: Any, X: Table) -> Predicted:
+        return super().ask(predictor, as_array(X).copy())
 
 
 def _with_own_options(settings: Settings, predictor: Any) -> Settings:

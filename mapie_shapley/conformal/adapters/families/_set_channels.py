@@ -1,16 +1,21 @@
 """A fitted classifier's output as one array of shape (channels, rows)."""
 
-from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from mapie.classification import CrossConformalClassifier, SplitConformalClassifier
 
-from ...._coalitions import Floats
+from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Predictor
 from ...tables import Table
-from .._adapter import Adapter, Request
-from .._mapie import private_access, with_own_generators
+from .._adapter import Adapter, Part, Request, view
+from .._channels import stack_sets
+from .._mapie import private_access
 from .._naming import SETS
+from ._cutoffs import ready_to_predict
+from ._ties import Predicted, TieSharing
+
+SCORE_PARAMS = "conformity_score_params"
 
 
 class SetAdapter(Adapter):
@@ -18,40 +23,81 @@ class SetAdapter(Adapter):
 
     naming = SETS
 
-    def channels(self, predictor: Any, request: Request) -> Floats:
-        assert self.data.classes is not None
-        predictor, params = with_own_generators(predictor), self.setup.output_params
-        return set_channels(predictor, request.X, params, len(self.data.classes))
+    def predict(
+        self, predictor: Predictor, columns: Bools, prepared: Request, part: Part
+    ) -> Floats:
+        return self.shared_channels(predictor, Request(view(prepared.X, columns)))
 
-    def shared_channels(self, predictor: Any, request: Request) -> Floats:
-        return self.channels(predictor, request)
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
+        """With the sets themselves as the chances, which costs nothing."""
+        predicted = self.ask(predictor, request.X)
+        return stack_sets(predicted.probabilities.mean(axis=0), predicted.sets, predicted.sets)
+
+    def shared_channels(self, predictor: Predictor, request: Request) -> Floats:
+        """As ``channels``, with the chances that come of breaking ties at random."""
+        predicted = self.ask(predictor, request.X)
+        chances = np.full(predicted.sets.shape, np.nan)
+        if _is_classifier(predictor) and predictor.predict_set.__module__.startswith("mapie."):
+            chances = self._ties.chances(predictor, predicted)
+        return stack_sets(predicted.probabilities.mean(axis=0), predicted.sets, chances)
+
+    @cached_property
+    def _ties(self) -> TieSharing:
+        return TieSharing(self.setup.output_params.get(SCORE_PARAMS) or {})
+
+    def ask(self, predictor: Predictor, X: Table) -> Predicted:
+        with ready_to_predict(predictor) as classifier:
+            result = classifier.predict_set(X, **self.setup.output_params)
+        sets = _as_sets(result, X.shape[0], self.data.classes)
+        return Predicted(X, _probabilities(predictor, X, sets.shape[:2]), sets)
 
 
-def set_channels(classifier: Any, X: Table, params: Mapping[str, Any], n_classes: int) -> Floats:
-    result = classifier.predict_set(X, **params)
-    shape = (X.shape[0], n_classes)
-    if (
-        not (isinstance(result, tuple | list) and len(result) == 2)
-        or np.shape(result[1])[:2] != shape
-    ):
+def _as_sets(result: object, n_rows: int, classes: np.ndarray | None) -> Bools:
+    """Of shape (rows, classes, levels). Unless the target names the classes, there is one level."""
+    if isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[1]) in (2, 3):
+        sets = np.atleast_3d(result[1]) > 0
+        fits = sets.shape[2] == 1 if classes is None else sets.shape[1] == len(classes)
+        if fits and len(sets) == n_rows:
+            return sets
+    wanted = "classes, 1)." if classes is None else f"{len(classes)}, levels): a column per class."
+    raise ValueError(
+        "predict_set must return a pair, as MAPIE's does: the predictions, and the sets of shape "
+        f"(rows, {wanted}"
+    )
+
+
+def check_class_order(model: Estimator) -> None:
+    """MAPIE takes the columns of ``predict_proba`` for the sorted classes, without looking."""
+    classes = getattr(model, "classes_", ())
+    if all(map(np.isscalar, classes)) and (order := np.asarray(classes).tolist()) != sorted(order):
         raise ValueError(
-            "predict_set must return, as MAPIE's does, the predictions of shape (rows,) and the "
-            f"sets of shape (rows, {n_classes}, levels): one column for each training class."
+            f"`classifier`: the model has its `classes_` in the order {order}, but MAPIE takes "
+            "probabilities to be in sorted order, so its sets would hold the wrong classes. List "
+            "the classes in sorted order wherever the model's settings name them, as CatBoost's "
+            "`class_weights` and `class_names` do."
         )
-    sets = np.reshape(result[1], (*shape, -1)).transpose(2, 1, 0).reshape(-1, shape[0])
-    return np.vstack([_probabilities(classifier, X, shape).T, sets], dtype=float)
 
 
-def _probabilities(classifier: Any, X: Table, shape: tuple[int, int]) -> Floats:
-    """Those that the sets are made from, which for folds is their mean. NaN if there are none."""
-    if not isinstance(classifier, SplitConformalClassifier | CrossConformalClassifier):
-        known = hasattr(classifier, "predict_proba")
-        return np.asarray(classifier.predict_proba(X)) if known else np.full(shape, np.nan)
+def _is_classifier(predictor: Predictor) -> bool:
+    return isinstance(predictor, SplitConformalClassifier | CrossConformalClassifier)
+
+
+def _probabilities(classifier: Predictor, X: Table, shape: tuple[int, ...]) -> Floats:
+    """Those that the sets are made from, for each model. NaN if there are none."""
+    if not _is_classifier(classifier):
+        given = classifier.predict_proba(X) if hasattr(classifier, "predict_proba") else None
+        if isinstance(given, list) and np.shape(given) == (*shape[::-1], 2):
+            return np.transpose(given)[1:]  # scikit-learn's form for several labels
+        if given is None or np.shape(given) != shape:
+            return np.full((1, *shape), np.nan)
+        check_class_order(classifier)
+        return np.asarray(given)[None]
     with private_access():
         ensemble, params = classifier._mapie_classifier.estimator_, classifier._predict_params
-    if isinstance(classifier, SplitConformalClassifier):
-        return np.asarray(ensemble.single_estimator_.predict_proba(X, **params))
-    return np.mean(
-        [ensemble._predict_proba_oof_estimator(fold, X, **params) for fold in ensemble.estimators_],
-        axis=0,
-    )
+        model, folds = ensemble.single_estimator_, ensemble.estimators_
+    for each in (model, *folds):
+        check_class_order(each)
+    if not folds:
+        return np.asarray(model.predict_proba(X, **params))[None]
+    each_fold = [ensemble._predict_proba_oof_estimator(fold, X, **params) for fold in folds]
+    return np.array(each_fold, dtype=float)  # as MAPIE holds them when it scores the folds

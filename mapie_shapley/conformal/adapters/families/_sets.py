@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import BaseShuffleSplit
 
 from ...._coalitions import Bools
+from ...._types import Estimator
 from ...models import ConstantClassifier, is_fitted
 from ...models.rewriting import read_model
 from ...tables import Data, Table, take
@@ -16,9 +17,7 @@ from .._adapter import Adapter, Fit, Part, Settings, Setup, view
 from .._arguments import as_dict
 from .._mapie import Prefit, integer_seed, levels_from, private_access
 from ._folds import FoldAdapter
-from ._set_channels import SetAdapter
-
-_SCORE_PARAMS = "conformity_score_params"
+from ._set_channels import SCORE_PARAMS, SetAdapter, check_class_order
 
 
 class Classification(SetAdapter):
@@ -48,7 +47,7 @@ class Classification(SetAdapter):
 
     def __init__(self, setup: Setup) -> None:
         Adapter.__init__(self, setup)
-        params = as_dict(setup.output_params.get(_SCORE_PARAMS), _SCORE_PARAMS)
+        params = as_dict(setup.output_params.get(SCORE_PARAMS), SCORE_PARAMS)
         self.rows_together = params.get("include_last_label") == "randomized"
         self.seed = integer_seed(self.settings.options["random_state"], setup.seed)
 
@@ -59,7 +58,7 @@ class Classification(SetAdapter):
             inner = predictor._mapie_classifier
             inner.n_jobs = inner.estimator_.n_jobs = 1
             inner.conformity_score_function_.random_state = self.seed
-        _check_classes(inner.classes_, data)
+        _check_classes(inner, data)
         return predictor
 
 
@@ -99,7 +98,7 @@ class SplitClassification(Classification):
         model = next(iter(settings.fitted_models), None)
         if model is None or not is_fitted(model, take(data.X_train, slice(2))):
             return None
-        _check_classes(model.classes_, data)
+        _check_classes(model, data)
         everything = np.ones(len(data.column_names), dtype=bool)
         return self.conformalize(model, data.X_conformalize, data.y_conformalize, everything)
 
@@ -134,10 +133,11 @@ class CrossSetAdapter(Classification, FoldAdapter):
         return Fit(self.fit_conformalize(classifier, columns, fit_params))
 
 
-def _check_classes(fitted: Any, data: Data) -> None:
+def _check_classes(fitted: Estimator, data: Data) -> None:
     assert data.classes is not None
-    if np.asarray(fitted).tolist() != data.classes.tolist():
+    check_class_order(fitted)
+    if (classes := np.asarray(fitted.classes_).tolist()) != data.classes.tolist():
         raise ValueError(
             f"`y_train` has the classes {data.classes.tolist()}, but `classifier` was fitted on "
-            f"{np.asarray(fitted).tolist()}. Pass the rows that it was trained on."
+            f"{classes}. Pass the rows that it was trained on."
         )

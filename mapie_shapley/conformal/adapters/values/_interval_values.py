@@ -145,8 +145,9 @@ class IntervalValue(Value):
             causes = self.advice.other_scale
         return (
             f"A refit on all columns does not reproduce the interval of `regressor`: its {what} "
-            f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Rows still add up "
-            f"to your interval, so each feature gets an equal part of that gap. {causes}"
+            f"differ by {gap:.3g} on average, for a mean width of {width:.3g}. Under your own "
+            "split, rows still add up to your interval, so each feature gets an equal part of that "
+            f"gap. {causes}"
         )
 
 

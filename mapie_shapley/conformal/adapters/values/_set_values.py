@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from ...._coalitions import Bools, Floats
 from ...tables import Data
 from .._adapter import Reader
-from ._value import Advice, Value
+from .._channels import set_channels
+from ._value import NO_ADVICE, Advice, Value
 
 _OTHER_PROBABILITIES = 0.005  # on average
 _OTHER_SETS = 0.1  # of the rows
-_NO_ADVICE = Advice()
 
 
 class Sets:
@@ -22,13 +22,14 @@ class Sets:
     Parameters
     ----------
     membership : bool ndarray of shape (coalitions, rows, classes)
-        Whether each set holds each class, with one block for each subset of features.
+        Whether each set holds each class, with one block for each subset of features. Where
+        ties are shared, the function is called for each way to break them, and averaged.
     probabilities : ndarray of shape (coalitions, rows, classes)
         The model's probabilities. For a cross-conformal classifier, their mean over the folds.
     classes : ndarray of shape (classes,)
-        The labels, in sorted order.
+        The labels, in sorted order. For a multi-label target, its columns.
     y : ndarray of shape (rows,), optional
-        The true labels, if the call was given them.
+        The true labels, if the call was given them; (rows, classes) for a multi-label target.
 
     Examples
     --------
@@ -52,15 +53,25 @@ class Sets:
         self.y = y
 
 
+def _coverage(sets: Sets) -> Bools:
+    """Whether the set holds the true class, or all the true labels if a row has several."""
+    assert sets.y is not None
+    true = sets.y.astype(bool) if sets.y.ndim == 2 else sets.y[:, None] == sets.classes
+    return (sets.membership | ~true).all(axis=-1)
+
+
 class SetValue(Value):
-    """A number that is made from a prediction set, such as its size."""
+    """A number that is made from a prediction set, such as its size.
+
+    With ``shares_ties``, it is the mean over all the ways in which ties could be broken.
+    """
 
     named = MappingProxyType(
         {
             "size": lambda sets: sets.membership.sum(axis=-1),
             "membership": lambda sets: sets.membership,
             "probability": lambda sets: sets.probabilities,
-            "coverage": lambda sets: (sets.membership & (sets.y[:, None] == sets.classes)).any(-1),
+            "coverage": _coverage,
         }
     )
     given_to_functions = "a Sets object"
@@ -72,11 +83,19 @@ class SetValue(Value):
         has_outcomes: bool,
         label: object,
         data: Data,
-        advice: Advice = _NO_ADVICE,
+        advice: Advice = NO_ADVICE,
+        shares_ties: bool = True,
     ) -> None:
         super().__init__(value, has_outcomes, advice)
-        assert data.classes is not None
-        self._classes = data.classes
+        if data.classes is None and (label is not None or self.key not in (None, "size")):
+            raise ValueError(
+                "`y_train` holds no labels, so the classes have no names, and `value` must be "
+                "'size' or a function, without `label`. Or pass one label for each row, or a "
+                "table of zeros and ones with a column for each label."
+            )
+        self._classes = np.arange(0) if data.classes is None else data.classes
+        self._shares_ties = shares_ties and self.key != "probability"
+        self._is_multi_label = data.y_train.ndim == 2
         self._label = None if label is None else data.find_class(label)
         of_one_class = self.key in ("membership", "probability")
         if of_one_class and self._label is None:
@@ -94,28 +113,52 @@ class SetValue(Value):
 
     @property
     def _members(self) -> slice:
-        start = (1 + self.level_index) * len(self._classes)
-        return slice(start, start + len(self._classes))
+        return set_channels(self.level_index, len(self._classes))[0]
+
+    @property
+    def _chances(self) -> slice:
+        return set_channels(self.level_index, len(self._classes))[1]
 
     def count_levels(self, channels: Floats) -> int:
-        return len(channels) // len(self._classes) - 1
+        return len(channels) // len(self._classes) // 2 if len(self._classes) else 1
 
     def check(self, channels: Floats) -> None:
+        if not len(self._classes):  # the target names none, so they are numbered
+            self._classes = np.arange(len(channels) // 3)
         if self.key == "probability" and np.isnan(channels[0]).all():
             raise ValueError(
                 "`value`: 'probability' needs the function's result to be a MAPIE classifier, or "
                 "to have `predict_proba`. Give it one, or use another value."
             )
 
+    def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
+        if not (self._shares_ties and np.isnan(featureless[self._chances]).any()):
+            return None
+        return (
+            f"Ties cannot be shared, so the sets are taken as they are: {self.advice.ties} Where "
+            "scores tie, as they do without features, sets cover more than was asked. Any column "
+            "that breaks the ties, even noise, is then credited with shrinking them. Add a column "
+            "of noise to see by how much, and pass ties='keep' to go without this warning."
+        )
+
     def compute(
         self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
     ) -> tuple[ArrayLike, Bools]:
+        def value_of(membership: Bools) -> np.ndarray:
+            probabilities = read(slice(len(self._classes))).transpose(0, 2, 1)
+            outcomes = None if y is None else y.copy()
+            sets = Sets(membership, probabilities, self._classes.copy(), outcomes)
+            values = np.asarray(self.function(sets))
+            return values if self._label is None else values[..., self._label]
+
         membership = read(self._members).transpose(0, 2, 1) > 0
-        probabilities = read(slice(len(self._classes))).transpose(0, 2, 1)
-        empty = ~membership.any(axis=-1)
-        y = None if y is None else y.copy()
-        values = self.function(Sets(membership, probabilities, self._classes.copy(), y))
-        return values if self._label is None else np.asarray(values)[..., self._label], empty
+        empty = ~membership.any(axis=-1) & (not self._is_multi_label)  # there, it is an answer
+        if self._shares_ties and not as_deployed:
+            chances = read(self._chances).transpose(0, 2, 1)
+            if (chances != membership).any():
+                chances = np.where(np.isnan(chances), membership, chances)
+                return _mean_over_draws(value_of, chances), empty
+        return value_of(membership), empty
 
     def odd_warning(self, count: int, total: int, with_all_features: int) -> str:
         return (
@@ -126,7 +169,13 @@ class SetValue(Value):
 
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:
         held = self._classes[read(self._members)[index, :, row] > 0].tolist()
-        return f"Its set for one row is {held}. Make the `value` function finite for every set."
+        chances = read(self._chances)[index, :, row]
+        tied = self._classes[(chances > 0) & (chances < 1)].tolist() * self._shares_ties
+        shared = f", and the classes {tied} tie, so that they may be left out" * bool(tied)
+        return (
+            f"Its set for one row is {held}{shared}. Make the `value` function finite for every "
+            "set, the empty one included."
+        )
 
     def mismatch(self, own: Floats, refitted: Floats) -> str | None:
         gap = np.abs(own - refitted)[: len(self._classes)].mean()
@@ -136,7 +185,24 @@ class SetValue(Value):
         return (
             "A refit on all columns does not reproduce the sets of `classifier`: "
             f"{others.sum():,} of {len(others):,} rows get another set, and the probabilities "
-            f"differ by {gap:.2g} on average. Rows still add up to your own set, so that gap is "
-            "spread over the features. Likely causes: other training or conformalization rows, "
-            "missing `fit_params`, or an unseeded model or classifier (set its random_state)."
+            f"differ by {gap:.2g} on average. Under your own split, rows still add up to your "
+            "set, so that gap is spread over the features. Likely causes: other training or "
+            "conformalization rows, missing `fit_params`, or an unseeded model or classifier (set "
+            "its random_state)."
         )
+
+
+def _mean_over_draws(value_of: Callable[[Bools], np.ndarray], chances: Floats) -> np.ndarray:
+    """The mean value of the set of those classes whose chance exceeds one uniform draw.
+
+    That set changes only where the draw passes a chance, so the mean is a short, exact sum.
+    """
+    total, passed = np.zeros((2, *chances.shape[:2]))
+    while (passed < 1).any():
+        reached = np.where(chances > passed[..., None], chances, 1).min(axis=-1)
+        values = value_of(chances >= reached[..., None])
+        if values.shape != total.shape:
+            return values  # for the caller to refuse
+        total += (reached - passed) * values
+        passed = reached
+    return total

@@ -22,9 +22,10 @@ class Advice:
     infinite: str = ""
     other_scores: str = ""  # a refit has the user's model, and yet other bounds
     other_scale: str = ""  # it has the user's model, but another dispersion
+    ties: str = ""  # they cannot be shared
 
 
-_NO_ADVICE = Advice()
+NO_ADVICE = Advice()
 
 
 class Value(ABC):
@@ -39,7 +40,7 @@ class Value(ABC):
     need_outcomes: ClassVar[tuple[str, ...]]
 
     def __init__(
-        self, value: str | Callable, has_outcomes: bool, advice: Advice = _NO_ADVICE
+        self, value: str | Callable, has_outcomes: bool, advice: Advice = NO_ADVICE
     ) -> None:
         if not (value in self.named if isinstance(value, str) else callable(value)):
             raise ValueError(
@@ -88,7 +89,7 @@ class Value(ABC):
         """Raise if predictions such as these do not have this value."""
 
     def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
-        """Decide from the empty coalition's channels what to do about ties. Returns a warning."""
+        """A warning, if the empty coalition's channels show ties that distort this value."""
         return None
 
     @abstractmethod
