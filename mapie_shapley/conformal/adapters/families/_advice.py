@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from mapie.conformity_scores import APSConformityScore, LACConformityScore
 from mapie.regression import TimeSeriesRegressor
+from numpy.typing import ArrayLike
 
 from .._adapter import Adapter, Setup
 from .._naming import SETS
@@ -14,7 +15,7 @@ _SAME_MODEL = "The model itself is reproduced"
 
 
 def value_for(
-    adapter: Adapter, value: str | Callable, has_outcomes: bool, label: object = None
+    adapter: Adapter, value: str | Callable, has_outcomes: bool, label: ArrayLike | None = None
 ) -> Value:
     """A call's ``value`` and ``label``, checked, for the predictor that ``adapter`` serves."""
     setup = adapter.setup

@@ -100,7 +100,7 @@ class _Conditional(Adapter):
             randomize=options["randomize"],
             exact=options["exact"],
         )
-        predictor.rng = options["rng"]  # so that every coalition draws as the user's would
+        predictor.rng = copy.deepcopy(options["rng"])  # every coalition draws as the user's would
         return predictor
 
     def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:

@@ -66,7 +66,7 @@ def _as_sets(result: object, n_rows: int, classes: np.ndarray | None) -> Bools:
     )
 
 
-def check_class_order(model: Estimator) -> None:
+def check_class_order(model: Estimator | Predictor) -> None:
     """MAPIE takes the columns of ``predict_proba`` for the sorted classes, without looking."""
     classes = getattr(model, "classes_", ())
     if all(map(np.isscalar, classes)) and (order := np.asarray(classes).tolist()) != sorted(order):

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import BaseShuffleSplit
 
 from ...._coalitions import Bools
-from ...._types import Estimator
+from ...._types import Estimator, Predictor
 from ...models import ConstantClassifier, is_fitted
 from ...models.rewriting import read_model
 from ...tables import Data, Table, take
@@ -133,7 +133,7 @@ class CrossSetAdapter(Classification, FoldAdapter):
         return Fit(self.fit_conformalize(classifier, columns, fit_params))
 
 
-def _check_classes(fitted: Estimator, data: Data) -> None:
+def _check_classes(fitted: Estimator | Predictor, data: Data) -> None:
     assert data.classes is not None
     check_class_order(fitted)
     if (classes := np.asarray(fitted.classes_).tolist()) != data.classes.tolist():

@@ -1,21 +1,20 @@
 """TimeSeriesRegressor, as fitted or updating itself as the outcomes arrive."""
 
 import copy
-from dataclasses import dataclass
+from functools import partial
 from inspect import signature
 from typing import Any
 
-import numpy as np
-from mapie.conformity_scores import AbsoluteConformityScore, ResidualNormalisedScore
+from mapie.conformity_scores import AbsoluteConformityScore
 from mapie.regression import TimeSeriesRegressor
 
-from ...._coalitions import Bools, Floats, batches
+from ...._coalitions import Bools, Floats
 from ...models import constant_regressor
-from ...tables import Data, Table, take
+from ...models.short_cuts import ShortCut
+from ...tables import Data, Table
 from .._adapter import Fit, Part, Request, Settings, Setup, view
 from .._channels import stack_intervals, with_dispersion
-from .._mapie import Prefit, Told, is_mapies, private_access
-from ._arrays_to_tables import FromArrays, as_array
+from .._mapie import Prefit, is_mapies
 from ._folds import FoldRegression
 from ._online import Online
 from ._scale_model import (
@@ -24,10 +23,10 @@ from ._scale_model import (
     has_scale_model,
     own_models,
     score_with,
-    shield_scale_model,
     with_scale_model,
 )
 from ._unscored_rows import leaving_unscored
+from ._updating import block_by_block, ready_for_blocks
 
 
 class TimeSeriesAdapter(WithScaleModel, FoldRegression):
@@ -79,6 +78,9 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
         if self._online is not None:
             self.rows_together = self.needs_outcomes = True
             self._check_online(self._online)
+        # Other scores read the rows themselves.
+        scores_predictions = is_mapies(self.settings.score) and self._scale is None
+        self._at_once = scores_predictions and ShortCut.ROWS_AT_ONCE in setup.short_cuts
 
     def _check_online(self, online: Online) -> None:
         if online.gamma is not None and self.options["method"] != "aci":
@@ -127,55 +129,13 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
         params = self.setup.output_params | {"confidence_level": request.level}
         if (online := self._online) is None:
             return _predict(regressor, X, params | self.settings.predict_params)
-        rows, blocks = self._ready_for_blocks(regressor, X, online), []
-        for block in batches(X.shape[0], online.every):
-            seen = take(rows, block), request.y[block]
-            blocks.append(_predict(regressor, seen[0], params))
-            if block.stop == X.shape[0]:
-                break
-            if online.update:
-                _replace_oldest_scores(regressor, *seen)
-            if online.gamma:
-                regressor.adapt_conformal_inference(*seen, gamma=online.gamma)
-        return np.hstack(blocks)
-
-    def _ready_for_blocks(self, regressor: Any, X: Table, online: Online) -> Table:
-        """Gives ``regressor`` stand-ins for its models, and returns the rows as those take them.
-
-        MAPIE's updates hand no parameters to the models, and it adapts on arrays only.
-        """
-        with private_access():
-            ensemble, score = regressor.estimator_, regressor.conformity_score_function_
-            models = [ensemble.single_estimator_, *ensemble.estimators_]
-        regressor._predict_params, params = False, self.settings.predict_params
-        stand_ins: list[Any]
-        rows: Table
-        if is_mapies(score) and self._scale is None:  # each model can predict all rows at once
-            predictions = [Prefit(model).predict(X, **params) for model in models]
-            rows = np.column_stack([*predictions, np.arange(X.shape[0])])
-            stand_ins = [Told(column) for column in range(len(models))]
-            if online.update and online.gamma and online.every > 1:
-                # An outcome can then lie on its own bound, and rounding decides if it is covered.
-                stand_ins[0] = _AsAsked(models[0], X, params)
-        else:
-            rows = as_array(X) if online.gamma else X
-            stand_ins = [FromArrays(model, X, params) for model in models]
-            if isinstance(score, ResidualNormalisedScore):
-                shield_scale_model(score, FromArrays(score.residual_estimator_, X))
-        ensemble.single_estimator_, *ensemble.estimators_ = stand_ins
-        return rows
-
-
-@dataclass
-class _AsAsked:
-    """Predicts just the rows that MAPIE asks for, whose positions are in the last column."""
-
-    model: Any
-    X: Table
-    params: dict[str, Any]
-
-    def predict(self, rows: Floats) -> Any:
-        return self.model.predict(take(self.X, rows[:, -1].astype(int)), **self.params)
+        if online.gamma:  # which may drive the level to one; a `value` function can clip that
+            params = {"allow_infinite_bounds": True} | params
+        predict_params = self.settings.predict_params
+        rows = ready_for_blocks(regressor, X, online, predict_params, at_once=self._at_once)
+        return block_by_block(
+            regressor, rows, request.y, online, partial(_predict, regressor, params=params)
+        )
 
 
 def _scratch_copy(regressor: Any) -> Any:
@@ -190,14 +150,6 @@ def _scratch_copy(regressor: Any) -> Any:
 def _predict(regressor: Any, X: Table, params: dict[str, Any]) -> Floats:
     channels = stack_intervals(regressor.predict(X, **params), X.shape[0])
     return with_dispersion(channels, regressor.conformity_score_function_, X)
-
-
-def _replace_oldest_scores(regressor: Any, X: Table, y: Floats) -> None:
-    """What MAPIE's ``update`` does, without the notice that it repeats each time."""
-    with private_access():
-        score_rows = regressor._relative_conformity_scores
-    new = score_rows(X, y)
-    regressor.conformity_scores_ = np.r_[regressor.conformity_scores_[len(new) :], new]
 
 
 def _fit_arguments(fit_params: dict[str, Any]) -> dict[str, Any]:

@@ -104,6 +104,11 @@ class IntervalValue(Value):
     def compute(
         self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
     ) -> tuple[ArrayLike, Bools]:
+        if self.key in self.need_outcomes and not _is_numbers(y):
+            raise ValueError(
+                f"`value`: {self.key!r} compares the bounds with `y`, which must then be one "
+                "number for each row. Pass such a `y`, or a function as `value`."
+            )
         intervals = _LazyIntervals(read, self.level_index, self.level, y)
         crossed = intervals.lower > intervals.upper
         return self.function(intervals), crossed
@@ -149,6 +154,10 @@ class IntervalValue(Value):
             "split, rows still add up to your interval, so each feature gets an equal part of that "
             f"gap. {causes}"
         )
+
+
+def _is_numbers(y: np.ndarray | None) -> bool:
+    return y is not None and y.ndim == 1 and y.dtype.kind in "biuf"
 
 
 def _has_dispersion(channels: Floats) -> bool:

@@ -81,7 +81,7 @@ class SetValue(Value):
         self,
         value: str | Callable,
         has_outcomes: bool,
-        label: object,
+        label: ArrayLike | None,
         data: Data,
         advice: Advice = NO_ADVICE,
         shares_ties: bool = True,
