@@ -71,7 +71,7 @@ class Memory:
     def keep(self, values: Floats) -> "Floats | SpilledArray":
         """``values`` (coalitions, rows), or their stand-in on disk. Dropping it frees the room."""
         if self._reserve("values", values.nbytes, self.budget // 3):
-            weakref.finalize(values, self._kept.subtract, values=values.nbytes)
+            weakref.finalize(values, _release, self._kept, values.nbytes)
             return values
         # Row by row, since they are read in parts of rows.
         parts = batches(values.shape[1], _WRITE_CELLS // len(values))
@@ -93,6 +93,10 @@ class Memory:
                 f"({error}). Free some space there, or set TMPDIR to a folder with more. An "
                 "explainer keeps its finished fits, and takes a larger `max_memory`.",
             ) from error
+
+
+def _release(kept: Counter[str], nbytes: int) -> None:
+    kept["values"] -= nbytes
 
 
 class _TemporaryFolder:

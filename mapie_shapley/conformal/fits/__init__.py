@@ -1,20 +1,24 @@
-"""Run and keep fits: joblib, Dask, the store, progress. Knows no kind of predictor or model.
+"""Runs the fits of coalitions and keeps them. Knows no kind of predictor or model.
 
 A ``FitPool`` is an explainer's memory. Within one of its calls, a ``ValueFunction`` gives a
-question's value for any coalition, and fits whatever is missing.
+question's value for any coalition, and fits whatever is missing. ``fit_ahead`` fits what several
+splits will need in one go, and ``time_fits`` says how long that would take.
 """
 
-from ._call import Call
+from ._ahead import count_unfitted, fit_ahead
 from ._pool import FitPool, Resources
-from ._timing import count_unfitted, time_fits
+from ._timing import time_fits
 from ._value_function import Question, ValueFunction
+from .workers import Call, OutOfTime
 
 __all__ = [
     "Call",
     "FitPool",
+    "OutOfTime",
     "Question",
     "Resources",
     "ValueFunction",
     "count_unfitted",
+    "fit_ahead",
     "time_fits",
 ]

@@ -3,32 +3,28 @@
 import os
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
-from numbers import Integral
-from typing import Any
+from numbers import Integral, Real
 
 import numpy as np
 from sklearn import config_context, get_config
 
 from ..._checks import warn
-from ..._coalitions import coalition_keys, empty_and_full
+from ..._coalitions import Bools, coalition_keys
+from ..._logging import Attempt, logger
 from ..._memory import Memory
+from ..._types import Params
 from ..._version import __version__, check_pickled_version
 from ..adapters import MAIN, OWN_SPLIT, Request, Split, Workflow, levels_of
-from ..tables import rows_key
-from . import _pickling
-from ._call import Call
-from ._failures import coalition_error
-from ._fingerprint import fingerprint
-from ._folder import Folder, usable_folder
-from ._predictions import Predictions, Rows
-from ._progress import check_progress
-from ._refits import Refits
-from ._store import Ledger, Store
-from ._tasks import Fitter
+from ..tables import rows_key, take
+from ._cache import Cache
+from ._predictions import Predictions
+from ._rows import Rows
+from .storage import Store, UserClasses, usable_folder
+from .workers import Call, Fitter, Progress, Workers, at_work, coalition_error
 
-PREDICTIONS_BUDGET = 256 * 2**20
 _PINNED_VERSIONS = ("mapie", "scikit-learn")
 
 
@@ -42,7 +38,15 @@ class Resources:
     progress: bool | str
 
     def __post_init__(self) -> None:
-        check_progress(self.progress)
+        if not isinstance(self.progress, bool) and self.progress != "auto":
+            raise ValueError(f"`progress` must be True, False or 'auto'; got {self.progress!r}.")
+        size = self.max_memory
+        is_number = isinstance(size, Real) and not isinstance(size, bool)
+        if size is not None and not (is_number and 0 <= size < np.inf and size % 1 == 0):
+            raise ValueError(
+                "`max_memory` must be a whole number of bytes, such as 4 * 2**30 for 4 GB, or "
+                f"None for the default; got {size!r}."
+            )
         if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or self.n_jobs == 0):
             raise ValueError(
                 "`n_jobs` must be None, a number of workers, or -1 for all cores; got "
@@ -51,103 +55,161 @@ class Resources:
 
 
 class FitPool:
-    """Use it within a ``call``, which keeps other threads waiting."""
+    """An explainer's fits and what it has made of them. Use it within a ``call``.
+
+    Making one fits nothing: a split is set up when it is first needed.
+    """
 
     def __init__(self, workflow: Workflow, resources: Resources) -> None:
-        self.workflow, self.n_jobs = workflow, resources.n_jobs
-        self._progress, cache_dir = resources.progress, resources.cache_dir
-        self._cache_dir = None if cache_dir is None else usable_folder(cache_dir)
-        self._config = get_config()
+        self.workflow, self._resources, self._config = workflow, resources, get_config()
+        self.memory = Memory(None if resources.max_memory is None else int(resources.max_memory))
         setup = workflow.own_adapter.setup
-        self._classes = _pickling.unimportable_classes((setup.settings, setup.fit_params))
-        self._store = Store(self._classes)
-        self._ledgers: dict[str, Ledger] = {}
-        self.memory = Memory()
+        self._classes = UserClasses.within((setup.settings, setup.fit_params))
+        path = None if resources.cache_dir is None else usable_folder(resources.cache_dir)
+        self._cache = Cache(path, workflow, self._classes, resources.n_jobs, self._config)
+        self._stores: dict[str, Store] = {}
+        self._rows_together: bool | None = None
         self._lock = threading.RLock()
-        self._own = self._predictions(OWN_SPLIT)
-        self.fits_are_cheap = self._own.fits_are_cheap
 
     @property
     def n_fits(self) -> int:
-        return sum(len(each.fitted) + each.n_batch_fits for each in list(self._ledgers.values()))
+        return sum(len(each.fitted) + each.n_batch_fits for each in list(self._stores.values()))
 
     @property
     def has_cache(self) -> bool:
-        return self._cache_dir is not None
+        return self._resources.cache_dir is not None
 
-    def call(self) -> Call:
-        return Call(self._lock, self._progress, self.memory.trim)
+    @property
+    def fits_are_cheap(self) -> bool:
+        """Whether a coalition costs microseconds."""
+        with self._lock:
+            return self._own.batch_fits is not None and self._own.batch_fits.batch.cheap
 
-    def under(self, split: Split) -> Predictions:
-        if split.key == OWN_SPLIT.key:
-            return self._own
-        found = self.memory.get(("split", split.key)) or self._predictions(split)
-        self.account_for(split, found)
-        return found
+    def call(self, deadline: float | None = None, within: Call | None = None) -> Call:
+        """One ``within`` another has its own warnings, but the same workers and progress."""
+        if within is None:
+            workers = Workers(self._resources.n_jobs, self._config)
+            call = Call(workers, Progress(self._resources.progress), self._lock, self._end_call)
+        else:
+            call = Call(within.workers, within.progress, self._lock, None)
+        call.deadline = deadline
+        return call
+
+    def _end_call(self) -> None:
+        self.memory.trim()
+        self._cache.end_call()
 
     def has_seen(self, split: Split) -> bool:
-        return split.key in self._ledgers
+        return split.key in self._stores
 
-    def account_for(self, split: Split, predictions: Predictions) -> None:
-        if predictions is not self._own:
-            self.memory.put(("split", split.key), predictions, predictions.nbytes)
+    def under(self, split: Split, call: Call | None = None) -> Predictions:
+        """The split, set up. That takes time, so a new one is refused after the call's deadline."""
+        if split.key == OWN_SPLIT.key:
+            return self._own
+        if call is not None and not self.has_seen(split):
+            call.check_deadline()
+        if (found := self.memory.get(("split", split.key))) is None:
+            found = self._set_up(split)
+            self.memory.put(("split", split.key), found, found.nbytes)
+        return found
 
-    def _predictions(self, split: Split) -> Predictions:
+    @cached_property
+    def _own(self) -> Predictions:
+        """The user's own split is never forgotten."""
+        return self._set_up(OWN_SPLIT)
+
+    def _set_up(self, split: Split) -> Predictions:
         workflow = self.workflow
         with config_context(**self._config):
-            adapter = (
-                workflow.own_adapter if split.key == OWN_SPLIT.key else workflow.adapter(split)
-            )
-        fitter = Fitter(adapter, self._config, self._classes)
-        if (ledger := self._ledgers.get(split.key)) is None:
-            ledger = Ledger()
-            if self._cache_dir is not None:
-                ledger.cache = Folder(self._cache_dir / fingerprint(fitter, workflow.reference))
-            self._ledgers[split.key] = ledger
-        refits = Refits(workflow, split.key, fitter, self._store, ledger, self.n_jobs)
-        return Predictions(refits, ledger, self.n_jobs)
+            is_own = split.key == OWN_SPLIT.key
+            adapter = workflow.own_adapter if is_own else workflow.adapter(split)
+            if not self.has_seen(split):
+                folder = partial(self._cache.folder, self._cache.label(split.key, adapter))
+                self._stores[split.key] = Store(self.memory, self._classes, folder)
+            fitter = Fitter(adapter, self._classes, watches_files=self.has_cache)
+            predictions = Predictions(workflow, fitter, self._stores[split.key], self.memory)
+        if is_own:
+            self._cache.uses_workers = predictions.batch_fits is None
+        return predictions
 
-    def rows(self, split: Split, predictions: Predictions, request: Request) -> tuple[Any, Rows]:
-        """These rows with what has been predicted for them, and their key in ``memory``."""
+    def unfitted(self, split: Split, coalitions: Bools) -> Bools:
+        """Those of ``coalitions`` that have no fit. A split is not set up just for this."""
+        if not self.has_seen(split):
+            return coalitions
+        store = self._stores[split.key]
+        if self._own.batch_fits is None:
+            return store.lacking(coalitions, MAIN)
+        return self.under(split).unfitted(coalitions)
+
+    def rows(self, split: Split, predictions: Predictions, request: Request) -> Rows:
+        """These rows, with what has been predicted for them."""
         outcomes = None if request.y is None else request.y.tobytes()
         key = ("rows", split.key, rows_key(request.X), outcomes, request.level)
         if (rows := self.memory.get(key)) is None:
-            try:
+            with Attempt("preparing the rows") as attempt, at_work(self._config):
                 rows = predictions.prepare(request)
+                rows.key = key
                 if split.key == OWN_SPLIT.key:
-                    with predictions.refits.fitter.at_work():
-                        rows.own = self.workflow.predict_own(request)
-            except Exception as error:
-                everything = np.ones(len(self.workflow.data.player_names), dtype=bool)
-                raise coalition_error(self.workflow, everything, error) from error
-        return key, rows
+                    rows.own = self.workflow.predict_own(request)
+            if attempt.error is not None:
+                raise coalition_error(self.workflow, predictions.full[0], attempt.error)
+        return rows
+
+    def remember(
+        self, split: Split, predictions: Predictions, rows: Rows, to_come: int = 0
+    ) -> None:
+        """Tell the memory what these have grown to, or will with ``to_come`` more bytes."""
+        self.memory.put(("split", split.key), predictions, predictions.nbytes)
+        self.memory.put(rows.key, rows, rows.nbytes + to_come)
 
     def levels(self, predictions: Predictions) -> list[float] | None:
         """A function's levels are known only once it has been fitted on all columns."""
         if self.workflow.levels is not None or self.workflow.level_comes_with_call:
             return self.workflow.levels
-        refits = predictions.refits
-        key = coalition_keys(empty_and_full(len(self.workflow.data.player_names)))[1]
-        stored = refits.stored(key, MAIN)
-        return None if stored is None else levels_of(refits.fitter.unpack(stored).predictor)
+        stored = predictions.refits.store.get(coalition_keys(predictions.full)[0], MAIN)
+        fitter = predictions.refits.fitter
+        return None if stored is None else levels_of(fitter.unpack(stored).predictor)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def rows_together(self, split: Split, call: Call) -> bool:
+        """Whether a row's prediction depends on the others, so that they must not come in parts.
+
+        Unless the predictor's kind says so, some rows are predicted with others and without.
+        """
+        whole = self.workflow.reference
+        if self.workflow.rows_together or whole.X.shape[0] < 2:
+            return self.workflow.rows_together
+        if self._rows_together is None:
+            predictions = self.under(split, call)
+            among_all, apart = (
+                predictions.channels(predictions.full, self.rows(split, predictions, rows), call)
+                for rows in (whole, replace(whole, X=take(whole.X, slice(1, None, 2))))
+            )
+            rounding = 1e-6 * np.abs(apart[np.isfinite(apart)]).max(initial=0)
+            alike = np.allclose(among_all[..., 1::2], apart, 1e-5, rounding, equal_nan=True)
+            self._rows_together = not alike
+            if not alike:
+                logger.info("A row's prediction depends on the others, so all are taken at once.")
+        return self._rows_together
+
+    def __getstate__(self) -> Params:
         with self._lock:
             state = {name: value for name, value in vars(self).items() if name != "_lock"}
-            return {
-                "versions": _versions(),
-                "packed": _pickling.dumps_with_classes(state, self._classes),
-            }
+            splits = {key: self.memory.get(("split", key)) for key in self._stores}
+            packed = self._classes.dumps((state, splits))
+            return {"versions": _versions(), "classes": self._classes.describe(), "packed": packed}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Params) -> None:
         check_pickled_version(state["versions"]["mapie-shapley"])
         if state["versions"] != _versions():
             warn(
                 f"This explainer was pickled with {state['versions']}, and is loaded with "
                 f"{_versions()}. It may fail, or give wrong numbers. Build it anew."
             )
-        vars(self).update(_pickling.loads_with_classes(*state["packed"]))
-        self._lock = threading.RLock()
+        attributes, splits = UserClasses.restore(*state["classes"]).loads(state["packed"])
+        vars(self).update(attributes, _lock=threading.RLock())
+        for key, predictions in splits.items():
+            if predictions is not None:
+                self.memory.put(("split", key), predictions, predictions.nbytes)
 
 
 def _versions() -> dict[str, str | None]:

@@ -1,212 +1,140 @@
 """Predictions from one fit per coalition: it runs the fits that are missing, and keeps them."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import chain
 
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys
-from ..adapters import MAIN, Fit, Part, Runs, Workflow
-from . import _global_draws
-from ._backends import count_workers, run_on_workers, seconds_worth_workers
-from ._call import Call
-from ._failures import coalition_error
-from ._folder import entry_name
-from ._isolation import this_process
+from ..adapters import Part, Workflow
 from ._queue import Queue, between
-from ._shipping import dask_client
-from ._store import Ledger, Store
-from ._tasks import Fitter, Outcome, Task, run_task
+from ._rows import Rows
+from .storage import Store
+from .workers import Call, FitTask, Fitter, Job, Outcome, coalition_error
 
-_FEW_FITS = 2  # not worth starting workers for
-_SECONDS_WORTH_WORKERS = 5.0  # of predictions alone
-_LATER_FITS = 0.5  # their time over that of the first ones, which are the largest
+_SECONDS_WORTH_WORKERS = 5.0  # of quick fits, or of predictions from fits that must be sent
+_GLOBAL_DRAWS = (
+    "Two fits on the same columns differ, because the model draws from NumPy's global random "
+    "stream. Attributions then hold that noise, and change from run to run. Give the model a "
+    "seed: a `random_state`, which is filled for you if it is None, or one inside your function."
+)
 
 
+@dataclass(frozen=True, eq=False)
 class Refits:
+    """The means to fit one split's coalitions one by one, and the store that keeps those fits."""
+
+    workflow: Workflow
+    fitter: Fitter
+    store: Store
+    are_quick: bool  # and quiet, so that they need no worker
+
+
+class Order:
+    """The predictions that ``table`` lacks, of some coalitions on some rows under one split."""
+
     def __init__(
-        self,
-        workflow: Workflow,
-        split: str,
-        fitter: Fitter,
-        store: Store,
-        ledger: Ledger,
-        n_jobs: int | None,
+        self, refits: Refits, coalitions: Bools, rows: Rows, part: Part, table: CoalitionTable
     ) -> None:
-        self.fitter = fitter
-        self._workflow, self._split, self._n_jobs = workflow, split, n_jobs
-        self._store, self._ledger = store, ledger
-        # Then even the first fits go to the workers, where the model can be kept quiet and seeded.
-        self.many_will_follow = False
+        self.refits, self._store = refits, refits.store
+        self._rows, self._part, self._table = rows, part, table
+        self._wanted = coalitions[table.missing(coalition_keys(coalitions))]
+        self._found: dict[bytes, Floats] = {}
 
-    def stored(self, key: bytes, part: Part) -> Fit | bytes | None:
-        return self._store.get((self._split, part, key), self._ledger.cache)
-
-    def source_of(self, key: bytes, part: Part) -> bytes | None:
-        """The coalition whose finished fit serves this one."""
-        ledger = self._ledger
-        if (source := ledger.links.get((part, key))) is not None:
-            return source
-        if self._store.has((self._split, part, key), ledger.cache):
-            return key
-        return None if ledger.cache is None else ledger.cache.get(entry_name(f"{part}-link", key))
-
-    def share_without_spare(self, coalitions: Bools) -> float:
-        """Of these fitted coalitions, the share whose fit needs every one of its players."""
-        spare = {np.packbits(source).tobytes() for _, source in self._ledger.spare[MAIN]}
-        keys = coalition_keys(coalitions)
-        return float(
-            np.mean([k not in spare and (MAIN, k) not in self._ledger.links for k in keys])
-        )
-
-    def predict(
-        self, coalitions: Bools, prepared: Any, table: CoalitionTable, part: Part, call: Call
-    ) -> None:
-        """Make sure that ``table`` has all of ``coalitions``."""
-        wanted = coalitions[table.missing(coalition_keys(coalitions))]
-        if not len(wanted):
-            return
-        n_before = len(self._ledger.fitted)
-        finished, missing = self._group_by_fit(wanted, part)
-        call.progress.advance(len(self._ledger.fitted) - n_before)  # served by earlier fits
-        found: dict[bytes, Floats] = {}
-        try:
-            for served, are_new in ((finished, False), (missing, True)):
-                if served:
-                    self._run(Queue(served, wanted.shape[1]), are_new, prepared, part, call, found)
-        finally:
-            if found:
-                table.add(list(found), np.array(list(found.values())))
-
-    def _group_by_fit(self, wanted: Bools, part: Part) -> list[dict[bytes, list[bytes]]]:
-        """The coalitions that each finished fit serves, and those that need one of their own."""
-        keys = coalition_keys(wanted)
-        sources = [self.source_of(key, part) for key in keys]
+    def queues(self) -> list[Queue]:
+        """One of the finished fits to read and one of those to run, if there are any."""
+        if not len(self._wanted):
+            return []
+        keys, store, part = coalition_keys(self._wanted), self._store, self._part
+        sources = [store.source_of(key, part) for key in keys]
         if len(unserved := np.flatnonzero([source is None for source in sources])):
-            packed = np.packbits(wanted[unserved], axis=1)
-            for needed, source in self._ledger.spare[part]:
+            packed = np.packbits(self._wanted[unserved], axis=1)
+            for needed, source in store.spare[part]:
                 for index in unserved[between(needed, packed, source)].tolist():
                     if sources[index] is None:
-                        sources[index] = self._link(
-                            keys[index], coalition_keys(source[None])[0], part
-                        )
-        finished = defaultdict(list)
-        for key, source_key in zip(keys, sources, strict=True):
-            finished[source_key].append(key)
-        missing = {key: [key] for key in finished.pop(None, [])}
-        return [finished, missing]  # type: ignore[list-item]
+                        sources[index] = source_key = np.packbits(source).tobytes()
+                        store.link(keys[index], source_key, part)
+        served: dict[bool, dict[bytes, list[bytes]]] = defaultdict(lambda: defaultdict(list))
+        for key, found in zip(keys, sources, strict=True):
+            served[found is None][found or key].append(key)
+        return [Queue(each, self._wanted.shape[1], are_new) for are_new, each in served.items()]
 
-    def _run(
-        self,
-        queue: Queue,
-        are_new: bool,
-        prepared: Any,
-        part: Part,
-        call: Call,
-        found: dict[bytes, Floats],
-    ) -> None:
-        sizes = queue.fits.sum(axis=1)
-        # The empty and the full coalition come first, alone, and are not worth a report.
-        reported = (sizes > 0) & (sizes < queue.fits.shape[1]) & are_new
-        call.progress.expect(int(reported.sum()))
-        failure: BaseException | None = None
-        for outcome in self._outcomes(queue, are_new, prepared, part, call):
-            call.hear(outcome.heard)
-            keys = queue.served[outcome.index]
-            try:
-                keys = keys + self._keep(outcome, queue, part)
-            except OSError as error:
-                failure = failure or error
-            if outcome.channels is None:
-                failure = failure or coalition_error(
-                    self._workflow, queue.fits[outcome.index], outcome.error
-                )
-            else:
-                found.update(dict.fromkeys(keys, outcome.channels))
-                if reported[outcome.index] and failure is None:
-                    call.progress.advance(len(keys))
-            if failure is not None:
-                queue.close()  # the fits that are under way still come in
-        if failure is not None:
-            raise failure
+    def jobs(self, queue: Queue, call: Call) -> Iterator[Job]:
+        store, part = self._store, self._part
+        fitter = call.workers.ship(self.refits, self.refits.fitter)
+        rows = call.workers.ship(self._rows, self._rows.prepared)
+        columns = self.refits.fitter.adapter.data.columns_of(queue.coalitions)
+        for index in queue:
+            stored = None if queue.are_new else store.get(queue.keys[index], part)
+            task = FitTask(fitter, rows, columns[index], part, stored, store.fits_repeat is None)
+            yield Job(task, partial(self._keep, queue, index, call))
 
-    def _outcomes(
-        self, queue: Queue, are_new: bool, prepared: Any, part: Part, call: Call
-    ) -> Iterator[Outcome]:
-        columns = self.fitter.adapter.data.columns_of(queue.fits)
-        tasks = (
-            Task(i, columns[i].tobytes(), None if are_new else self.stored(queue.keys[i], part))
-            for i in queue
-        )
-        total = len(queue)
-        parallel = call.uses_workers and (total > _FEW_FITS or (are_new and self.many_will_follow))
-        parallel = parallel and (dask_client() is not None or count_workers(self._n_jobs) > 1)
-        runs = self.fitter.adapter.runs
-        patience = _SECONDS_WORTH_WORKERS
-        if are_new:  # over the whole call, as one split's fits may be few
-            patience = seconds_worth_workers(self._n_jobs, runs) - call.seconds_fitting_here
-        if not parallel or patience > 0:
-            start = time.perf_counter()
-            with self.fitter.at_work():
-                for done, task in enumerate(tasks, start=1):
-                    yield self._do_here(task, prepared, part, call)
-                    spent = time.perf_counter() - start
-                    ahead = spent / done * (total - done) * (_LATER_FITS if are_new else 1)
-                    if parallel and spent > 0.2 and ahead > patience:
-                        break
-            call.seconds_fitting_here += (time.perf_counter() - start) * are_new
-        if len(queue):
-            run = partial(
-                run_task, call.ship(self.fitter), call.ship(prepared), part, this_process()
-            )
-            packed = (self._for_travel(task) for task in tasks)
-            yield from run_on_workers(run, packed, self._n_jobs, runs)
+    def _keep(self, queue: Queue, index: int, call: Call, outcome: Outcome) -> None:
+        call.hear(outcome.heard)
+        coalition, store = queue.coalitions[index], self._store
+        if outcome.numbers is not None:
+            self._found.update(dict.fromkeys(queue.served[index], outcome.numbers))
+        if outcome.fit is not None:
+            if outcome.repeats is not None:
+                store.fits_repeat = outcome.repeats
+            store.put(queue.keys[index], self._part, outcome.fit, outcome.files)
+        if outcome.error is not None:
+            raise coalition_error(self.refits.workflow, coalition, outcome.error)
+        if queue.are_new:
+            n_served = self._serve_others(queue, index, outcome)
+            call.progress.advance(n_served + int(is_inner(coalition)))
 
-    def _for_travel(self, task: Task) -> Task:
-        if not isinstance(task.stored, Fit) or self.fitter.adapter.runs is Runs.ON_THREADS:
-            return task
-        packed = self.fitter.pack(task.stored)
-        return Task(task.index, task.columns, packed if isinstance(packed, bytes) else None)
-
-    def _do_here(self, task: Task, prepared: Any, part: Part, call: Call) -> Outcome:
-        if task.stored is not None:
-            return self.fitter.do(task, prepared, part)
-        ledger, before = self._ledger, _global_draws.global_state()
-        outcome = self.fitter.do(task, prepared, part)
-        first, undecided = outcome.channels, ledger.draws_globally is None and any(task.columns)
-        if undecided and first is not None and _global_draws.has_drawn(before):
-            again = self.fitter.do(task, prepared, part).channels  # it may have been another thread
-            same = again is not None and np.allclose(again, first, 1e-9, 0, equal_nan=True)
-            ledger.draws_globally = not same
-        if ledger.draws_globally:
-            call.warn_once("global draws", _global_draws.WARNING)
-        return outcome
-
-    def _keep(self, outcome: Outcome, queue: Queue, part: Part) -> list[bytes]:
-        """Store a new fit, and return the waiting coalitions that it serves too."""
-        key, source = queue.keys[outcome.index], queue.fits[outcome.index]
-        if outcome.fit is None:
-            return []
-        self._ledger.fitted.add(key)
-        self._store.put((self._split, part, key), outcome.fit, self._ledger.cache)
-        if outcome.needed is None or outcome.channels is None:
-            return []
+    def _serve_others(self, queue: Queue, index: int, outcome: Outcome) -> int:
+        """Let a new fit serve the waiting coalitions that lack only players which it spares."""
+        if outcome.needed is None or outcome.numbers is None or outcome.fit is None:
+            return 0
+        source = queue.coalitions[index]
         needed = np.zeros_like(source)
-        needed[self.fitter.adapter.data.player_of_column[outcome.needed]] = True
+        needed[self.refits.fitter.adapter.data.player_of_column[outcome.needed]] = True
         if np.array_equal(needed, source):
-            return []
-        self._ledger.spare[part].append((needed, source.copy()))
+            return 0
+        self._store.spare[self._part].append((needed, source.copy()))
         others = queue.withdraw(needed, source)
         for other in others:
-            self._link(other, key, part)
-        return others
+            self._store.link(other, queue.keys[index], self._part)
+            self._found[other] = outcome.numbers
+        return len(others)
 
-    def _link(self, key: bytes, source: bytes, part: Part) -> bytes:
-        self._ledger.links[part, key] = source
-        self._ledger.fitted.add(key)
-        if self._ledger.cache is not None:
-            self._ledger.cache.put(entry_name(f"{part}-link", key), source)
-        return source
+    def close(self) -> None:
+        if self._found:
+            self._table.add(list(self._found), np.array(list(self._found.values())))
+
+
+def fill(orders: list[Order], call: Call) -> None:
+    """Fill the orders of any splits, with one hand-over for all their missing fits."""
+    stores = [order.refits.store for order in orders]
+    are_quick = all(order.refits.are_quick for order in orders)
+    n_before = sum(len(store.fitted) for store in stores)
+    queues = [(order, queue) for order in orders for queue in order.queues()]
+    call.progress.advance(sum(len(store.fitted) for store in stores) - n_before)  # by links
+    try:
+        for are_new in (False, True):
+            if not (lot := [(order, queue) for order, queue in queues if queue.are_new == are_new]):
+                continue
+            if are_new:
+                call.progress.expect(sum(int(is_inner(queue.coalitions).sum()) for _, queue in lot))
+            call.workers.run(
+                chain.from_iterable(order.jobs(queue, call) for order, queue in lot),
+                sum(len(queue.keys) for _, queue in lot),
+                min(order.refits.fitter.adapter.runs for order in orders),
+                deadline=call.deadline if are_new else None,
+                patience=_SECONDS_WORTH_WORKERS if are_quick or not are_new else 0.0,
+            )
+            if are_new and any(store.fits_repeat is False for store in stores):
+                call.warn_once("global draws", _GLOBAL_DRAWS)
+    finally:
+        for order in orders:
+            order.close()
+
+
+def is_inner(coalitions: Bools) -> Bools:
+    """Which are neither empty nor full. Progress leaves out those two, which come first, alone."""
+    return coalitions.any(axis=-1) & ~coalitions.all(axis=-1)

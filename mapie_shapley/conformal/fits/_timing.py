@@ -5,74 +5,67 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._coalitions import Bools, coalition_keys
-from ..adapters import Split
-from ._backends import count_cores, seconds_to_start
-from ._call import Call
+from ..._coalitions import Bools, batches, coalition_keys
+from ..._threads import one_blas_thread
+from ..adapters import Runs, Split
+from ._ahead import count_unfitted
+from ._batch_fits import BatchFits
 from ._pool import FitPool
+from ._refits import is_inner
 from ._value_function import Question, ValueFunction
+from .workers import BlockTask, Call, Job, Outcome
 
 _MOST_TIMED = 12  # beside the two ends
 _ENOUGH_SECONDS, _LEAST_TIMED = 20.0, 3
 _BATCH_CELLS = 2**20
-_SECONDS_PER_COALITION = 1e-6  # of bookkeeping
 
 
 @dataclass(frozen=True)
 class Timing:
+    """The fits that were missing, the seconds that are still needed, and the cores at work."""
+
     n_fits: int
     seconds: float
     n_cores: int
 
 
-def count_unfitted(pool: FitPool, splits: list[Split], coalitions: list[Bools]) -> list[int]:
-    """For each split. One that has not been met is not set up for this."""
-    return [
-        len(pool.under(split).unfitted(wanted)) if pool.has_seen(split) else len(wanted)
-        for split, wanted in zip(splits, coalitions, strict=True)
-    ]
-
-
 def time_fits(
     pool: FitPool, splits: list[Split], coalitions: list[Bools], question: Question, call: Call
 ) -> Timing:
-    """The fits that it times are among ``coalitions``, and are kept."""
-    call.uses_workers = False
+    """Run a few of the fits as the call would, on its workers. They are kept."""
     call.progress.mode = False
     counts = count_unfitted(pool, splits, coalitions)
-    n_new_splits = sum(not pool.has_seen(split) for split in splits)
-    # The last split that has work left: one of the user's own would not show the set-up's time.
+    n_fits, total, n_cores = sum(counts), sum(map(len, coalitions)), call.workers.count_cores()
+    # The last split that has work left: the user's own would not show the time of a set-up.
     chosen = max(range(len(splits)), key=lambda k: (counts[k] > 0, k))
-    start, was_new = time.perf_counter(), not pool.has_seen(splits[chosen])
-    function = ValueFunction(pool, splits[chosen], question, call)
-    seconds = (time.perf_counter() - start) * (n_new_splits - was_new)
+    n_other_new = sum(not pool.has_seen(split) for split in splits[:chosen] + splits[chosen + 1 :])
+    start = time.perf_counter()
+    pool.under(splits[chosen])
+    seconds = (time.perf_counter() - start) * n_other_new
 
-    predictions, wanted = function.predictions, coalitions[chosen]
-    inner = wanted[wanted.any(axis=1) & ~wanted.all(axis=1)]
-    total, n_fits, n_cores = sum(map(len, coalitions)), sum(counts), count_cores(pool.n_jobs)
-    seconds += total * _SECONDS_PER_COALITION
-    if not len(inner):
+    function = ValueFunction(pool, splits[chosen], question, call)  # which also starts the workers
+    wanted = coalitions[chosen]
+    function(wanted[~is_inner(wanted)])
+    if not len(inner := wanted[is_inner(wanted)]):
         return Timing(n_fits, seconds, n_cores)
-    if predictions.batch_for(function.rows, call) is not None:
-        # The first try also pays for fresh memory.
-        fit, predict = min(_time_batch(function, inner, call) for _ in range(2))
-        on_threads = n_fits * fit / n_cores**0.75  # they share the GIL for part of the time
-        return Timing(n_fits, seconds + on_threads + total * predict, n_cores)
+    if (batch_fits := function.predictions.batch_for(function.rows)) is not None:
+        with one_blas_thread():  # twice, as the first try also pays for fresh memory
+            fit, predict = min(_time_batch(function, batch_fits, inner, call) for _ in range(2))
+        return Timing(n_fits, seconds + n_fits * fit + total * predict, n_cores)
 
-    new = predictions.unfitted(inner)
-    new_keys = set(coalition_keys(new)) if len(new) else set()
-    held = inner[[key not in new_keys for key in coalition_keys(inner)]]
-    if len(held):
-        seconds += (total - n_fits) * _time_each(function, _spread(held))
+    new = function.predictions.unfitted(inner)
+    new_keys = set(coalition_keys(new))
+    if len(held := inner[[key not in new_keys for key in coalition_keys(inner)]]):
+        seconds += (total - n_fits) * _time_each(function, _spread(held), 1)
     if len(new):
-        before = pool.n_fits
-        each = _time_each(function, sample := _spread(new))
-        share = 1.0
-        if len(wanted) == 2 ** wanted.shape[1]:  # then a fit with spare columns saves others
-            share = max(predictions.refits.share_without_spare(sample), 1 / len(sample))
-        left = n_fits - (pool.n_fits - before)
-        seconds += left * each * share / n_cores
-        seconds += seconds_to_start(pool.n_jobs, predictions.adapter.runs) * (left > 2)
+        store = function.predictions.refits.store
+        n_before, n_spare_before = len(store.fitted), sum(map(len, store.spare.values()))
+        each = _time_each(function, _spread(new), n_cores)
+        n_timed = len(store.fitted) - n_before
+        if len(wanted) == 2 ** wanted.shape[1]:  # then a fit with spare players saves others
+            n_spare = sum(map(len, store.spare.values())) - n_spare_before
+            each *= max(n_timed - n_spare, 1) / max(n_timed, 1)
+        seconds += (n_fits - n_timed) * each
     return Timing(n_fits, seconds, n_cores)
 
 
@@ -84,24 +77,33 @@ def _spread(coalitions: Bools) -> Bools:
     return coalitions[np.random.default_rng(0).permutation(picks)]
 
 
-def _time_each(function: ValueFunction, sample: Bools) -> float:
-    start = time.perf_counter()
-    for done, coalition in enumerate(sample, start=1):
-        function(coalition[None])
-        if done >= _LEAST_TIMED and time.perf_counter() - start > _ENOUGH_SECONDS:
+def _time_each(function: ValueFunction, sample: Bools, n_cores: int) -> float:
+    """The seconds for each coalition, in a long run on so many cores."""
+    start, n_rounds = time.perf_counter(), 0.0
+    for lot in batches(len(sample), _LEAST_TIMED * n_cores):
+        function(sample[lot])
+        n_rounds += -(-len(sample[lot]) // n_cores)
+        if time.perf_counter() - start > _ENOUGH_SECONDS:
             break
-    return (time.perf_counter() - start) / done
+    return (time.perf_counter() - start) / n_rounds / n_cores
 
 
-def _time_batch(function: ValueFunction, wanted: Bools, call: Call) -> tuple[float, float]:
+def _time_batch(
+    function: ValueFunction, batch_fits: BatchFits, wanted: Bools, call: Call
+) -> tuple[float, float]:
     """Seconds to fit a coalition and to predict with it. Neighbours share their work."""
-    fits, rows = function.predictions.batch_for(function.rows, call), function.rows
-    assert fits is not None
-    count = min(max(_BATCH_CELLS // rows.request.X.shape[0], _MOST_TIMED), fits.batch.block_size)
+    batch, rows = batch_fits.batch, function.rows
+    count = min(max(_BATCH_CELLS // rows.count, _MOST_TIMED), batch.block_size)
     first = max(len(wanted) - count, 0) // 3
     block = wanted[first : first + count]
+    # One block on each thread at once, since they wait for each other for part of the time.
+    n_threads = min(call.workers.count_cores(local=True), max(len(wanted) // len(block), 1))
+    outcomes: list[Outcome] = []
+    job = Job(
+        BlockTask(batch, function.predictions.adapter.data.columns_of(block)), outcomes.append
+    )
+    call.workers.run([job] * n_threads, n_threads, Runs.ON_THREADS, local=True)
     start = time.perf_counter()
-    solutions = fits.batch.fit(function.predictions.adapter.data.columns_of(block))
-    middle = time.perf_counter()
-    function.evaluate(block, fits.batch.predict(solutions, rows.for_batch))
-    return (middle - start) / len(block), (time.perf_counter() - middle) / len(block)
+    function.evaluate(block, batch.predict(outcomes[0].result(), rows.for_batch))
+    fitting = sum(outcome.seconds for outcome in outcomes) / n_threads**2
+    return fitting / len(block), (time.perf_counter() - start) / len(block)

@@ -1,15 +1,15 @@
 """The value function of one game: one value, of some rows, under one split."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..._coalitions import Bools, Floats, describe_coalition, empty_and_full
-from ..adapters import Reader, Split, Value
+from ..._coalitions import Bools, Floats, describe_coalition
+from ..adapters import Reader, Request, Split, Value
 from ..tables import Table, take
-from ._call import Call
 from ._pool import FitPool
+from ._refits import is_inner
+from .workers import Call
 
 
 @dataclass(frozen=True)
@@ -17,13 +17,22 @@ class Question:
     """What is asked, of which aligned rows."""
 
     X: Table
-    y: Any
+    y: np.ndarray | None
     value: Value
-    confidence_level: Any
+    confidence_level: float | None
+
+    def outcomes(self, rows: slice) -> np.ndarray | None:
+        return None if self.y is None else self.y[rows]
+
+    def request(self, pool: FitPool, rows: slice) -> Request:
+        level = pool.workflow.level_for(self.value, self.confidence_level)
+        return pool.workflow.request(take(self.X, rows), self.outcomes(rows), level)
 
 
 class ValueFunction:
     """Maps coalitions (coalitions, players) to values (coalitions, rows).
+
+    Making one fits the full coalition, since what is wrong with that is wrong with all.
 
     With ``for_learning``, the rows are our own: nothing is said about them, and a value that is
     not finite is left as that of the empty coalition. With ``refitted_only``, the full
@@ -42,58 +51,54 @@ class ValueFunction:
         refitted_only: bool = False,
     ) -> None:
         self._pool, self._split, self._call = pool, split, call
-        self._value, self._for_learning = question.value, for_learning
-        self._counts_odd = not refitted_only  # those rows have been counted before
-        workflow = pool.workflow
-        level = workflow.level_for(question.value, question.confidence_level)
-        self.predictions = pool.under(split)
-        self._y = None if question.y is None else question.y[rows]
-        X = take(question.X, rows)
-        self._key, self.rows = pool.rows(
-            split, self.predictions, workflow.request(X, self._y, level)
-        )
-        self._n_rows = X.shape[0]
+        self._value, self._y = question.value, question.outcomes(rows)
+        self._for_learning, self._refitted_only = for_learning, refitted_only
+        request = question.request(pool, rows)
+        self.predictions = pool.under(split, call)
+        self.rows = pool.rows(split, self.predictions, request)
+        self._ends: dict[bool, Floats] = {}  # by whether the coalition is full
 
-        # The two ends come first: what is wrong with them is wrong with every coalition.
-        ends = empty_and_full(len(workflow.data.player_names))
-        refitted = self.predictions.channels(ends, self.rows, call)[1]
-        levels = pool.levels(self.predictions)
-        self._value.choose_level(
-            question.confidence_level, levels, self._value.count_levels(refitted)
-        )
+        (refitted,) = self.predictions.channels(self.predictions.full, self.rows, call)
+        levels, n_levels = pool.levels(self.predictions), self._value.count_levels(refitted)
+        self._value.choose_level(question.confidence_level, levels, n_levels)
         self._value.check(refitted)
         if not for_learning:
             self._warn_of_doubts(refitted)
-        self._end_values = np.zeros((2, self._n_rows))
-        for index, end in enumerate(ends[:, None]):
-            own = self.rows.own if index and not refitted_only else None
-            read = self.predictions.reader(end, self.rows, call) if own is None else _reader_of(own)
-            self._end_values[index] = self.evaluate(end, read)
-        self._remember()
+        self(self.predictions.full)
 
     def __call__(self, coalitions: Bools) -> Floats:
-        sizes = coalitions.sum(axis=1)
-        values = np.empty((len(coalitions), self._n_rows))
-        values[sizes == 0] = self._end_values[0]
-        values[sizes == coalitions.shape[1]] = self._end_values[1]
-        between = np.flatnonzero((sizes > 0) & (sizes < coalitions.shape[1]))
-        if len(between):
-            inner = coalitions[between]
-            try:
-                for block, read in self.predictions.blocks(inner, self.rows, self._call):
-                    values[between[block]] = self.evaluate(inner[block], read)
-            finally:
-                self._remember()
+        inner = is_inner(coalitions)
+        values = np.empty((len(coalitions), self.rows.count))
+        try:
+            for index in np.flatnonzero(~inner):
+                values[index] = self._end(full=bool(coalitions[index, 0]))
+            if inner.any():
+                values[inner] = self.predictions.values(
+                    coalitions[inner], self.rows, self._call, self.evaluate
+                )
+        finally:
+            self._pool.remember(self._split, self.predictions, self.rows)
         return values
 
-    def _remember(self) -> None:
-        self._pool.account_for(self._split, self.predictions)
-        self._pool.memory.put(self._key, self.rows, self.rows.nbytes)
+    def _end(self, *, full: bool) -> Floats:
+        """The value of the full coalition or of the empty one."""
+        if full not in self._ends:
+            coalition, rows, call = self.predictions.full & full, self.rows, self._call
+            as_deployed = full and not self._refitted_only
+            read: Reader = self.predictions.reader(coalition, rows, call)
+            if as_deployed and rows.own is not None:
+                read = _reader_of(rows.own)
+            if not full:
+                (featureless,) = self.predictions.channels(coalition, rows, call)
+                if (doubt := self._value.settle(featureless, self._y)) and not self._for_learning:
+                    call.warn_once("ties", doubt)
+            self._ends[full] = self.evaluate(coalition, read, as_deployed=as_deployed)[0]
+        return self._ends[full]
 
-    def evaluate(self, coalitions: Bools, read: Reader) -> Floats:
+    def evaluate(self, coalitions: Bools, read: Reader, *, as_deployed: bool = False) -> Floats:
         with np.errstate(all="ignore"):  # a value that is not finite is an error below
-            values, odd = self._value.compute(read, self._y)
-        values = np.asarray(values)
+            computed, odd = self._value.compute(read, self._y, as_deployed=as_deployed)
+        values = np.asarray(computed)
         if values.shape != odd.shape:
             raise ValueError(
                 f"`value` returned the shape {values.shape}, where {odd.shape} is needed: one "
@@ -101,9 +106,11 @@ class ValueFunction:
             )
         finite = np.isfinite(values)
         if self._for_learning:
-            return np.where(finite, values, self._end_values[0])
-        own = bool(coalitions[0].all())
-        if self._counts_odd:
+            if finite.all():
+                return values
+            return np.where(finite, values, self._end(full=False) if coalitions.any() else 0.0)
+        if not self._refitted_only:  # or these rows have been counted before
+            own = bool(coalitions[0].all())
             self._call.count_odd(int(np.count_nonzero(odd)), odd.size, own, self._value.odd_warning)
         if not finite.all():
             index, row = np.argwhere(~finite)[0]
@@ -121,9 +128,9 @@ class ValueFunction:
         if workflow.data.conformalizes_on_training_rows:
             self._call.warn_once(
                 "overlap",
-                "The rows of `X_conformalize` are training rows. Intervals and sets then lose "
-                "their guarantee and are too narrow, and features get credit for overfitting. "
-                "Pass held-out rows.",
+                "The rows of `X_conformalize` are training rows. "
+                f"The {workflow.naming.output} then lose their guarantee and cover too little, "
+                "and features get credit for overfitting. Pass held-out rows.",
             )
         if workflow.doubts is not None:
             self._call.warn_once("set-up", workflow.doubts)

@@ -25,7 +25,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, Surrogate
-from mapie_shapley.conformal.fits import _pool, _predictions, _store
+from mapie_shapley.conformal.fits import _pool, _predictions
 
 DATA, X_TEST = make_data(4)
 TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
@@ -89,9 +89,9 @@ def test_threads_share_one_explainer(model):
 
 
 @pytest.mark.parametrize("model", MODELS[:2])
-def test_many_calls_stay_within_the_budget(model, monkeypatch):
-    monkeypatch.setattr(_pool, "PREDICTIONS_BUDGET", budget := 400_000)
-    explainer, row = explainer_of(model), X_TEST[:1].to_numpy()
+def test_many_calls_stay_within_the_budget(model):
+    budget = 1_200_000
+    explainer, row = explainer_of(model, max_memory=budget), X_TEST[:1].to_numpy()
     explainer(row)
     tracemalloc.start()
     for k in range(150):
@@ -99,15 +99,13 @@ def test_many_calls_stay_within_the_budget(model, monkeypatch):
     gc.collect()
     grown = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert grown < budget
+    assert grown < budget / 3
 
 
 def test_splits_that_were_forgotten_are_set_up_again_without_a_refit(monkeypatch):
     expected = explainer_of(TREE)(X_TEST, value="upper", splits=3).values
-    monkeypatch.setattr(_pool, "PREDICTIONS_BUDGET", 0)
     monkeypatch.setattr(_predictions, "_CHUNK_CELLS", 60)
-    monkeypatch.setattr(_predictions, "_MOST_BYTES_PER_ROWS", 0)
-    explainer = explainer_of(TREE)
+    explainer = explainer_of(TREE, max_memory=0)
     explainer(X_TEST[:2], splits=3)
     assert_array_equal(explainer(X_TEST, value="upper", splits=3).values, expected)
     assert explainer.n_fits == 48
@@ -131,17 +129,15 @@ print(*explainer(rows, value="upper", splits=2).values.ravel())
 """
 
 
-def test_a_pickle_explains_in_another_process_with_the_fits_that_were_on_disk(
-    tmp_path, monkeypatch
-):
+def test_a_pickle_explains_in_another_process_with_the_fits_that_were_on_disk(tmp_path):
     class Mine(DecisionTreeRegressor):
         pass
 
-    monkeypatch.setattr(_store, "MEMORY_BUDGET", 40_000)
-    explainer = explainer_of(make_pipeline(FunctionTransformer(lambda X: X**2), Mine(max_depth=3)))
+    model = make_pipeline(FunctionTransformer(lambda X: X**2), Mine(max_depth=3))
+    explainer = explainer_of(model, max_memory=60_000)
     expected = explainer(X_TEST + 0.1, value="upper", splits=2).values
     joblib.dump((explainer, X_TEST + 0.1), tmp_path / "explainer")
-    assert type(pickle.loads(pickle.dumps(explainer))._pool._classes[0]()) is Mine
+    assert type(pickle.loads(pickle.dumps(explainer))._pool._classes.kinds[0]()) is Mine
     del explainer
     gc.collect()
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}

@@ -10,14 +10,15 @@ import io
 import logging
 import os
 import socket
-import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from sklearn import config_context
+
+from ...._threads import one_blas_thread, one_openmp_thread
+from ...._types import Params
 
 # The first message from each place that warns, by category, file and line.
 Heard = dict[tuple[type[Warning], str, int], str]
@@ -25,25 +26,17 @@ Heard = dict[tuple[type[Warning], str, int], str]
 _lock = threading.Lock()
 _taken_over = contextlib.ExitStack()
 _listeners: list[tuple[int, Heard]] = []
-_controllers: dict[int, ThreadpoolController] = {}
 
 
 def this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def on_one_thread() -> Any:
-    """OpenMP's limit is per thread. That of BLAS is not, and is left alone."""
-    return _thread_pools().limit(limits=1, user_api="openmp")
-
-
-def has_other_threads() -> bool:
-    return threading.active_count() > 1
-
-
-def without_blas_threads() -> Any:
-    """It holds for the whole process, so it is only for one in which no other thread runs."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextlib.contextmanager
+def at_work(sklearn_config: Params) -> Iterator[None]:
+    """The setting in which any thread runs the user's models. It touches no other thread."""
+    with one_openmp_thread(), config_context(**sklearn_config):
+        yield
 
 
 @contextlib.contextmanager
@@ -71,7 +64,7 @@ def _take_over(stack: contextlib.ExitStack) -> None:
     warnings.simplefilter("always")
     # Columns have been aligned by name already; some models say this of any plain array.
     warnings.filterwarnings("ignore", "X does not have valid feature names")
-    warnings.showwarning = _record
+    warnings.showwarning = _record  # type: ignore[assignment]
     stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
 
     # MAPIE's call to logging.basicConfig does nothing while the root logger has a handler.
@@ -81,31 +74,17 @@ def _take_over(stack: contextlib.ExitStack) -> None:
     stack.callback(logging.disable, logging.root.manager.disable)
     logging.disable(max(logging.WARNING, logging.root.manager.disable))
 
-    stack.enter_context(without_blas_threads())
-    # A LightGBM model in a user's function ignores OpenMP's limit, and asks joblib for the cores.
+    stack.enter_context(one_blas_thread())
+    # Some models in a user's function ignore OpenMP's limit, and ask joblib for the cores.
     stack.enter_context(_environment("LOKY_MAX_CPU_COUNT", "1"))
 
 
 def _record(
-    message: Any,
-    category: type[Warning],
-    filename: str,
-    lineno: int,
-    file: Any = None,
-    line: Any = None,
+    message: object, category: type[Warning], filename: str, lineno: int, *_: object
 ) -> None:
     for thread, heard in tuple(_listeners):
         if thread == threading.get_ident():
             heard.setdefault((category, filename, lineno), str(message))
-
-
-def _thread_pools() -> ThreadpoolController:
-    """Finding the pools takes milliseconds, so look again only after an import."""
-    key = len(sys.modules)
-    if (controller := _controllers.get(key)) is None:
-        _controllers.clear()
-        controller = _controllers[key] = ThreadpoolController()
-    return controller
 
 
 @contextlib.contextmanager

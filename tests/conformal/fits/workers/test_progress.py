@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer
-from mapie_shapley.conformal.fits import _progress
+from mapie_shapley.conformal.fits.workers import _progress
 
 DATA, X_TEST = make_data(5)
 

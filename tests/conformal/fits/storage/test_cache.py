@@ -20,7 +20,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer
-from mapie_shapley.conformal.fits import _fingerprint, _folder, _pool, _store
+from mapie_shapley.conformal.fits.storage import _code_digest, _folder
 
 DATA, X_TEST = make_data(4)
 TREE = DecisionTreeRegressor(max_depth=3, max_features=1)
@@ -60,7 +60,7 @@ def test_a_stale_fit_is_never_used(change, tmp_path):
 
 def test_other_library_versions_get_their_own_fits(tmp_path, monkeypatch):
     run(tmp_path)
-    monkeypatch.setattr(_fingerprint, "version", lambda name: "99")
+    monkeypatch.setattr(_code_digest, "_versions", lambda name: "99")
     assert run(tmp_path)[1] == 16
 
 
@@ -119,7 +119,7 @@ print(*explainer(X_test, value="upper").values.ravel(), explainer.n_fits)
 
 def test_a_killed_run_is_resumed_by_two_processes_at_once(tmp_path):
     script = tmp_path / "run.py"
-    script.write_text(SCRIPT.format(tests=str(Path(__file__).parents[2])))
+    script.write_text(SCRIPT.format(tests=str(Path(__file__).parents[3])))
 
     def start(fate):
         command = [sys.executable, script, tmp_path / "cache", fate]
@@ -151,10 +151,8 @@ def test_an_interrupt_keeps_the_finished_fits():
 
 def test_fits_beyond_the_budget_go_to_disk_and_are_cleaned_up(tmp_path, monkeypatch):
     expected = run(None)[0]
-    monkeypatch.setattr(_store, "MEMORY_BUDGET", 40_000)
-    monkeypatch.setattr(_pool, "PREDICTIONS_BUDGET", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    explainer = ConformalExplainer(Split(TREE, prefit=False), *DATA)
+    explainer = ConformalExplainer(Split(TREE, prefit=False), *DATA, max_memory=60_000)
     explainer(X_TEST[:1])
     assert 0 < len(list(tmp_path.glob("*/*"))) < 16
     assert_array_equal(explainer(X_TEST, value="upper").values, expected)
@@ -197,6 +195,7 @@ def test_an_upgraded_package_of_the_users_gets_its_own_fits(tmp_path, monkeypatc
 def test_a_disk_that_refuses_loses_no_fit(model, code, tmp_path, monkeypatch):
     explainer = ConformalExplainer(Split(model, prefit=False), *DATA, cache_dir=tmp_path)
     game = explainer.game(X_TEST, value="upper")
+    n_before = explainer.n_fits
     with monkeypatch.context() as patch:
 
         def refuse(*_, **__):
@@ -205,7 +204,7 @@ def test_a_disk_that_refuses_loses_no_fit(model, code, tmp_path, monkeypatch):
         patch.setattr(_folder, "write_atomically", refuse)
         with pytest.raises(OSError, match=r"`cache_dir`.*refused.*keeps the finished fits"):
             game(np.eye(4, dtype=bool))
-    assert explainer.n_fits > 2
+    assert explainer.n_fits > n_before
     assert_array_equal(explainer(X_TEST, value="upper").values, run(None, model)[0])
     assert explainer.n_fits == 16
 

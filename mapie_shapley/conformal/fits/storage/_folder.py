@@ -1,37 +1,40 @@
-"""A folder of entries that are either whole or absent: `cache_dir`, or a temporary one."""
+"""A split's folder in `cache_dir`, whose entries are either whole or absent."""
 
 import hashlib
 import os
-import shutil
 import tempfile
-import weakref
 from pathlib import Path
-from typing import Any
 
-from ..._atomic import write_atomically
+from ...._atomic import write_atomically
+from ._file_access import FileAccess
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 class Folder:
-    """Bytes by name. Each file starts with a digest, so a damaged one counts as absent."""
+    """Bytes by name. Each file starts with a digest, so a damaged one counts as absent.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    The folder's name holds for the contents of ``files``, the user's files that fits may read.
+    """
+
+    def __init__(self, path: Path, files: dict[str, str]) -> None:
+        self.path, self._files = path, files
+
+    def vouches_for(self, access: FileAccess | None) -> bool:
+        """Whether the folder's name would change with everything that a fit has read."""
+        return access is None or access.read.items() <= self._files.items()
 
     def put(self, name: str, content: bytes) -> None:
         try:
             self.path.mkdir(parents=True, exist_ok=True)  # the user may delete it at any time
             write_atomically(self.path / name, _digest(name, content) + content, durable=False)
         except OSError as error:
-            raise OSError(error.errno, self._refusal(error)) from error
-
-    def _refusal(self, error: OSError) -> str:
-        return (
-            f"`cache_dir`: a fit cannot be written to {str(self.path.parent)!r} "
-            f"({error.strerror}). The explainer keeps the finished fits. Free some space or make "
-            "the folder writable, and call it again."
-        )
+            raise OSError(
+                error.errno,
+                f"`cache_dir`: a fit cannot be written to {str(self.path.parent)!r} "
+                f"({error.strerror}). The explainer keeps the finished fits. Free some space or "
+                "make the folder writable, and call it again.",
+            ) from error
 
     def get(self, name: str) -> bytes | None:
         try:
@@ -50,26 +53,6 @@ class Folder:
         return sorted(name for name in os.listdir(self.path) if name.startswith(prefix))
 
 
-class TemporaryFolder(Folder):
-    """Removed with its owner."""
-
-    def __init__(self) -> None:
-        super().__init__(Path(tempfile.mkdtemp(prefix="mapie-shapley-")))
-        weakref.finalize(self, _remove, self.path, os.getpid())
-
-    def _refusal(self, error: OSError) -> str:
-        return (
-            f"The fits exceed the memory budget, and cannot be written to {str(self.path)!r} "
-            f"({error.strerror}). The explainer keeps the finished fits. Free some space and call "
-            "it again, or pass a `cache_dir` on a larger disk."
-        )
-
-
-def _remove(path: Path, owner: int) -> None:
-    if os.getpid() == owner:  # a forked child must leave its parent's fits alone
-        shutil.rmtree(path, ignore_errors=True)
-
-
 def _digest(name: str, content: bytes) -> bytes:
     digest = hashlib.sha256(name.encode())
     digest.update(content)
@@ -80,7 +63,7 @@ def entry_name(prefix: str, key: bytes) -> str:
     return f"{prefix}-{hashlib.sha256(key).hexdigest()[:32]}"
 
 
-def usable_folder(cache_dir: Any) -> Path:
+def usable_folder(cache_dir: str | os.PathLike[str]) -> Path:
     try:
         folder = Path(cache_dir).expanduser().resolve()
         folder.mkdir(parents=True, exist_ok=True)

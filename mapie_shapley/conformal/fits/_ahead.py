@@ -1,0 +1,57 @@
+"""The fits that a call will need under several splits: counting them, and running them at once."""
+
+import numpy as np
+
+from ..._coalitions import Bools
+from ..adapters import MAIN, Split
+from ._pool import FitPool
+from ._refits import Order, fill, is_inner
+from ._value_function import Question, ValueFunction
+from .workers import Call
+
+_FEW_ROWS = 64
+
+
+def count_unfitted(pool: FitPool, splits: list[Split], coalitions: list[Bools]) -> list[int]:
+    """For each split, how many of its coalitions have no fit."""
+    return [len(pool.unfitted(*pair)) for pair in zip(splits, coalitions, strict=True)]
+
+
+def fit_ahead(
+    pool: FitPool, splits: list[Split], coalitions: list[Bools], question: Question, call: Call
+) -> None:
+    """Run the missing fits of each split's ``coalitions``, and of its full coalition.
+
+    One split may have too few to keep the workers busy, so the splits are handed over together,
+    as many as fit in memory. Their predictions for the question's rows are made on the way.
+    """
+    pairs = zip(splits, coalitions, strict=True)
+    work = [(split, new) for split, wanted in pairs if len(new := pool.unfitted(split, wanted))]
+    if not work:
+        return
+    call.progress.expect(sum(int(is_inner(new).sum()) for _, new in work))
+    # A bad question shows at the ends of one split, before the long run.
+    split, new = work[0]
+    function = ValueFunction(pool, split, question, call, refitted_only=True)
+    function(new[~is_inner(new)])
+    if function.predictions.batch_fits is not None:  # its fits come in blocks as it is
+        return
+
+    room, n_rows = pool.memory.room // 2, question.X.shape[0]
+    on_all_columns = function.predictions.channels(function.predictions.full, function.rows, call)
+    bytes_per_row = on_all_columns.nbytes // function.rows.count
+    if bytes_per_row * n_rows * sum(len(new) for _, new in work) > room:
+        n_rows = _FEW_ROWS  # the others would be forgotten before they are read
+    request = question.request(pool, slice(n_rows))
+    orders, nbytes = [], 0
+    for count, (split, new) in enumerate(work, start=1):
+        predictions = pool.under(split, call)
+        rows = pool.rows(split, predictions, request)
+        if predictions.batch_for(rows) is None:
+            wanted = np.vstack([predictions.full, new])
+            orders.append(Order(predictions.refits, wanted, rows, MAIN, rows.tables[MAIN]))
+        pool.remember(split, predictions, rows, to_come=bytes_per_row * n_rows * len(new))
+        nbytes += predictions.nbytes + rows.nbytes
+        if nbytes > room or count == len(work):
+            fill(orders, call)
+            orders, nbytes = [], 0

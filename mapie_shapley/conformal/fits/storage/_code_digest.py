@@ -1,0 +1,174 @@
+"""A digest of some objects together with all of the user's code and values that they can reach.
+
+A pickle names a function or a class, so it stays the same when that is edited. Here an installed
+package counts by its version, and any other code by its instructions and all that they refer to.
+"""
+
+import dis
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from importlib.metadata import PackageNotFoundError, distribution, packages_distributions
+from importlib.util import find_spec
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+
+from joblib.hashing import NumpyHasher
+
+from ...._types import Params
+from ...tables import is_polars, to_pandas
+from ._file_access import is_installed
+
+# Every fit depends on these, wherever they are installed.
+_PACKAGES = frozenset({"mapie", "mapie_shapley", "numpy", "pandas", "scipy", "sklearn"})
+_LOOKUPS_BY_TEXT = frozenset({"__import__", "eval", "exec", "globals", "import_module"})
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_distributions = cache(packages_distributions)
+
+
+class CodeDigest(NumpyHasher):
+    """Call ``hash`` once. It raises if the code reaches something that cannot be digested.
+
+    Attributes
+    ----------
+    texts : set of str
+        The strings and paths that it has met, which may name files or environment variables.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(hash_name="sha256")
+        self.texts: set[str] = set()
+        self._packages = set(_PACKAGES)
+        self._met: dict[int, tuple[int, object]] = {}
+        self._depth_in_code = 0
+
+    def versions(self) -> list[object]:
+        """Of Python, and of the packages that it has met."""
+        return [sys.version, _own_code(), *map(_versions, sorted(self._packages))]
+
+    def save(self, obj: object) -> None:
+        if isinstance(obj, FunctionType | type | ModuleType):
+            self._depth_in_code += 1
+            super().save(self._describe(obj))
+            self._depth_in_code -= 1
+            return
+        if type(obj) is str or isinstance(obj, PurePath):
+            self.texts.add(str(obj))
+        elif type(obj) is dict and self._depth_in_code:
+            super().save(list(obj))  # joblib sorts the keys, but code may rely on their order
+        super().save(_picklable(obj))
+
+    def memoize(self, obj: object) -> None:
+        # Whether two equal values are one object is an accident; only cycles need the memo.
+        if not isinstance(obj, tuple):
+            super().memoize(obj)
+
+    def _describe(self, obj: FunctionType | type | ModuleType) -> list[object]:
+        if id(obj) in self._met:
+            return [self._met[id(obj)][0]]
+        self._met[id(obj)] = len(self._met), obj
+        module = obj.__name__ if isinstance(obj, ModuleType) else str(obj.__module__)
+        name = [module, getattr(obj, "__qualname__", "")]
+        is_users = not self._is_installed(module)
+        if isinstance(obj, ModuleType):
+            if module == "__main__":
+                raise ValueError("it refers to the whole of __main__")
+            return [name, _attributes(obj) if is_users else None]
+        if isinstance(obj, type):
+            return [name, obj.__bases__, type(obj), _attributes(obj)] if is_users else [name]
+        # A decorator's function carries the name of another, so its globals say whose it is.
+        has_users_code = not self._is_installed(obj.__globals__.get("__name__", ""))
+        if not (is_users or has_users_code or "<" in obj.__qualname__):
+            return [name]
+        cells = []
+        for cell in obj.__closure__ or ():
+            with suppress(ValueError):  # it has no value yet
+                cells.append(cell.cell_contents)
+        used = list(self._referred_to(obj.__code__, obj.__globals__)) if has_users_code else []
+        return [name, obj.__code__, obj.__defaults__, obj.__kwdefaults__, vars(obj), cells, used]
+
+    def _referred_to(self, code: CodeType, scope: Params) -> Iterator[object]:
+        """The globals that the code reads, and the user's modules that it imports."""
+        if lookups := _LOOKUPS_BY_TEXT.intersection(code.co_names):
+            raise ValueError(f"{code.co_qualname} calls {min(lookups)}")
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for place, step in enumerate(steps):
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                yield scope.get(step.argval)
+            elif step.opname == "IMPORT_NAME":
+                level, names = steps[place - 2].argval, steps[place - 1].argval
+                if level or not self._is_installed(step.argval):
+                    with suppress(ImportError):
+                        yield __import__(step.argval, scope, None, names, level)
+        for inner in code.co_consts:
+            if isinstance(inner, CodeType):
+                yield from self._referred_to(inner, scope)
+
+    def _is_installed(self, module: str) -> bool:
+        """Whether its version stands for its code. Notes the package, and imports nothing."""
+        package = module.partition(".")[0]
+        if package in ("", "__main__"):
+            return False
+        self._packages.add(package)
+        loaded = sys.modules.get(package)
+        spec = find_spec(package) if loaded is None else getattr(loaded, "__spec__", None)
+        if package in _PACKAGES or spec is None:
+            return package in _PACKAGES or package in sys.stdlib_module_names
+        place = spec.origin or str(spec.submodule_search_locations)
+        return place in ("built-in", "frozen") or is_installed(place)
+
+
+def _attributes(owner: type | ModuleType) -> Params:
+    """Without the entries that Python adds, of which some come and go."""
+    return {
+        name: value
+        for name, value in sorted(vars(owner).items())
+        if name != "_abc_impl" and (isinstance(value, FunctionType) or not name.startswith("__"))
+    }
+
+
+def _picklable(obj: object) -> object:
+    """The object, or what stands for it where pickle refuses it or is not repeatable."""
+    if isinstance(obj, CodeType):
+        return [obj.co_code, obj.co_consts, obj.co_names, obj.co_varnames, obj.co_exceptiontable]
+    if isinstance(obj, set | frozenset):
+        return sorted(obj, key=repr)
+    if isinstance(obj, property):
+        return [obj.fget, obj.fset]
+    if isinstance(obj, cached_property):
+        return obj.func
+    if isinstance(obj, staticmethod | classmethod):
+        return [obj.__func__]
+    if isinstance(obj, MappingProxyType):
+        return list(obj.items())
+    if isinstance(obj, _LOCKS) or obj is os.environ:  # its variables count one by one, by name
+        return None
+    if is_polars(obj):
+        return [str(obj.schema), to_pandas(obj)]  # type: ignore[attr-defined]
+    if callable(obj) and hasattr(obj, "__wrapped__") and not hasattr(obj, "get_params"):
+        settings = {name: value for name, value in vars(obj).items() if name[0] != "_"}
+        return [type(obj), obj.__wrapped__, settings]
+    return obj
+
+
+@cache
+def _own_code() -> str:
+    """Of all that makes a fit, since a checkout changes between versions."""
+    paths = sorted(Path(__file__).parents[2].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def _versions(package: str) -> list[object]:
+    """With the digests of its sources, as one may install other code under the same version."""
+    found: list[object] = []
+    for name in sorted(set(_distributions().get(package, [package]))):
+        with suppress(PackageNotFoundError, ValueError):
+            installed = distribution(name)
+            files = (installed.read_text("RECORD") or "").splitlines()
+            sources = "".join(line for line in files if ".py," in line)
+            found += [installed.version, hashlib.sha256(sources.encode()).hexdigest()]
+    return found

@@ -1,0 +1,127 @@
+"""The finished fits of one split: ready to predict within the memory budget, and else on disk."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+from ...._coalitions import Bools, coalition_keys
+from ...._logging import logger
+from ...._memory import Memory
+from ...._types import Params
+from ...adapters import Fit, Part
+from ._file_access import FileAccess
+from ._folder import Folder, entry_name
+from ._pickling import UserClasses
+
+_LIVE_OVER_PICKLED, _LIVE_OVERHEAD = 2, 4_000  # a model in use is larger than its pickle
+
+
+class Store:
+    """One split's fits by part and coalition. It lasts as long as its explainer.
+
+    Attributes
+    ----------
+    folder : callable
+        Gives the split's folder in ``cache_dir``, or None. That may take trial fits.
+    fitted : set of bytes
+        The coalitions that this explainer has fitted one by one, or has linked to such a fit.
+    n_batch_fits : int
+        The number that it has fitted in blocks.
+    spare : dict
+        For each part, the fits that can do without some of their players, as the players that
+        they need and those that they have. Each serves all coalitions between the two.
+    fits_repeat : bool or None
+        Whether a fit came out the same twice, once there was cause to try.
+    """
+
+    def __init__(
+        self, memory: Memory, classes: UserClasses, folder: Callable[[], Folder | None]
+    ) -> None:
+        self.folder = folder
+        self.fitted: set[bytes] = set()
+        self.n_batch_fits = 0
+        self.spare: dict[Part, list[tuple[Bools, Bools]]] = defaultdict(list)
+        self.fits_repeat: bool | None = None
+        self._memory, self._classes = memory, classes
+        self._links: dict[tuple[Part, bytes], bytes] = {}
+        # A fit, or the function that reads its pickle from disk.
+        self._fits: dict[tuple[Part, bytes], Fit | bytes | Callable[[], bytes | None]] = {}
+
+    def source_of(self, key: bytes, part: Part) -> bytes | None:
+        """The coalition whose finished fit serves this one, if there is any."""
+        if (part, key) in self._fits:
+            return key
+        if (source := self._links.get((part, key))) is not None or (
+            folder := self.folder()
+        ) is None:
+            return source
+        if folder.has(entry_name(part, key)):
+            return key
+        return folder.get(entry_name(f"{part}-link", key))
+
+    def lacking(self, coalitions: Bools, part: Part) -> Bools:
+        """Those of ``coalitions`` that no finished fit is known to serve."""
+        return coalitions[[self.source_of(key, part) is None for key in coalition_keys(coalitions)]]
+
+    def link(self, key: bytes, source: bytes, part: Part) -> None:
+        """Let the fit of ``source`` serve the coalition ``key`` too."""
+        self._links[part, key] = source
+        self.fitted.add(key)
+        if (folder := self.folder()) is not None and folder.has(entry_name(part, source)):
+            folder.put(entry_name(f"{part}-link", key), source)
+
+    def get(self, key: bytes, part: Part) -> Fit | bytes | None:
+        """The fit or its pickle. None if there is none, or its file is lost or damaged."""
+        stored = self._fits.get((part, key))
+        if stored is None and (folder := self.folder()) is not None:
+            stored = partial(folder.get, entry_name(part, key))
+        if not callable(stored):
+            return stored
+        try:
+            content = stored()
+        except OSError:
+            return None
+        if content is not None and not self._hold(key, part, content):
+            self._fits[part, key] = stored
+            return content
+        return None if content is None else self.get(key, part)
+
+    def put(self, key: bytes, part: Part, fit: Fit | bytes, files: FileAccess | None) -> None:
+        """Keep a new fit. If the disk refuses it, it stays in memory and the error is raised."""
+        self.fitted.add(key)
+        self._fits[part, key] = fit
+        if not isinstance(fit, bytes):  # it cannot be pickled
+            return
+        folder = self.folder()
+        if folder is not None and not folder.vouches_for(files):
+            logger.info("A fit is left out of `cache_dir`, as it has read from %s.", files)
+            folder = None
+        is_held = self._hold(key, part, fit)
+        if folder is not None:
+            folder.put(name := entry_name(part, key), fit)
+        if not is_held:
+            read = self._memory.spill([fit]).read if folder is None else partial(folder.get, name)
+            self._fits[part, key] = read
+
+    def _hold(self, key: bytes, part: Part, content: bytes) -> bool:
+        """Make it ready to predict, if the budget has room."""
+        size = _LIVE_OVER_PICKLED * len(content) + _LIVE_OVERHEAD
+        if has_room := self._memory.reserve_for_fit(size):
+            self._fits[part, key] = self._classes.loads(content)
+        return has_room
+
+    def __getstate__(self) -> Params:
+        """With the fits that are on disk, since their files may not outlive the explainer."""
+        found = {(part, key): self.get(key, part) for part, key in list(self._fits)}
+        pickles = {
+            name: fit if isinstance(fit, bytes) else self._classes.dumps(fit)
+            for name, fit in found.items()
+            if fit is not None
+        }
+        return vars(self) | {"_fits": pickles}
+
+    def __setstate__(self, state: Params) -> None:
+        vars(self).update(state)
+        for (part, key), content in state["_fits"].items():
+            if not self._hold(key, part, content):
+                self._fits[part, key] = self._memory.spill([content]).read

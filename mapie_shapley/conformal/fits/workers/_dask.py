@@ -1,0 +1,115 @@
+"""All that is known of Dask: finding its client, sending data ahead, and running tasks.
+
+Tasks do not go through joblib, which waits for ever on one that Dask has given up.
+"""
+
+import time
+import weakref
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from joblib.parallel import get_active_backend
+
+from . import _shipping
+from ._failures import WorkerDied
+from ._hand_over import HandOver, Ticket
+from ._shipping import Shipment
+from ._tasks import Outcome
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_TASKS_PER_THREAD = 3  # so that no worker waits for the caller
+_SECONDS_WITHOUT_WORKERS = 60.0
+
+
+def active_client() -> "Client | None":
+    """The client behind ``joblib.parallel_config(backend="dask")``, or None."""
+    backend = get_active_backend()[0]
+    return backend.client if type(backend).__name__ == "DaskDistributedBackend" else None
+
+
+class Cluster:
+    """Runs tickets on a Dask cluster, and knows which shipments its workers hold."""
+
+    def __init__(self) -> None:
+        self._sent: dict[str, tuple[Client, weakref.ref[Shipment]]] = {}
+
+    def run(self, client: "Client", hand_over: HandOver, n_threads: int) -> None:
+        self.recall(only_dropped=True)
+        # A task in a queue could start after the deadline, which a remote clock cannot tell.
+        window = n_threads * (_TASKS_PER_THREAD if hand_over.deadline is None else 1)
+        while suspects := self._run_until_a_death(client, hand_over, iter(hand_over), window):
+            # Dask blames all tasks that a dying worker held. Alone, only the culprit fails again.
+            for ticket in suspects:
+                alone = iter([ticket])
+                if len(suspects) == 1 or self._run_until_a_death(client, hand_over, alone, 1):
+                    died = WorkerDied("it killed every worker that it ran on.")
+                    hand_over.receive(Outcome(ticket.number, error=died))
+                    return
+
+    def _run_until_a_death(
+        self, client: "Client", hand_over: HandOver, tickets: Iterator[Ticket], window: int
+    ) -> list[Ticket]:
+        """Returns the tickets that Dask has given up. After the first, it starts no more."""
+        from distributed import KilledWorker, wait
+
+        running: dict[Future, Ticket] = {}
+        suspects: list[Ticket] = []
+        last_seen = time.monotonic()
+        try:
+            while True:
+                for ticket in islice(tickets, 0 if suspects else window - len(running)):
+                    for shipment in ticket.task.shipments:
+                        self._send_ahead(client, shipment)
+                    running[client.submit(ticket, pure=False)] = ticket
+                if not running:
+                    return suspects
+                try:
+                    done = wait(list(running), timeout=2, return_when="FIRST_COMPLETED").done
+                except TimeoutError:
+                    done = set()
+                if done or client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
+                    lost = "the cluster lost its workers while this fit was under way."
+                    hand_over.blame_first(WorkerDied(lost))
+                    return []
+                for future in done:
+                    try:
+                        hand_over.receive(future.result())
+                    except KilledWorker:
+                        suspects.append(running[future])
+                    del running[future]
+        except KeyboardInterrupt:
+            hand_over.receive(*client.gather([f for f in running if f.status == "finished"]))
+            raise
+        finally:
+            client.cancel(list(running))
+
+    def _send_ahead(self, client: "Client", shipment: Shipment) -> None:
+        """Have the scheduler give it to every worker, also to one that joins later."""
+        if shipment.is_sent_ahead:
+            return
+        from distributed import WorkerPlugin
+
+        token, packed = shipment.token, shipment.pack()
+
+        class Delivery(WorkerPlugin):
+            def setup(self, worker: object) -> None:
+                _shipping.receive(token, packed)
+
+            def teardown(self, worker: object) -> None:
+                _shipping.discard(token)
+
+        self._sent[token] = client, weakref.ref(shipment)
+        client.register_plugin(Delivery(), name=token)
+        shipment.is_sent_ahead = True
+
+    def recall(self, *, only_dropped: bool = False) -> None:
+        """Free the workers' memory: of all shipments, or of those that the caller has dropped."""
+        for token, (client, shipment) in list(self._sent.items()):
+            if shipment() is None or not only_dropped:
+                del self._sent[token]
+                client.unregister_worker_plugin(token)

@@ -1,0 +1,106 @@
+"""The caller's record of some tasks: which are under way, and what has come of them."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+from ...._logging import Attempt
+from ...._types import Params
+from ._failures import OutOfTime
+from ._isolation import as_a_worker, at_work, this_process
+from ._tasks import Outcome, Task
+
+
+@dataclass(frozen=True)
+class Job:
+    """A task, and what the caller does with its outcome. If that raises, no more tasks start."""
+
+    task: Task
+    keep: Callable[[Outcome], None]
+
+
+@dataclass
+class Ticket:
+    """What a worker calls: a task with its number, and the terms of its hand-over."""
+
+    __name__ = "mapie-shapley"  # for Dask's dashboard
+
+    number: int
+    task: Task
+    deadline: float | None
+    sklearn_config: Params
+    caller: tuple[str, int]
+    inbox: deque[Outcome] | None = field(repr=False)  # the caller's; it does not travel
+
+    def __getstate__(self) -> Params:
+        return vars(self) | {"inbox": None}
+
+    def __call__(self) -> Outcome:
+        here = this_process()
+        # It may have waited in a queue. Another machine cannot tell, as its clock is its own.
+        if here[0] == self.caller[0] and has_passed(self.deadline):
+            return Outcome(self.number, error=OutOfTime())
+        for shipment in self.task.shipments:
+            shipment.open()  # first, so that the libraries which it imports are limited too
+        if here == self.caller:
+            with at_work(self.sklearn_config):
+                return self.perform()
+        with as_a_worker(self.task.seed) as heard, at_work(self.sklearn_config):
+            return replace(self.perform(), heard=heard).portable()
+
+    def perform(self, *, alone: bool = False) -> Outcome:
+        """An error is returned rather than raised, so that other work is not lost."""
+        outcome, start = Outcome(self.number), time.perf_counter()
+        with Attempt("a fit or its prediction") as attempt:
+            self.task.perform(outcome, alone=alone)
+        outcome.error, outcome.seconds = attempt.error, time.perf_counter() - start
+        if self.inbox is not None:  # an interrupt would lose what joblib has not yet passed on
+            self.inbox.append(outcome)
+        return outcome
+
+
+def has_passed(deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() >= deadline
+
+
+class HandOver:
+    """Gives out a ticket for each job, until the first failure or the deadline."""
+
+    def __init__(self, jobs: Iterable[Job], deadline: float | None, sklearn_config: Params) -> None:
+        self.deadline = deadline
+        self.under_way: dict[int, Job] = {}
+        self.inbox: deque[Outcome] = deque()
+        self.failure: Exception | None = None
+        self._jobs, self._config, self._caller = enumerate(jobs), sklearn_config, this_process()
+
+    def __iter__(self) -> Iterator[Ticket]:
+        while self.failure is None and (numbered := next(self._jobs, None)) is not None:
+            if has_passed(self.deadline):
+                self.failure = OutOfTime()
+                return
+            number, job = numbered
+            self.under_way[number] = job
+            yield Ticket(number, job.task, self.deadline, self._config, self._caller, self.inbox)
+
+    def receive(self, *outcomes: Outcome) -> None:
+        """Keep these and whatever else has come in, each once.
+
+        An outcome leaves the inbox only when it is kept, so an interrupt in here loses none.
+        """
+        self.inbox.extend(outcomes)
+        while self.inbox:
+            outcome = self.inbox[0]
+            if isinstance(outcome.error, OutOfTime):
+                self.failure = self.failure or outcome.error
+            elif (job := self.under_way.get(outcome.number)) is not None:
+                try:
+                    job.keep(outcome)
+                except (OSError, ValueError) as error:
+                    self.failure = self.failure or error
+            self.under_way.pop(outcome.number, None)
+            self.inbox.popleft()
+
+    def blame_first(self, error: Exception) -> None:
+        """For a failure that cannot be traced to one of the tasks under way."""
+        self.receive(Outcome(min(self.under_way), error=error))

@@ -1,0 +1,139 @@
+"""The units of work: one coalition's fit and prediction, or the fits of a block of coalitions."""
+
+import pickle
+import traceback
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import cloudpickle
+import numpy as np
+
+from ...._coalitions import Bools, Floats
+from ...._logging import Attempt
+from ...._types import Params
+from ...adapters import Adapter, Batch, Fit, Part
+from ..storage import FileAccess, UserClasses, watching_files
+from ._global_draws import global_state, has_drawn
+from ._isolation import Heard
+from ._shipping import Shipment
+
+
+@dataclass
+class Outcome:
+    """What has come of a task. A fit may be there although its prediction has failed."""
+
+    number: int
+    numbers: Floats | None = None  # a coalition's predictions, or a block's fits
+    fit: bytes | Fit | None = None  # a new fit; left as it is if it cannot be pickled
+    needed: Bools | None = None  # the columns that a new fit cannot do without
+    repeats: bool | None = None  # whether a second fit was the same, if there was cause to try
+    files: FileAccess | None = None
+    heard: Heard = field(default_factory=dict)
+    error: Exception | None = None
+    seconds: float = 0.0
+
+    def result(self) -> Floats:
+        if self.numbers is None:
+            raise self.error or RuntimeError("The task has not run.")
+        return self.numbers
+
+    def portable(self) -> Self:
+        """Ready to go to another process. Pickling drops an error's traceback, or fails on it."""
+        if isinstance(self.fit, Fit):  # it is then fitted again when it is needed
+            self.fit = None
+        if self.error is not None:
+            trace = "".join(traceback.format_exception(self.error))
+            with Attempt("pickling an error") as attempt:
+                pickle.loads(cloudpickle.dumps(self.error))
+            if attempt.error is not None:
+                self.error = RuntimeError(f"{type(self.error).__name__}: {self.error}")
+            self.error.add_note(f"It was raised here:\n{trace}")
+        return self
+
+
+class Task(Protocol):
+    """Work that can be pickled, with its large inputs as shipments."""
+
+    @property
+    def shipments(self) -> tuple[Shipment, ...]: ...
+
+    @property
+    def seed(self) -> int:
+        """For NumPy's global generator, in a worker process."""
+
+    def perform(self, outcome: Outcome, *, alone: bool) -> None:
+        """Fill in ``outcome``. ``alone`` says that it runs in the caller, beside no other task."""
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """What a worker needs to fit the coalitions of one split."""
+
+    adapter: Adapter
+    classes: UserClasses
+    watches_files: bool
+
+    def pack(self, fit: Fit) -> bytes | Fit:
+        with Attempt("pickling a fit"):
+            return self.classes.dumps(fit)
+        return fit  # it can still serve the process that made it
+
+    def unpack(self, stored: bytes | Fit) -> Fit:
+        return self.classes.loads(stored) if isinstance(stored, bytes) else stored
+
+
+@dataclass
+class FitTask:
+    """Predict some rows from some columns, and first fit those unless there is a stored fit."""
+
+    fitter: Shipment[Fitter]
+    rows: Shipment[object]
+    columns: Bools
+    part: Part
+    stored: bytes | Fit | None = None
+    checks_draws: bool = False  # whether to look for draws from NumPy's global generator
+
+    @property
+    def shipments(self) -> tuple[Shipment, ...]:
+        return self.fitter, self.rows
+
+    @property
+    def seed(self) -> int:
+        return self.fitter.open().adapter.setup.seed
+
+    def __getstate__(self) -> Params:
+        stored = self.stored
+        packed = self.fitter.open().pack(stored) if isinstance(stored, Fit) else stored
+        return vars(self) | {"stored": packed if isinstance(packed, bytes) else None}
+
+    def perform(self, outcome: Outcome, *, alone: bool) -> None:
+        fitter = self.fitter.open()
+        if self.stored is not None:
+            outcome.numbers = self._predict(fitter.unpack(self.stored))
+            return
+        before = global_state() if alone and self.checks_draws and self.columns.any() else None
+        with watching_files() if fitter.watches_files else nullcontext() as outcome.files:
+            fit = fitter.adapter.fit(self.columns, self.part)
+            outcome.fit, outcome.needed = fitter.pack(fit), fit.needed
+            outcome.numbers = self._predict(fit)
+        if before is not None and has_drawn(before):  # or was that another thread?
+            again = self._predict(fitter.adapter.fit(self.columns, self.part))
+            outcome.repeats = np.allclose(again, outcome.numbers, 1e-9, 0, equal_nan=True)
+
+    def _predict(self, fit: Fit) -> Floats:
+        adapter = self.fitter.open().adapter
+        return adapter.predict(fit.predictor, self.columns, self.rows.open(), self.part)
+
+
+@dataclass
+class BlockTask:
+    """Fit many coalitions at once through a short cut. It stays in the calling process."""
+
+    batch: Batch
+    columns: Bools
+    shipments: tuple[Shipment, ...] = ()
+    seed: int = 0
+
+    def perform(self, outcome: Outcome, *, alone: bool) -> None:
+        outcome.numbers = self.batch.fit(self.columns)
