@@ -32,7 +32,7 @@ _MARGIN_SHARE = 0.4  # of the budget
 
 # What honest limits take at least.
 _FEWEST_ORDERS, _FEWEST_ORDERS_PER_SPLIT = 9, 2
-_FEWEST_PER_SPLIT = 8
+_FEWEST_PER_SPLIT, _FEWEST_PER_PLAYER = 8, 0.4  # coalitions, besides the margins
 _FEWEST_ESTIMATED_SPLITS = 3
 
 
@@ -184,7 +184,8 @@ class _Budget:
         n_splits = self._splits or _FEWEST_ESTIMATED_SPLITS
         margin_splits = 2 if self._splits is None else n_splits if all_margins else 1
         margin_splits *= all_margins or is_built_in(self._system)
-        return n_splits * self._least_share + margin_splits * self._margins
+        shares = max(n_splits * self._least_share, int(_FEWEST_PER_PLAYER * self._players))
+        return shares + margin_splits * self._margins
 
     def _exact(self, n_splits: int) -> Strategy:
         Exact()._check(self._players, self._system)

@@ -83,6 +83,9 @@ class Method(ABC):
     @abstractmethod
     def _estimate(self, problem: Problem) -> Estimate: ...
 
+    def _knows_its_coalitions(self, system: WeightSystem) -> bool:
+        return True
+
     def _is_exact(self, n_players: int) -> bool:
         return False
 

@@ -58,6 +58,11 @@ class Strategy:
         with_margins = min(plain + self.outline.fits_of_margins, 2**self.outline.n_players)
         return margin_splits * with_margins + (self.n_splits - margin_splits) * plain
 
+    @property
+    def knows_its_coalitions(self) -> bool:
+        """Whether ``coalitions``, given the players' names, are just those that are asked for."""
+        return self.method._knows_its_coalitions(self.outline.system)
+
     def coalitions(self, seed: int, player_names: Sequence[Hashable] | None = None) -> list[Bools]:
         """For each split, the distinct coalitions that will be asked for. Evaluates no game.
 

@@ -286,6 +286,7 @@ def test_the_planned_coalitions_are_those_asked_for(method, system, n_splits):
     with warnings.catch_warnings(action="ignore"):
         run(split_tables(8, n_splits), method, system, seen=seen)
     assert sorted(seen) == sorted(planned(method, 8, n_splits, system))
+    assert choose_strategy(method, 8, system, cheap=False, n_splits=n_splits).knows_its_coalitions
 
 
 @pytest.mark.parametrize("system", [Shapley(), ProportionalShapley(), SampledEqual()], ids=type)

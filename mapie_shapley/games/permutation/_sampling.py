@@ -110,6 +110,10 @@ class PermutationSampling(Method):
             coalitions.append(np.eye(n_players, dtype=bool))
         return np.vstack(coalitions)
 
+    def _knows_its_coalitions(self, system: WeightSystem) -> bool:
+        source = self._source(system)
+        return self.tolerance is None and is_built_in(source) and not weighs_by_row(source)
+
     def _most_coalitions(self, outline: Outline) -> int:
         n_players = outline.n_players
         others = self._besides_orders(n_players, outline.system, self.tolerance is not None)

@@ -105,6 +105,9 @@ class Surrogate(Method):
             counts.append(min(2 * counts[-1], last) if 2 * counts[-1] <= MAX_MODELLED else last)
         return counts
 
+    def _knows_its_coalitions(self, system: WeightSystem) -> bool:
+        return self.tolerance is None
+
     def _most_coalitions(self, outline: Outline) -> int:
         return self._counts(outline.n_players)[-1]
 
