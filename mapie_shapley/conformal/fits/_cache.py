@@ -7,10 +7,8 @@ fits, whose predictions join it.
 
 import os
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 
-import joblib
 import numpy as np
 
 from ..._checks import warn
@@ -19,15 +17,6 @@ from ..._types import Params
 from ..adapters import MAIN, Adapter, Workflow
 from .storage import CodeDigest, Folder, UserClasses, file_digest
 from .workers import FitTask, Fitter, Job, Outcome, Workers, at_work
-
-
-@dataclass(frozen=True)
-class _Surroundings:
-    """The user's code and what it reads, at one moment. ``files`` has their digests by name."""
-
-    code: str
-    files: dict[str, str]
-    environment: dict[str, str]
 
 
 class Cache:
@@ -45,9 +34,9 @@ class Cache:
         self._n_jobs, self._config = n_jobs, sklearn_config
         self.uses_workers = True
         self._name = ""
-        self._read: dict[str, str] = {}  # by the trial fits
-        self._written: set[str] = set()
-        self._last_seen: _Surroundings | None = None
+        self._read: dict[str, str] = {}  # the digests of the files that the name holds for
+        self._written: set[str] = set()  # by the trial fits
+        self._last_seen: object = None
         self._folders: dict[str, Folder] = {}  # in this call
 
     def label(self, split_key: str, adapter: Adapter) -> str:
@@ -56,7 +45,7 @@ class Cache:
             return ""
         setup = adapter.setup
         with Attempt("digesting `fit_params`"):
-            return CodeDigest().hash((split_key, type(adapter), setup.short_cuts, setup.fit_params))
+            return CodeDigest((split_key, type(adapter), setup.short_cuts, setup.fit_params)).value
         return ""  # and the folder is given up, when the same fails for all settings
 
     def folder(self, label: str) -> Folder | None:
@@ -64,53 +53,56 @@ class Cache:
         if self.path is not None and not self._folders:
             self._update_name()
         if self.path is not None and label not in self._folders:
-            self._folders[label] = Folder(self.path / joblib.hash((self._name, label)), self._read)
+            name = CodeDigest((self._name, label)).value[:32]
+            self._folders[label] = Folder(self.path / name, self._read)
         return self._folders.get(label)
 
     def end_call(self) -> None:
         """What the user's code has changed during a call, such as a counter, is no edit."""
         if self._folders:
             self._folders = {}
-            self._last_seen = self._look(CodeDigest())
+            code = self._digest_code()
+            self._last_seen = code and self._surroundings(code)
 
     def _update_name(self) -> None:
         """After an edit it builds on the old name, as splits that are set up stay as they were."""
-        digest = CodeDigest()
-        if (seen := self._look(digest)) is None or seen == self._last_seen:
+        if (code := self._digest_code()) is None or self._surroundings(code) == self._last_seen:
             return
         trials = self._run_trials()
         accesses = [trial.files for trial in trials if trial.files is not None]
-        self._read = {path: mark for each in accesses for path, mark in each.read.items()}
         self._written = {path for each in accesses for path in each.written}
-        self._read |= {os.path.abspath(name): mark for name, mark in self._files(digest).items()}
+        self._read = self._named_files(code)
+        self._read |= {path: mark for each in accesses for path, mark in each.read.items()}
         data = self._workflow.data
         rows = (data.X_train, data.y_train, data.X_conformalize, data.y_conformalize)
-        tables = CodeDigest().hash((rows, data.column_names, data.player_of_column))
+        tables = (rows, data.column_names, data.player_of_column)
         behaviour = [None if t.numbers is None else t.numbers.astype(np.float32) for t in trials]
-        known = (seen.code, seen.environment, list(self._read.values()), digest.versions())
-        self._name = joblib.hash((self._name, tables, known, behaviour))
+        inputs = (code.value, code.versions(), _environment(code), list(self._read.values()))
+        self._name = CodeDigest((self._name, tables, inputs, behaviour)).value
 
-    def _look(self, digest: CodeDigest) -> _Surroundings | None:
+    def _digest_code(self) -> CodeDigest | None:
+        """Of the settings and all code behind them. If there is none, `cache_dir` is given up."""
         described = dict(vars(self._workflow.own_adapter.setup))
         del described["data"], described["family_arguments"], described["findings"]
         with Attempt("digesting the predictor") as attempt:
-            code = digest.hash((described, self._config))
-        if attempt.error is not None:
-            self.path = None
-            warn(
-                "`cache_dir` is not used, because there is no telling when the code or the values "
-                f"behind `{self._workflow.naming.predictor}` change: {attempt.error.args[0]}. To "
-                "use it, let that code refer only to values that can be pickled, by their names."
-            )
-            return None
-        files = self._files(digest) | {path: file_digest(path) for path in self._read}
-        environment = {name: os.environ[name] for name in digest.texts.intersection(os.environ)}
-        return _Surroundings(code, files, environment)
+            return CodeDigest((described, self._config))
+        self.path = None
+        warn(
+            "`cache_dir` is not used, because there is no telling when the code or the values "
+            f"behind `{self._workflow.naming.predictor}` change: {attempt.error}. To use it, let "
+            "that code refer only to values that can be pickled, and to each by its name."
+        )
+        return None
 
-    def _files(self, digest: CodeDigest) -> dict[str, str]:
-        """The files that the code or the settings name, unless they are its output."""
-        names = sorted(filter(os.path.isfile, digest.texts))
-        return {n: file_digest(n) for n in names if os.path.abspath(n) not in self._written}
+    def _surroundings(self, code: CodeDigest) -> object:
+        """All that the user can change between two calls."""
+        files = self._named_files(code) | {path: file_digest(path) for path in self._read}
+        return code.value, _environment(code), files
+
+    def _named_files(self, code: CodeDigest) -> dict[str, str]:
+        """The digests of the files that the code or the settings name, but for their output."""
+        paths = map(os.path.abspath, sorted(filter(os.path.isfile, code.texts)))
+        return {path: file_digest(path) for path in paths if path not in self._written}
 
     def _run_trials(self) -> list[Outcome]:
         """Where the fits will run, since workers may have other files or older modules."""
@@ -130,3 +122,7 @@ class Cache:
                 jobs, len(jobs), adapter.runs, patience=0.0 if self.uses_workers else np.inf
             )
         return sorted(outcomes, key=lambda outcome: outcome.number)
+
+
+def _environment(code: CodeDigest) -> dict[str, str]:
+    return {name: os.environ[name] for name in code.texts.intersection(os.environ)}

@@ -4,20 +4,22 @@ A pickle names a function or a class, so it stays the same when that is edited. 
 package counts by its version, and any other code by its instructions and all that they refer to.
 """
 
+import copyreg
 import dis
 import hashlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, distribution, packages_distributions
 from importlib.util import find_spec
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, NoneType
+from typing import Any
 
-from joblib.hashing import NumpyHasher
+import numpy as np
 
 from ...._types import Params
 from ...tables import is_polars, to_pandas
@@ -27,50 +29,61 @@ from ._file_access import is_installed
 _PACKAGES = frozenset({"mapie", "mapie_shapley", "numpy", "pandas", "scipy", "sklearn"})
 _LOOKUPS_BY_TEXT = frozenset({"__import__", "eval", "exec", "globals", "import_module"})
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_PLAIN = frozenset({NoneType, bool, bytes, complex, float, int, str})
+# What stands for the objects that cannot be pickled, or are pickled by their name alone.
+_ATTRIBUTES = {
+    CodeType: ("co_code", "co_consts", "co_names", "co_varnames", "co_exceptiontable"),
+    MethodType: ("__func__", "__self__"),
+    property: ("fget", "fset"),
+    cached_property: ("func",),
+    staticmethod: ("__func__",),
+    classmethod: ("__func__",),
+}
 _distributions = cache(packages_distributions)
 
 
-class CodeDigest(NumpyHasher):
-    """Call ``hash`` once. It raises if the code reaches something that cannot be digested.
+class CodeDigest:
+    """The digest of ``content``. It raises if that reaches something that cannot be digested.
 
     Attributes
     ----------
+    value : str
+        The digest.
     texts : set of str
         The strings and paths that it has met, which may name files or environment variables.
     """
 
-    def __init__(self) -> None:
-        super().__init__(hash_name="sha256")
+    def __init__(self, content: object) -> None:
         self.texts: set[str] = set()
         self._packages = set(_PACKAGES)
-        self._met: dict[int, tuple[int, object]] = {}
-        self._depth_in_code = 0
+        self._hash = hashlib.sha256()
+        self._met: dict[int, tuple[int, object]] = {}  # it holds them, so that no id is reused
+        self._add(content, in_code=False)
+        self.value = self._hash.hexdigest()
 
     def versions(self) -> list[object]:
         """Of Python, and of the packages that it has met."""
         return [sys.version, _own_code(), *map(_versions, sorted(self._packages))]
 
-    def save(self, obj: object) -> None:
-        if isinstance(obj, FunctionType | type | ModuleType):
-            self._depth_in_code += 1
-            super().save(self._describe(obj))
-            self._depth_in_code -= 1
-            return
+    def _add(self, obj: object, in_code: bool) -> None:
         if type(obj) is str or isinstance(obj, PurePath):
             self.texts.add(str(obj))
-        elif type(obj) is dict and self._depth_in_code:
-            super().save(list(obj))  # joblib sorts the keys, but code may rely on their order
-        super().save(_picklable(obj))
+        if type(obj) in _PLAIN or isinstance(obj, np.dtype):
+            self._hash.update(f"{obj!a},".encode())
+        elif type(obj) is np.ndarray and not (obj.dtype.hasobject or obj.dtype.names):
+            self._add((obj.dtype, obj.shape, hashlib.sha256(obj.tobytes()).digest()), in_code)
+        elif id(obj) in self._met:
+            self._hash.update(f"<{self._met[id(obj)][0]}>".encode())
+        else:
+            if type(obj) is not tuple:  # whether two equal tuples are one object is an accident
+                self._met[id(obj)] = len(self._met), obj
+            is_code = isinstance(obj, FunctionType | type | ModuleType)
+            self._hash.update(f"{type(obj).__name__}(".encode())
+            for part in self._parts_of_code(obj) if is_code else _parts(obj, in_code):
+                self._add(part, in_code or is_code)
+            self._hash.update(b")")
 
-    def memoize(self, obj: object) -> None:
-        # Whether two equal values are one object is an accident; only cycles need the memo.
-        if not isinstance(obj, tuple):
-            super().memoize(obj)
-
-    def _describe(self, obj: FunctionType | type | ModuleType) -> list[object]:
-        if id(obj) in self._met:
-            return [self._met[id(obj)][0]]
-        self._met[id(obj)] = len(self._met), obj
+    def _parts_of_code(self, obj: Any) -> list[object]:
         module = obj.__name__ if isinstance(obj, ModuleType) else str(obj.__module__)
         name = [module, getattr(obj, "__qualname__", "")]
         is_users = not self._is_installed(module)
@@ -131,28 +144,31 @@ def _attributes(owner: type | ModuleType) -> Params:
     }
 
 
-def _picklable(obj: object) -> object:
-    """The object, or what stands for it where pickle refuses it or is not repeatable."""
-    if isinstance(obj, CodeType):
-        return [obj.co_code, obj.co_consts, obj.co_names, obj.co_varnames, obj.co_exceptiontable]
-    if isinstance(obj, set | frozenset):
+def _parts(obj: Any, in_code: bool) -> Iterable[object]:
+    """What an object consists of: mostly what a pickle of it would hold."""
+    if type(obj) in (list, tuple):
+        return obj
+    if type(obj) in (dict, MappingProxyType):  # the user's code may rely on the order of the keys
+        return obj.items() if in_code else sorted(obj.items(), key=lambda item: repr(item[0]))
+    if type(obj) in (set, frozenset):
         return sorted(obj, key=repr)
-    if isinstance(obj, property):
-        return [obj.fget, obj.fset]
-    if isinstance(obj, cached_property):
-        return obj.func
-    if isinstance(obj, staticmethod | classmethod):
-        return [obj.__func__]
-    if isinstance(obj, MappingProxyType):
-        return list(obj.items())
+    if type(obj) is np.ndarray:
+        return [obj.shape, obj.dtype, obj.tolist()]
     if isinstance(obj, _LOCKS) or obj is os.environ:  # its variables count one by one, by name
-        return None
+        return []
+    for kind, names in _ATTRIBUTES.items():
+        if isinstance(obj, kind):
+            return [getattr(obj, name) for name in names]
     if is_polars(obj):
-        return [str(obj.schema), to_pandas(obj)]  # type: ignore[attr-defined]
+        return [str(obj.schema), to_pandas(obj)]
     if callable(obj) and hasattr(obj, "__wrapped__") and not hasattr(obj, "get_params"):
         settings = {name: value for name, value in vars(obj).items() if name[0] != "_"}
         return [type(obj), obj.__wrapped__, settings]
-    return obj
+    reducer = copyreg.dispatch_table.get(type(obj))
+    reduced = obj.__reduce_ex__(4) if reducer is None else reducer(obj)
+    if isinstance(reduced, str):  # a name in its module
+        return [getattr(obj, "__module__", None), reduced]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 
 @cache

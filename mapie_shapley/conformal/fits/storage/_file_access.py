@@ -23,6 +23,7 @@ class FileAccess:
 
     read: dict[str, str] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
+    imports: int = 0  # under way when the watch began
 
     def __str__(self) -> str:
         return ", ".join(self.read)
@@ -32,7 +33,7 @@ class FileAccess:
 def watching_files() -> Iterator[FileAccess]:
     """Notes what this thread opens through Python. What compiled code opens goes unseen."""
     _install_hook()
-    token = _watched.set(access := FileAccess())
+    token = _watched.set(access := FileAccess(imports=_count_imports()))
     try:
         yield access
     finally:
@@ -66,11 +67,14 @@ def _note(event: str, arguments: tuple) -> None:
         path = os.path.abspath(os.fsdecode(arguments[0]))
         if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT):
             access.written.add(path)
-        elif not (path in access.written or is_installed(path) or _is_code(path)):
-            access.read[path] = ""
+        elif path not in access.written and not is_installed(path):
+            # Code has a digest of its own, with whatever a module has read on its first import.
+            is_code = path.endswith(".py") or path in sys.path or _count_imports() > access.imports
+            if not is_code:
+                access.read[path] = ""
 
 
-def _is_code(path: str) -> bool:
-    """Code has a digest of its own, with whatever a module has read on its first import."""
-    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
-    return path.endswith(".py") or "<frozen importlib._bootstrap>" in files
+def _count_imports() -> int:
+    """The frames of the import system that are at work in this thread."""
+    frames = traceback.walk_stack(sys._getframe())
+    return sum("<frozen importlib" in frame.f_code.co_filename for frame, _ in frames)

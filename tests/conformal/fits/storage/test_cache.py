@@ -49,6 +49,7 @@ def test_a_second_explainer_fits_nothing(model, tmp_path):
         {"data": (*DATA[:2], DATA[2] * 1.01, DATA[3])},
         {"level": 0.8},
         {"random_state": 1},
+        {"short_cuts": False},
         {"fit_params": {"sample_weight": np.arange(160.0)}},
         {"feature_groups": {"first": ["d"]}},
     ],

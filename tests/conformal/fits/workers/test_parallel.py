@@ -78,17 +78,6 @@ def test_an_error_in_a_worker_keeps_its_type_and_the_other_fits():
     assert explainer.n_fits >= 12
 
 
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        cluster.get_client() as client,
-    ):
-        yield client
-
-
 def test_a_dask_cluster_gets_the_data_once_per_worker_and_survives_a_death(client, tmp_path):
     parent = os.getpid()
 
