@@ -36,7 +36,8 @@ class BatchFits:
         return new[self.table.missing(coalition_keys(new))]
 
     def fits(self, coalitions: Bools, call: Call) -> Floats:
-        if len(new := self.missing(coalitions)):
+        keys = coalition_keys(coalitions)
+        if len(new := self.missing(coalitions[self.table.missing(keys)])):
             call.progress.expect(len(new))
             blocks = [new[block] for block in batches(len(new), self.batch.block_size)]
             jobs = (
@@ -51,7 +52,7 @@ class BatchFits:
                 patience=_SECONDS_WORTH_THREADS,
                 local=True,
             )
-        return self.table.get(coalition_keys(coalitions))
+        return self.table.get(keys)
 
     def _keep(self, block: Bools, call: Call, outcome: Outcome) -> None:
         self.table.add(coalition_keys(block), outcome.result())
