@@ -6,12 +6,11 @@ which fits a coalition and predicts. A ``Value`` turns predictions into the expl
 
 from ..models.short_cuts import Runs
 from ._adapter import MAIN, Adapter, Batch, Fit, Part, Reader, Request
-from ._arguments import known_remedy
 from ._channels import PREDICTION
 from ._naming import INTERVALS, SETS, Naming
 from ._resplitting import OWN_SPLIT, Split
 from ._workflow import Arguments, Workflow
-from .families import Online, family_of, levels_of
+from .families import Online, family_of, is_function, levels_of, value_for
 from .values import Intervals, IntervalValue, Sets, SetValue, Value
 
 __all__ = [
@@ -38,6 +37,7 @@ __all__ = [
     "Value",
     "Workflow",
     "family_of",
-    "known_remedy",
+    "is_function",
     "levels_of",
+    "value_for",
 ]

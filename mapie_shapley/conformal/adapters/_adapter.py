@@ -4,14 +4,26 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
+import numpy as np
+
 from ..._coalitions import Bools, Floats
-from ..models.rewriting import Training
+from ..._types import Estimator, Params, Predictor
+from ..models.rewriting import Part as ModelPart
+from ..models.rewriting import Reducible, Training, read_model
 from ..models.short_cuts import Runs, ShortCut, Simplify, unchanged
-from ..tables import Data, Table, constant_column_like, select
-from ._channels import interval_channels
-from ._mapie import is_mapies, with_own_generators
+from ..tables import Data, Table, Target, constant_column_like, select
+from ._channels import bound_channels, interval_channels
+from ._mapie import (
+    Score,
+    is_mapies,
+    lacks_rows,
+    unfitted_score,
+    with_own_generators,
+    without_stand_ins,
+)
 from ._naming import INTERVALS, Naming
 
 # The name of a fit. A family may give some channel a fit of its own, run only if that is read.
@@ -20,22 +32,25 @@ MAIN: Part = "main"
 # A coalition's predictions are an array (channels, rows). A reader gives one channel of many
 # coalitions as (coalitions, rows), or a slice of channels as (coalitions, channels, rows).
 Reader = Callable[[Any], Floats]
+# What an adapter makes of rows, and of a coalition. Only that adapter looks inside them.
+Prepared = Any
+Fitted = Any
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """What a MAPIE predictor was built from."""
 
-    kind: Any
-    models: list[Any]  # the main one first
-    score: Any
+    kind: Any  # its class, or the user's function
+    models: list[Estimator]  # the main one first
+    score: Score
     levels: list[float] | None  # None: not known beforehand
-    predict_params: dict[str, Any]
+    predict_params: Params
     held_out: bool | None  # whether it conformalizes on rows of their own; None: either way
     conformalized: bool = False
-    fitted_models: list[Any] = field(default_factory=list)  # as far as MAPIE knows
-    options: dict[str, Any] = field(default_factory=dict)  # further arguments of `kind`
-    weighs_scale: bool = False  # whether a prefit scale model gets the sample weights too
+    fitted_models: list[Estimator] = field(default_factory=list)  # as far as MAPIE knows
+    options: Params = field(default_factory=dict)  # further arguments of `kind`
+    habits: frozenset[str] = frozenset()  # how the user fits it, as its family has found out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,21 +59,35 @@ class Setup:
 
     settings: Settings
     data: Data  # already simplified
-    fit_params: dict[str, Any]
-    output_params: dict[str, Any]  # for predict_interval or predict_set
-    groups: Any
+    fit_params: Params
+    output_params: Params  # for predict_interval or predict_set
+    groups: np.ndarray | None
     seed: int
     new_folds: bool = False  # draw other folds than the user's
     # The explainer's arguments that only some families read. They change no fit.
-    family_arguments: dict[str, Any] = field(default_factory=dict)
+    family_arguments: Params = field(default_factory=dict)
     short_cuts: ShortCut = ShortCut.ALL  # those that may be used
-    findings: dict[Any, Any] = field(default_factory=dict)  # about the models; all splits share it
+    findings: dict = field(default_factory=dict)  # about the models; all splits share it
     simplify: Simplify = unchanged
+    featureless: bool = False  # only the empty coalition will be fitted
 
     def training(self) -> Training:
-        return Training(
-            self.data.X_train, self.data.y_train, self.fit_params, findings=self.findings
-        )
+        """MAPIE hands on the target as the user gave it, but makes an array of it for folds."""
+        data = self.data
+        y = data.targets_as_given[0] if self.settings.held_out else data.y_train
+        return self.training_on(data.X_train, y, self.fit_params)
+
+    def training_on(self, X: Table, y: Target, fit_params: Params) -> Training:
+        return Training(X, y, fit_params, findings=self.findings)
+
+    def read_model(
+        self, model: Estimator, constant: Estimator, training: Training | None = None
+    ) -> Reducible:
+        """``model``, ready for any columns. Reading it takes fits, which ``featureless`` spares."""
+        training = training or self.training()
+        if self.featureless:
+            return Reducible(ModelPart(model), constant, training.fit_params)
+        return read_model(model, constant, training)
 
 
 @dataclass(frozen=True)
@@ -74,7 +103,7 @@ class Request:
 class Fit:
     """A fitted predictor, and the columns that it cannot do without (None: all of its own)."""
 
-    predictor: Any
+    predictor: Fitted
     needed: Bools | None = None
 
 
@@ -83,22 +112,26 @@ class Batch(Protocol):
 
     cheap: bool  # a coalition costs microseconds
     block_size: int
-    tolerance: float  # how near to a real refit it must come, as a share of the values
+    tolerance: float  # how near to a real refit it comes, as a share of the width
+    short_cuts: ShortCut  # those that it takes
 
     def fit(self, columns: Bools) -> Floats: ...
 
-    def prepare(self, request: Request, prepared: Any) -> Any:
-        """``prepared`` is what the adapter has made of the rows."""
+    def prepare(self, request: Request, prepared: Prepared) -> Prepared:
+        """From what the adapter has made of the rows. ValueError: they need real refits."""
 
-    def predict(self, fits: Floats, prepared: Any) -> Reader: ...
+    def predict(self, fits: Floats, prepared: Prepared) -> Reader: ...
 
 
 class Adapter(ABC):
-    """One family of MAPIE's, set up for one split of the rows."""
+    """One family of MAPIE's, set up for one split of the rows.
+
+    A family's last adapter is the plain way, in which MAPIE does all the conformalizing. Those
+    before it are short cuts. ``short_cuts`` are the ones that ``fit`` and ``predict`` take.
+    """
 
     naming: ClassVar[Naming] = INTERVALS
     level_comes_with_call: ClassVar[bool] = False
-    has_asked_mapie: ClassVar[bool] = False  # whether it accepts the level and the parameters
     rows_together = False  # a row's prediction depends on its place among the others
     needs_outcomes = False  # of the rows, to predict them
     runs = Runs.IN_A_WORKER
@@ -108,22 +141,35 @@ class Adapter(ABC):
         self.data = setup.data
         self.settings = setup.settings
         self.notices: list[str] = []  # said once, in place of warnings that every fit would repeat
+        self.short_cuts = ShortCut.NONE if setup.simplify is unchanged else ShortCut.PLAIN_TABLES
+
+    # The user's predictor.
 
     @staticmethod
     @abstractmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         """The objects in the result are the predictor's own."""
 
     @staticmethod
-    def copy_of(predictor: Any) -> Any:
+    def copy_of(predictor: Predictor) -> Predictor:
         return copy.deepcopy(predictor)
 
+    @staticmethod
+    def fresh_score(score: Score, y: np.ndarray, seed: int) -> Score:
+        """A copy of the user's score for the refits on the target ``y``."""
+        return copy.deepcopy(unfitted_score(score))
+
     @classmethod
-    def completed(
-        cls, settings: Settings, copies: list[Any], data: Data, fit_params: dict[str, Any]
-    ) -> Settings:
-        """The settings, checked against the rows. ``copies`` are the unfitted models."""
-        return settings
+    def check(cls, settings: Settings, data: Data, groups: np.ndarray | None) -> None:
+        """Refuse rows and arguments that do not suit the predictor."""
+        return
+
+    @classmethod
+    def habits(
+        cls, settings: Settings, copies: list[Estimator], data: Data, fit_params: Params
+    ) -> frozenset[str]:
+        """What only a fit can tell of how the user fits. ``copies`` are the unfitted models."""
+        return frozenset()
 
     @staticmethod
     def doubts(settings: Settings) -> str | None:
@@ -135,52 +181,81 @@ class Adapter(ABC):
         """The refusal of an integer for ``splits``, where random splits make no sense."""
         return None
 
-    @classmethod
-    def suits(cls, setup: Setup) -> bool:
-        """A short cut says whether it gives what the family's last adapter would."""
-        return True
+    def why_no_other_rows(self) -> str | None:
+        """The refusal of any ``splits`` that trains on other rows than the user's."""
+        return None
 
     @staticmethod
     def reads_tables(settings: Settings) -> bool:
         """Whether anything but the models sees the columns, so that they must stay as they are."""
         return settings.score is not None and not is_mapies(settings.score)
 
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
+        """Our copy of the user's predictor, ready for ``channels``; None if it is not fitted."""
+        return predictor if settings.conformalized else None
+
+    # A coalition.
+
+    @classmethod
+    def suits(cls, setup: Setup) -> bool:
+        """A short cut says whether it is allowed, and is made for these settings."""
+        return True
+
     @abstractmethod
     def fit(self, columns: Bools, part: Part) -> Fit: ...
+
+    def predictor(self, columns: Bools) -> Predictor:
+        """Of the plain way: an ordinary MAPIE object, which takes a table of just these columns."""
+        return without_stand_ins(self.fit(columns, MAIN).predictor)
 
     def part_of(self, channel: int | slice) -> Part:
         """The fit that this channel comes from."""
         return MAIN
 
-    def prepare(self, request: Request) -> Any:
+    def prepare(self, request: Request) -> Prepared:
         """The rows, as ``predict`` takes them. Done once for all coalitions."""
         return replace(request, X=self.setup.simplify(request.X))
 
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
+    def predict(self, predictor: Fitted, columns: Bools, prepared: Prepared, part: Part) -> Floats:
         """Shape (channels, rows), from what ``fit`` has made."""
         return self.channels(predictor, replace(prepared, X=view(prepared.X, columns)))
 
-    def channels(self, predictor: Any, request: Request) -> Floats:
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
         """The same from a MAPIE predictor, such as the user's own. It may write into the rows."""
-        return interval_channels(
-            with_own_generators(predictor), request.X, self.setup.output_params
-        )
+        params = self.setup.output_params
+        return interval_channels(with_own_generators(predictor), request.X, params)
+
+    def unit(self, channels: Floats) -> float:
+        """The size against which a difference in these channels is judged: the mean width."""
+        bounds = channels[list(bound_channels(0))]
+        widths = np.ptp(bounds[:, np.isfinite(bounds).all(axis=0)], axis=0)
+        return float(widths.mean()) if len(widths) else 0.0
+
+    @staticmethod
+    def remedy(error: BaseException | None) -> str:
+        """For an error that MAPIE raises on some coalitions only; empty for others."""
+        if not lacks_rows(error):
+            return ""
+        return "There are too few conformity scores for the level. Use more rows, or a lower level."
+
+    # Many coalitions at once.
 
     def batch(self) -> Batch | None:
-        return None
+        return self._batch
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
-        """Our copy of the user's predictor, ready for ``channels``; None if it is not fitted."""
-        return predictor if settings.conformalized else None
+    @cached_property
+    def _batch(self) -> Batch | None:
+        if ShortCut.LEAST_SQUARES not in self.setup.short_cuts:
+            return None
+        try:
+            return self._make_batch()
+        except (ValueError, np.linalg.LinAlgError):  # a real fit will say what is wrong
+            return None
+
+    def _make_batch(self) -> Batch | None:
+        return None
 
 
 def view(X: Table, columns: Bools) -> Table:
     """The empty coalition gets one constant column, since estimators refuse to have none."""
     return select(X, columns) if columns.any() else constant_column_like(X)
-
-
-def needed_by_all(needed: list[Bools | None]) -> Bools | None:
-    result = needed[0]
-    for other in needed[1:]:
-        result = None if result is None or other is None else result | other
-    return result

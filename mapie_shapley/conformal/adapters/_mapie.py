@@ -5,7 +5,7 @@ read with a default: an attribute that has moved must be an error, not a guess.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from inspect import signature
@@ -14,12 +14,15 @@ from typing import Any
 
 import mapie
 import numpy as np
-from mapie.conformity_scores import BaseRegressionScore, ResidualNormalisedScore
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from ..._checks import FUNCTION_FORM, as_seed
-from ..models import seeded
+from ..._checks import as_seed, function_form
+from ..._types import Estimator, Predictor
+from ..models import package_of
 from ..tables import Table
+
+Score = Any  # a conformity score, MAPIE's or the user's; None where a predictor has none
 
 
 @contextmanager
@@ -30,7 +33,7 @@ def private_access() -> Iterator[None]:
         raise RuntimeError(
             f"The predictor's settings cannot be read, because MAPIE {mapie.__version__} keeps "
             f"them elsewhere than the versions that mapie-shapley knows ({error}). Upgrade "
-            f"mapie-shapley, install 'mapie<1.7', or {FUNCTION_FORM}."
+            f"mapie-shapley, install 'mapie<1.7', or {function_form()}."
         ) from error
 
 
@@ -39,48 +42,36 @@ def complement(probability: float) -> float:
     return float(1 - Decimal(str(probability)))
 
 
-def levels_from(alphas: Any) -> list[float]:
+def levels_from(alphas: Iterable[float]) -> list[float]:
     return [complement(alpha) for alpha in alphas]
 
 
-def integer_seed(state: Any, default: int) -> int:
+def integer_seed(state: object, default: int) -> int:
     """One integer for all coalitions, so that they make the same draws."""
     if state is None or state is np.random:
         return default
     return int(state) if isinstance(state, Integral) else as_seed(state)
 
 
-def is_mapies(score: Any) -> bool:
-    return type(score).__module__.partition(".")[0] == "mapie"
+def lacks_rows(error: BaseException | None) -> bool:
+    """Whether MAPIE says that it has too few conformity scores for the level."""
+    return "too low" in str(error) or "Quantiles must be in the range" in str(error)
 
 
-def regression_score_of(inner: Any) -> Any:
-    if not isinstance(inner.conformity_score, BaseRegressionScore):
-        raise TypeError("the conformity score is not a score")
-    return inner.conformity_score
+def is_mapies(score: Score) -> bool:
+    return package_of(score) == "mapie"
 
 
-def fresh_score(score: Any, y: Any, seed: int) -> Any:
-    """An unfitted, seeded copy. Its scale model, if any, is supplied for each coalition."""
+def unfitted_score(score: Score) -> Score:
+    """A shallow copy without what it has learnt.
+
+    Such attributes end in an underscore, but so may those that its constructor sets.
+    """
     if score is None:
         return None
-    score = _unfitted(score)
-    if not isinstance(score, BaseRegressionScore):
-        return copy.deepcopy(score)  # MAPIE hands it the classifier's seed
-    if isinstance(score, ResidualNormalisedScore):
-        score.residual_estimator = None
-    # MAPIE's consistency check has an absolute tolerance, which rounding breaks on large targets.
-    if is_mapies(score):
-        score.consistency_check = False
-    elif score.consistency_check:
-        score.eps = max(score.eps, 1e-13 * np.abs(y).max())
-    return seeded(score, seed)
-
-
-def _unfitted(score: Any) -> Any:
-    """What a score has learnt ends in an underscore, but so may what its constructor sets."""
-    kind, score = type(score), copy.copy(score)
-    state, parameters = vars(score), signature(kind).parameters
+    kind: type = type(score)
+    score = copy.copy(score)
+    state, parameters = score.__dict__, signature(kind).parameters
     learnt = {name for name in state if name.endswith("_") or name == "predictor"} - {*parameters}
     codes = (getattr(vars(base).get("__init__"), "__code__", None) for base in kind.__mro__)
     built = learnt & {name for code in codes if code for name in code.co_names}
@@ -92,7 +83,7 @@ def _unfitted(score: Any) -> Any:
     return score
 
 
-def with_own_generators(predictor: Any) -> Any:
+def with_own_generators(predictor: Predictor) -> Predictor:
     """For one prediction, which must not advance the random draws of a stored predictor."""
     kinds = np.random.Generator | np.random.RandomState
     drawing = {k: v for k, v in getattr(predictor, "__dict__", {}).items() if isinstance(v, kinds)}
@@ -102,14 +93,47 @@ def with_own_generators(predictor: Any) -> Any:
     return predictor
 
 
-def without_draws(regressor: Any) -> Any:
+def without_draws(regressor: Predictor) -> Predictor:
     """A split regressor has no use for a seed, yet draws one from NumPy's global stream."""
     with private_access():
         regressor._mapie_regressor.random_state = 0
     return regressor
 
 
-class Prefit(BaseEstimator):
+class StandIn:
+    """An object of ours that MAPIE is given in the place of one of the user's."""
+
+    @property
+    def stands_for(self) -> object:
+        raise NotImplementedError
+
+
+def without_stand_ins(predictor: Predictor) -> Predictor:
+    """Puts the user's objects back in their places, anywhere within MAPIE's."""
+    seen: set[int] = set()
+
+    def restored(value: object) -> object:
+        if isinstance(value, StandIn):
+            return restored(value.stands_for)
+        if id(value) in seen:
+            return value
+        seen.add(id(value))
+        if isinstance(value, list):
+            value[:] = map(restored, value)
+        elif isinstance(value, dict):
+            for name, item in list(value.items()):
+                value[name] = restored(item)
+                if isinstance(getattr(item, "__self__", None), StandIn):  # a method of ours
+                    del value[name]
+        elif any(kind.__module__.startswith("mapie.") for kind in type(value).__mro__):
+            restored(vars(value))
+        return value
+
+    restored(predictor)
+    return predictor
+
+
+class Prefit(StandIn, BaseEstimator):
     """A fitted model, shielded from MAPIE's trial prediction on an array of zeros.
 
     It is given a copy of its input, which MAPIE may use again.
@@ -120,16 +144,20 @@ class Prefit(BaseEstimator):
         self.fitted_ = True
 
     @property
-    def classes_(self) -> Any:
+    def stands_for(self) -> Estimator:
+        return self.model
+
+    @property
+    def classes_(self) -> np.ndarray:
         return self.model.classes_
 
-    def fit(self, X: Table, y: Any) -> "Prefit":
+    def fit(self, X: Table, y: ArrayLike) -> "Prefit":
         return self
 
-    def predict(self, X: Table, **params: Any) -> Any:
+    def predict(self, X: Table, **params: object) -> np.ndarray:
         return self.model.predict(self._given(X), **params)
 
-    def predict_proba(self, X: Table, **params: Any) -> Any:
+    def predict_proba(self, X: Table, **params: object) -> np.ndarray:
         return self.model.predict_proba(self._given(X), **params)
 
     def _given(self, X: Table) -> Table:
@@ -139,20 +167,20 @@ class Prefit(BaseEstimator):
 class Told(BaseEstimator):
     """Stands in for a model whose predictions are at hand: MAPIE is given them as ``X``."""
 
-    def __init__(self, column: int = 0, classes: Any = None) -> None:
+    def __init__(self, column: int = 0, classes: np.ndarray | None = None) -> None:
         self.column = column
         self.classes = classes
         self.fitted_ = True
 
     @property
-    def classes_(self) -> Any:
+    def classes_(self) -> np.ndarray | None:
         return self.classes
 
-    def fit(self, X: Table, y: Any) -> "Told":
+    def fit(self, X: Table, y: ArrayLike) -> "Told":
         return self
 
-    def predict(self, X: Table, **_: Any) -> Any:
+    def predict(self, X: np.ndarray, **_: object) -> np.ndarray:
         return X[:, self.column]
 
-    def predict_proba(self, X: Table, **_: Any) -> Any:
+    def predict_proba(self, X: np.ndarray, **_: object) -> np.ndarray:
         return X

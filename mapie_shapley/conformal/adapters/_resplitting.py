@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,10 @@ from ._adapter import Settings
 
 @dataclass(frozen=True)
 class Split:
-    """Positions in the pooled rows; None for the user's own. ``key`` tells splits apart."""
+    """One division of the rows into those that train and those that conformalize.
+
+    They are positions in the pooled rows, or None for the user's own. ``key`` tells splits apart.
+    """
 
     key: str
     train: Ints | None = None
@@ -32,16 +34,51 @@ OWN_SPLIT = Split("own")
 
 
 def splits_of(
-    splits: Any, settings: Settings, data: Data, groups: Any, seed: int, why_no_integer: str | None
+    splits: object,
+    settings: Settings,
+    data: Data,
+    groups: np.ndarray | None,
+    seed: int,
+    why_no_integer: str | None,
 ) -> list[Split]:
     if splits is None:
         return [OWN_SPLIT]
-    counted = isinstance(splits, Integral) and int(splits) >= 2
-    if counted and why_no_integer is not None:
+    count = int(splits) if isinstance(splits, Integral) else 0
+    if count >= 2 and why_no_integer is not None:
         raise ValueError(why_no_integer)
-    if counted and settings.held_out is False:
-        return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, splits))]
+    if count >= 2 and settings.held_out is False:
+        return [OWN_SPLIT, *(Split(f"folds {k}", new_folds=True) for k in range(1, count))]
     return [_split_at(*pair, data) for pair in choose_splits(splits, data, groups, seed)]
+
+
+def half_samples(count: int, data: Data, groups: np.ndarray | None, seed: int) -> list[Split]:
+    """Random halves of the training rows, each with new folds."""
+    # They are the training parts of new splits, of data whose own split is into halves.
+    n_rows, firsts = len(data.y_train), _first_of_each_class(data)
+    order = np.r_[firsts, np.setdiff1d(np.arange(n_rows), firsts)]
+    halved = data.resplit(*np.split(order, [max(n_rows // 2, len(firsts))]))
+    pairs = choose_splits(count + 1, halved, None if groups is None else groups[order], seed)
+    return [
+        Split(f"half {number}", np.sort(order[train]), new_folds=True)
+        for number, (train, _) in enumerate(pairs[1:], start=1)
+    ]
+
+
+def small_sample(data: Data, size: int) -> Split:
+    """About ``size`` of the training rows and of the conformalization rows, in their order."""
+    rng, n_train = np.random.default_rng(0), len(data.y_train)
+    train, held_out = (
+        np.sort(rng.permutation(rows)[:size])
+        for rows in np.split(np.arange(data.n_pooled), [n_train])
+    )
+    train = np.union1d(train, _first_of_each_class(data))
+    return Split("sample", train, None if data.X_conformalize is None else held_out)
+
+
+def _first_of_each_class(data: Data) -> Ints:
+    if not data.has_one_class_per_row:
+        return np.arange(0)
+    return np.unique(data.y_train, return_index=True)[1]
 
 
 def _split_at(train: Ints, held_out: Ints, data: Data) -> Split:

@@ -63,8 +63,7 @@ class FitPool:
     def __init__(self, workflow: Workflow, resources: Resources) -> None:
         self.workflow, self._resources, self._config = workflow, resources, get_config()
         self.memory = Memory(None if resources.max_memory is None else int(resources.max_memory))
-        setup = workflow.own_adapter.setup
-        self._classes = UserClasses.within((setup.settings, setup.fit_params))
+        self._classes = UserClasses.within(workflow.user_objects)
         path = None if resources.cache_dir is None else usable_folder(resources.cache_dir)
         self._cache = Cache(path, workflow, self._classes, resources.n_jobs, self._config)
         self._stores: dict[str, Store] = {}

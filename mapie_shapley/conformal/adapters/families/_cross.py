@@ -1,22 +1,26 @@
 """CrossConformalRegressor and JackknifeAfterBootstrapRegressor."""
 
-from typing import Any
-
+import numpy as np
 from mapie.regression import CrossConformalRegressor
 from sklearn.linear_model import LinearRegression
 
 from ...._coalitions import Bools
+from ...._types import Predictor
 from ...models import constant_regressor
+from ...tables import Data
 from .._adapter import Batch, Fit, Part, Settings, Setup
-from .._mapie import levels_from, regression_score_of
+from .._mapie import levels_from
 from ._cross_linear import linear_folds
 from ._folds import FoldRegression
+from ._regression_scores import regression_score_of
 from ._unscored_rows import leaving_unscored
 
 
 class CrossAdapter(FoldRegression):
+    """The plain way for both, with a batch for least squares on folds."""
+
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         inner, done = predictor._mapie_regressor, predictor.is_fitted_and_conformalized
         options = {"method": inner.method, "random_state": inner.random_state}
         if type(predictor) is CrossConformalRegressor:
@@ -35,6 +39,13 @@ class CrossAdapter(FoldRegression):
             options=options,
         )
 
+    @classmethod
+    def check(cls, settings: Settings, data: Data, groups: np.ndarray | None) -> None:
+        if groups is not None and "resampling" in settings.options:
+            raise ValueError(
+                f"`groups` is for folds and splits, and {settings.kind.__name__} has none. Omit it."
+            )
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, constant_regressor())
 
@@ -44,5 +55,5 @@ class CrossAdapter(FoldRegression):
         with leaving_unscored(self.unscored, regressor):
             return Fit(self.fit_conformalize(regressor, columns, fit_params))
 
-    def batch(self) -> Batch | None:
+    def _make_batch(self) -> Batch | None:
         return linear_folds(self) if self.settings.kind is CrossConformalRegressor else None

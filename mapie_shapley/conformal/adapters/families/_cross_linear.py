@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from mapie.conformity_scores import AbsoluteConformityScore
@@ -12,14 +11,13 @@ from sklearn.model_selection import KFold
 
 from ...._coalitions import Bools, Floats, Ints, batches
 from ...models import constant_regressor, final_step
-from ...models.rewriting import Training
-from ...models.short_cuts import LinearLearner, linear_learner, make_learner
-from ...tables import take
+from ...models.short_cuts import LinearLearner, ShortCut, linear_learner, make_learner
+from ...tables import Table, take
 from .._adapter import Reader, Request
 from .._channels import PREDICTION
 from .._mapie import Told
 from ._folds import FoldAdapter
-from ._ranks import ranks_in
+from ._ranks import outwards, ranks_in
 from ._split_direct import FEW_COLUMNS
 
 _MOST_FOLDS = 30
@@ -28,7 +26,7 @@ _NEAR_SCORES = 64
 
 
 def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
-    """The short cut, if it gives what MAPIE and scikit-learn would."""
+    """The short cut, if it suits the regressor and its rows."""
     settings, data, params = adapter.settings, adapter.data, adapter.fit_params
     if (
         type(final_step(settings.models[0])[1]) not in (LinearRegression, Ridge)
@@ -44,13 +42,13 @@ def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
     trained_on = [train for train, _ in folds]
     if adapter.options["method"] == "base":
         trained_on.append(np.arange(len(data.y_train)))
-    learners: list[LinearLearner] = []
+    learners, allowed = [], adapter.setup.short_cuts
     for train in trained_on:
         weights = {name: value[train] for name, value in params.items()}
-        training = Training(take(data.X_train, train), data.y_train[train], weights)
-        learner = make_learner(
-            settings.models[0], constant_regressor(), training, check=not learners
+        training = adapter.setup.training_on(
+            take(data.X_train, train), data.y_train[train], weights
         )
+        learner = make_learner(settings.models[0], constant_regressor(), training, allowed)
         if (linear := linear_learner(learner)) is None:
             return None
         learners.append(linear)
@@ -73,14 +71,19 @@ def _partition(adapter: FoldAdapter) -> list[tuple[Ints, Ints]] | None:
 
 
 class LinearFolds:
-    """A fit is each fold's solution, for the method "base" that of all rows, and for each rank
-    the scores around it with their folds."""
+    """The batch of a cross-conformal regressor whose model is least squares.
+
+    A fit is each fold's solution, and for the method "base" that of all rows. After them come, for
+    the rank of each bound, the conformity scores in a window around it and the fold of each.
+    """
 
     def __init__(
         self, adapter: FoldAdapter, learners: list[LinearLearner], held: list[Ints]
     ) -> None:
         X, y = adapter.data.X_train, adapter.data.y_train
         self.learners = learners
+        self.short_cuts = ShortCut.LEAST_SQUARES | learners[0].learner.short_cuts
+        self.largest_y = np.abs(y).max()
         self.method, self.symmetric = adapter.options["method"], adapter.settings.score.sym
         self.y = y[np.concatenate(held)]
         self.fold_of_row = np.repeat(np.arange(len(held)), list(map(len, held)))
@@ -124,10 +127,10 @@ class LinearFolds:
         scores = self.y - np.hstack([solution @ design for solution, design in pairs])
         return np.abs(scores) if self.symmetric else scores
 
-    def prepare(self, request: Request, prepared: Any) -> Any:
+    def prepare(self, request: Request, prepared: Request) -> list[Floats]:
         return [_design(learner, prepared.X) for learner in self.learners]
 
-    def predict(self, fits: Floats, prepared: Any) -> Reader:
+    def predict(self, fits: Floats, prepared: list[Floats]) -> Reader:
         widths = [learner.width for learner in self.learners]
         widths += [window.stop - window.start for window in self.windows.values() for _ in (0, 1)]
         parts, count = np.split(fits, np.cumsum(widths)[:-1], axis=1), len(self.learners)
@@ -137,12 +140,14 @@ class LinearFolds:
         return _FoldIntervals(self, parts[:count], near, prepared).read
 
 
-def _design(linear: LinearLearner, X: Any) -> Floats:
+def _design(linear: LinearLearner, X: Table) -> Floats:
     return linear.design(linear.learner.encode(X))
 
 
 @dataclass
 class _FoldIntervals:
+    """The channels of some fits on some rows."""
+
     folds: LinearFolds
     solutions: list[Floats]
     near: dict[int, tuple[Floats, Floats]]  # by rank: the scores around it, and their folds
@@ -159,6 +164,10 @@ class _FoldIntervals:
             if folds.method == "base":
                 return predictions[:, :, -1].copy()
             return predictions @ (np.bincount(folds.fold_of_row) / len(folds.y))
+        return outwards(self._bounds(channel), channel, folds.largest_y)
+
+    def _bounds(self, channel: int) -> Floats:
+        folds, predictions = self.folds, self._predictions
         is_lower, rank = channel % 2 == 1, int(folds.ranks[channel - 1])
         sign = -1 if is_lower and folds.symmetric else 1
         if folds.method == "plus":

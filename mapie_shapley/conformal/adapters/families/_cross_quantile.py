@@ -1,24 +1,24 @@
 """CrossConformalizedQuantileRegressor, in the versions of MAPIE that have it."""
 
-from typing import Any
-
+import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Predictor
 from ...models import ConstantRegressor, constant_regressor, fit_model
-from ...models.rewriting import Training, read_model
 from ...tables import Table
 from .._adapter import Fit, Part, Settings, Setup, view
-from .._mapie import Prefit, levels_from, private_access
+from .._mapie import Prefit, StandIn, levels_from, private_access
 from ._folds import FoldAdapter
 from ._quantile import level_parameter, or_default_quantile_model
+from ._regression_scores import ScoredRegression
 
 
-class CrossQuantileAdapter(FoldAdapter):
-    """A second model is the central one."""
+class CrossQuantileAdapter(ScoredRegression, FoldAdapter):
+    """The plain way. The first model is that of the quantiles, and a second the central one."""
 
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         central = predictor._central_estimator
         return Settings(
             kind=type(predictor),
@@ -37,21 +37,21 @@ class CrossQuantileAdapter(FoldAdapter):
         )
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup, constant_regressor(0.5))
+        FoldAdapter.__init__(self, setup, constant_regressor(0.5))
         quantile, *central = setup.settings.models
         self._parameter = level_parameter(quantile)
         self._central, training = None, setup.training()
         if not self.options["fit_central_estimator"]:  # then it never gets MAPIE's `fit_params`
-            training = Training(training.X, training.y, {})
+            training = setup.training_on(training.X, self.data.targets_as_given[0], {})
         if central:
-            self._central = read_model(central[0], constant_regressor(), training)
+            self._central = setup.read_model(central[0], constant_regressor(), training)
 
-    def _central_on(self, columns: Bools) -> Any:
+    def _central_on(self, columns: Bools) -> Estimator | None:
         if self._central is None:
             return None
         if self.options["fit_central_estimator"]:
             return self._central.on(columns)[0]
-        X, y = view(self.data.X_train, columns), self.data.y_train
+        X, y = view(self.data.X_train, columns), self.data.targets_as_given[0]
         return Prefit(self._central.fit(columns, X, y))
 
     def fit(self, columns: Bools, part: Part) -> Fit:
@@ -70,20 +70,31 @@ class CrossQuantileAdapter(FoldAdapter):
         getattr(memoized, "cache_clear", lambda: None)()
         return Fit(regressor)
 
+    def predictor(self, columns: Bools) -> Predictor:
+        regressor = super().predictor(columns)
+        del vars(regressor)["quantile_estimator_params"]  # its class has MAPIE's own
+        return regressor
 
-class _AtLevel(RegressorMixin, BaseEstimator):
+
+class _AtLevel(StandIn, RegressorMixin, BaseEstimator):
     """Any quantile model, with its level under the one name that MAPIE is told of."""
 
-    def __init__(self, model: Any, parameter: str, level: float = 0.5, loss: str = "quantile"):
+    def __init__(
+        self, model: Estimator, parameter: str, level: float = 0.5, loss: str = "quantile"
+    ):
         self.model = model
         self.parameter = parameter
         self.level = level
         self.loss = loss
 
-    def fit(self, X: Table, y: Floats, **params: Any) -> "_AtLevel":
+    @property
+    def stands_for(self) -> Estimator:
+        return getattr(self, "model_", self.model)
+
+    def fit(self, X: Table, y: Floats, **params: object) -> "_AtLevel":
         model = clone(self.model).set_params(**{self.parameter: self.level})
         self.model_ = fit_model(model, X, y, params)
         return self
 
-    def predict(self, X: Table, **params: Any) -> Any:
+    def predict(self, X: Table, **params: object) -> np.ndarray:
         return self.model_.predict(X, **params)

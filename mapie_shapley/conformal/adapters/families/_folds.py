@@ -3,15 +3,17 @@
 import copy
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
+from sklearn.model_selection import BaseCrossValidator
 
 from ...._coalitions import Bools, Ints
-from ...models.rewriting import read_model
+from ...._logging import Attempt
+from ...._types import Estimator, Params, Predictor
 from ...tables import Data, Table, take
 from .._adapter import Adapter, Settings, Setup, view
 from .._mapie import integer_seed, is_mapies
+from ._regression_scores import ScoredRegression
 from ._sample_weights import as_mapie_weighs
 from ._unscored_rows import never_held_out, strike_off_unscored
 
@@ -21,13 +23,11 @@ _SPLITTERS = ("cv", "resampling")
 class FoldAdapter(Adapter):
     """MAPIE is given the coalition's columns and model, and fits every fold itself."""
 
-    def __init__(self, setup: Setup, constant: Any) -> None:
+    def __init__(self, setup: Setup, constant: Estimator) -> None:
         super().__init__(setup)
         model, params = setup.settings.models[0], setup.fit_params
         self.fit_params = params if self.settings.held_out else as_mapie_weighs(params, model)
-        self.model = read_model(
-            model, constant, replace(setup, fit_params=self.fit_params).training()
-        )
+        self.model = replace(setup, fit_params=self.fit_params).read_model(model, constant)
         self.options = _with_fixed_folds(setup)
         self.splitter = _splitter_in(self.options)
         self.groups = setup.groups if _reads_groups(self.splitter) else None
@@ -51,13 +51,32 @@ class FoldAdapter(Adapter):
             "splitter that has a `random_state`, or leave `splits` out."
         )
 
-    def arguments(self) -> dict[str, Any]:
+    def why_no_other_rows(self) -> str | None:
+        """Folds that are written out, as a PredefinedSplit's are, ignore the rows that they get."""
+        if isinstance(self.splitter, str) or not hasattr(self.splitter, "split"):
+            return None
+        X, y = self.weighted_rows()
+        half = slice(len(y) // 2)
+        groups = None if self.groups is None else self.groups[half]
+        with Attempt("making folds of fewer rows"):  # if it refuses them, it does look at them
+            folds = copy.deepcopy(self.splitter).split(take(X, half), y[half], groups)
+            if np.concatenate(next(folds)).max() >= half.stop:
+                return (
+                    "`splits` trains on other rows, but the folds of the predictor's "
+                    f"{type(self.splitter).__name__} are tied to the rows of `X_train`. Give it a "
+                    "`cv` that splits any rows, or leave `splits` out."
+                )
+        return None
+
+    def arguments(self) -> Params:
         """For the predictor's constructor."""
         options = copy.deepcopy(self.options | {"conformity_score": self.settings.score})
         levels = {} if self.settings.levels is None else {"confidence_level": self.settings.levels}
         return options | levels | {"n_jobs": 1}
 
-    def fit_conformalize(self, predictor: Any, columns: Bools, fit_params: Any) -> Any:
+    def fit_conformalize(
+        self, predictor: Predictor, columns: Bools, fit_params: Params
+    ) -> Predictor:
         return predictor.fit_conformalize(
             view(self.data.X_train, columns),
             self.data.y_train,
@@ -66,7 +85,7 @@ class FoldAdapter(Adapter):
             **({} if self.groups is None else {"groups": self.groups}),
         )
 
-    def weighted_rows(self) -> tuple[Table, Any]:
+    def weighted_rows(self) -> tuple[Table, np.ndarray]:
         """The training rows that MAPIE splits: it drops those of weight zero."""
         X, y = self.data.X_train, self.data.y_train
         kept = self.fit_params.get("sample_weight", 1) != 0
@@ -82,11 +101,14 @@ class FoldAdapter(Adapter):
             return np.arange(0)
 
 
-class FoldRegression(FoldAdapter):
-    """``unscored`` are the rows without a score that can be struck off, to the same effect."""
+class FoldRegression(ScoredRegression, FoldAdapter):
+    """A regressor with folds.
 
-    def __init__(self, setup: Setup, constant: Any) -> None:
-        super().__init__(setup, constant)
+    ``unscored`` are the rows that no fold holds out, if striking them off changes no interval.
+    """
+
+    def __init__(self, setup: Setup, constant: Estimator) -> None:
+        FoldAdapter.__init__(self, setup, constant)
         method, self.unscored = self.options["method"], np.arange(0)
         counts_them = method == "plus" and setup.output_params.get("minimize_interval_width")
         if method == "minmax" or counts_them or not is_mapies(self.settings.score):
@@ -102,7 +124,7 @@ class FoldRegression(FoldAdapter):
                 "resamplings may let it use them."
             )
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized and len(self.unscored):
             strike_off_unscored(predictor)
         return super().finish_own(predictor, settings, data)
@@ -129,27 +151,28 @@ def _doubts_about_folds(settings: Settings) -> str | None:
     )
 
 
-def _splitter_in(options: dict[str, Any]) -> Any:
+def _splitter_in(options: Params) -> BaseCrossValidator:
+    """It may also be a number of folds, a word or None, as MAPIE takes them."""
     return next(options[name] for name in _SPLITTERS if name in options)
 
 
-def _is_drawn_by_mapie(splitter: Any) -> bool:
+def _is_drawn_by_mapie(splitter: BaseCrossValidator) -> bool:
     """From the predictor's own ``random_state``."""
     return splitter in (None, "split") or (isinstance(splitter, Integral) and int(splitter) > 1)
 
 
-def _is_random(splitter: Any) -> bool:
+def _is_random(splitter: BaseCrossValidator) -> bool:
     return hasattr(splitter, "random_state") and getattr(splitter, "shuffle", True)
 
 
-def _reads_groups(splitter: Any) -> bool:
+def _reads_groups(splitter: BaseCrossValidator) -> bool:
     """Those of scikit-learn's splitters that do not would say so in every fit."""
     kind = type(splitter)
     ignores = kind.__module__.startswith("sklearn.") and "Group" not in kind.__name__
     return not (ignores or splitter is None or isinstance(splitter, Integral | str))
 
 
-def _with_fixed_folds(setup: Setup) -> dict[str, Any]:
+def _with_fixed_folds(setup: Setup) -> Params:
     options = copy.deepcopy(setup.settings.options)
     given = None if setup.new_folds else options.get("random_state")
     options["random_state"] = integer_seed(given, setup.seed)

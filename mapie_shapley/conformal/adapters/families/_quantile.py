@@ -1,6 +1,7 @@
 """ConformalizedQuantileRegressor, from one model or from three."""
 
-from typing import Any
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mapie.regression import ConformalizedQuantileRegressor
@@ -9,23 +10,28 @@ from sklearn.linear_model import QuantileRegressor
 from sklearn.pipeline import Pipeline
 
 from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Params, Predictor
 from ...models import constant_regressor, is_fitted, quantile_level
 from ...models.rewriting import Training
-from ...models.short_cuts import encode_for, make_learner
-from ...tables import Data, take
-from .._adapter import MAIN, Adapter, Fit, Part, Request, Settings, Setup, needed_by_all
-from .._channels import PREDICTION, quantile_corrections
+from ...tables import Data, Table, take
+from .._adapter import Adapter, Fit, Part, Request, Settings, Setup, view
 from .._mapie import Prefit, Told, complement, levels_from, private_access
 from ._sample_weights import as_mapie_weighs
 
-_MEDIAN: Part = "median"  # fitted only if the point prediction is asked for
+
+@dataclass(frozen=True)
+class QuantileModel:
+    """An unfitted model of one quantile, and what takes its place without features."""
+
+    model: Estimator
+    constant: Estimator
 
 
-class QuantileAdapter(Adapter):
-    has_asked_mapie = True
+class QuantileRegression(Adapter):
+    """What does not depend on how a coalition is fitted."""
 
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         inner = predictor._mapie_quantile_regressor
         if predictor._prefit:
             models = fitted = (
@@ -50,95 +56,96 @@ class QuantileAdapter(Adapter):
             fitted_models=fitted,
         )
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        settings, training = setup.settings, setup.training()
-        assert settings.levels is not None
-        self._level = settings.levels[0]
-        alpha, models = complement(self._level), settings.models
+    @property
+    def level(self) -> float:
+        assert self.settings.levels is not None
+        return self.settings.levels[0]
+
+    def three_models(self) -> tuple[list[QuantileModel], Training]:
+        """The lower, the upper and the median model, and the rows that they are fitted on."""
+        alpha, models, training = (
+            complement(self.level),
+            self.settings.models,
+            self.setup.training(),
+        )
         quantiles = [alpha / 2, 1 - alpha / 2, 0.5]
         if len(models) == 1:
-            training = _without_weightless_rows(training, models[0])
+            training = _as_mapie_trains(training, models[0])
             name = level_parameter(models[0])
             models = [clone(models[0]).set_params(**{name: quantile}) for quantile in quantiles]
-        self._learners = [
-            make_learner(
-                model,
-                constant_regressor(quantile_level(model, quantile)),
-                training,
-                plain_predictions=not settings.predict_params,
-            )
+        return [
+            QuantileModel(model, constant_regressor(quantile_level(model, quantile)))
             for model, quantile in zip(models, quantiles, strict=True)
-        ]
-        self._scored = encode_for(self._learners[:2], self.data.X_conformalize)
-        self._rank = self._ask_rank()
-        self.runs = min(each.trainer.runs for each in self._learners)
+        ], training
 
-    def _ask_rank(self) -> int:
-        """Which order statistic MAPIE takes: its correction, if the scores are 0, 1, 2..."""
-        count = len(self.data.y_conformalize)
-        probe = self._conformalize([Told()] * 3, np.zeros((count, 1)), np.arange(float(count)))
-        return round(quantile_corrections(probe, self.setup.output_params)[1])
-
-    def _conformalize(self, models: list[Any], X: Any, y: Floats) -> Any:
-        regressor = ConformalizedQuantileRegressor(models, self._level, prefit=True)
+    def conformalize(self, models: list[Estimator], X: Table, y: Floats) -> Predictor:
+        """``models`` are the three, fitted."""
+        regressor = ConformalizedQuantileRegressor(list(map(Prefit, models)), self.level, True)
         return regressor.conformalize(X, y, self.settings.predict_params)
 
-    def part_of(self, channel: int | slice) -> Part:
-        return _MEDIAN if channel == PREDICTION else MAIN
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
+        return quantile_channels(predictor, request.X, self.setup.output_params)
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
-        learners = self._learners[2:] if part == _MEDIAN else self._learners[:2]
-        models = [learner.fit(columns) for learner in learners]
-        pairs = zip(learners, models, strict=True)
-        needed = needed_by_all([learner.needed(model, columns) for learner, model in pairs])
-        if part == _MEDIAN:
-            return Fit(models[0], needed)
-        lower, upper = (self._predict(i, models[i], self._scored) for i in (0, 1))
-        scores = np.array([lower - self.data.y_conformalize, self.data.y_conformalize - upper])
-        if np.isnan(scores).any():
-            raise ValueError("A quantile model predicts NaN for some conformalization rows.")
-        if self.setup.output_params.get("symmetric_correction"):
-            scores[:] = scores.max(axis=0)
-        return Fit((models, np.partition(scores, self._rank)[:, self._rank].tolist()), needed)
-
-    def prepare(self, request: Request) -> Any:
-        return encode_for(self._learners, super().prepare(request).X)
-
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
-        if part == _MEDIAN:
-            return self._predict(2, predictor, prepared)[None]
-        (lower, upper), (below, above) = predictor
-        channels = np.full((3, prepared[0].shape[0]), np.nan)  # the median is the other part
-        channels[1] = self._predict(0, lower, prepared) - below
-        channels[2] = self._predict(1, upper, prepared) + above
-        return channels
-
-    def _predict(self, which: int, model: Any, encoded: list[Any]) -> Floats:
-        params = self.settings.predict_params
-        return np.asarray(
-            self._learners[which].predict(model, encoded[which], **params), float
-        ).ravel()
-
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             return predictor
         models, sample = settings.fitted_models, take(data.X_train, slice(2))
         if not models or not all(is_fitted(model, sample) for model in models):
             return None
-        return self._conformalize(
-            list(map(Prefit, models)), data.X_conformalize, data.y_conformalize
-        )
+        return self.conformalize(models, data.X_conformalize, data.y_conformalize)
 
 
-def or_default_quantile_model(model: Any) -> Any:
+class QuantileAdapter(QuantileRegression):
+    """The plain way: MAPIE conformalizes the three models on the coalition's columns."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        three, self._training = self.three_models()
+        self._models = [
+            setup.read_model(each.model, each.constant, self._training) for each in three
+        ]
+
+    def fit(self, columns: Bools, part: Part) -> Fit:
+        X, y, data = self._training.X, self._training.y, self.data
+        models = [model.fit(columns, view(X, columns), y) for model in self._models]
+        held_out = view(data.X_conformalize, columns)
+        return Fit(self.conformalize(models, held_out, data.y_conformalize))
+
+
+def quantile_channels(regressor: Predictor, X: Table, params: Params) -> Floats:
+    with private_access():
+        models, options = regressor._mapie_quantile_regressor.estimators_, regressor._predict_params
+    lower, upper, median = (
+        np.ravel(model.predict(copy.deepcopy(X), **options)).astype(float) for model in models
+    )
+    return np.vstack([median, *corrected_bounds(regressor, lower, upper, params)])
+
+
+def corrected_bounds(
+    regressor: Predictor, lower: Floats, upper: Floats, params: Params
+) -> tuple[Floats, Floats]:
+    """The bounds that MAPIE makes of these predictions of the two quantiles.
+
+    Where it sees bounds cross, MAPIE sets up the user's logging. So it is shown one at a time.
+    """
+    regressor, count = copy.copy(regressor), len(lower)
+    with private_access():
+        inner = regressor._mapie_quantile_regressor = copy.copy(regressor._mapie_quantile_regressor)
+    inner.estimators_ = [Told(column) for column in range(3)]
+    rows = np.full((2 * count, 3), np.nan)
+    rows[:count, 0], rows[count:, 1] = lower, upper
+    bounds = regressor.predict_interval(rows, **params)[1]
+    return bounds[:count, 0, 0], bounds[count:, 1, 0]
+
+
+def or_default_quantile_model(model: Estimator | None) -> Estimator:
     return QuantileRegressor(solver="highs-ds", alpha=0.0) if model is None else model
 
 
-def level_parameter(model: Any) -> str:
+def level_parameter(model: Estimator) -> str:
     """The parameter through which MAPIE sets the quantile level of ``model``."""
     with private_access():
-        inner: Any = ConformalizedQuantileRegressor(model)._mapie_quantile_regressor
+        inner: Predictor = ConformalizedQuantileRegressor(model)._mapie_quantile_regressor
         check, table = inner._check_estimator, inner.quantile_estimator_params
     try:
         check(model)
@@ -148,16 +155,17 @@ def level_parameter(model: Any) -> str:
             "[lower, upper, median] yourself, and pass them with prefit=True."
         ) from error
     prefix = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+    last = model.steps[-1][1] if prefix else model
     with private_access():
-        return prefix + table[type(model[-1] if prefix else model).__name__]["alpha_name"]
+        return prefix + table[type(last).__name__]["alpha_name"]
 
 
-def _without_weightless_rows(training: Training, model: Any) -> Training:
-    """As MAPIE drops them when it fits the three models itself."""
+def _as_mapie_trains(training: Training, model: Estimator) -> Training:
+    """Where MAPIE fits the three models itself, it drops the rows of weight zero."""
     params = as_mapie_weighs(training.fit_params, model)
+    training = replace(training, y=np.asarray(training.y), fit_params=params)
     if (weights := params.get("sample_weight")) is None or weights.all():
-        return Training(training.X, training.y, params)
+        return training
     kept = weights != 0
-    return Training(
-        take(training.X, kept), training.y[kept], params | {"sample_weight": weights[kept]}
-    )
+    params = params | {"sample_weight": weights[kept]}
+    return replace(training, X=take(training.X, kept), y=training.y[kept], fit_params=params)

@@ -6,7 +6,6 @@ rather than copied: it is given the scores 0, 1, 2... and its bounds are the ran
 
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from mapie.conformity_scores import (
@@ -19,9 +18,10 @@ from sklearn.model_selection import train_test_split
 
 from ...._coalitions import Floats, Ints
 from .._adapter import Setup
-from .._mapie import Told, without_draws
+from .._mapie import Score, Told, without_draws
 
 _SCORES = (AbsoluteConformityScore, GammaConformityScore, ResidualNormalisedScore)
+_ROUNDING = 2.0**-46  # 64 units in the last place
 
 
 def ranks_in(bounds: Floats) -> Ints:
@@ -29,6 +29,16 @@ def ranks_in(bounds: Floats) -> Ints:
     if not np.isfinite(bounds).all():
         raise ValueError("The bounds are infinite.")
     return np.abs(bounds.T.ravel()).round().astype(np.intp)
+
+
+def outwards(bounds: Floats, channel: int, largest_y: float) -> Floats:
+    """Moves a batch's bounds out, in place, by as much as rounding can have moved them in.
+
+    With few distinct rows, many outcomes lie exactly on their bound. Whether they are covered must
+    not depend on the last bit of a matrix product, which changes with the other rows of the call.
+    """
+    bounds += (-1) ** channel * _ROUNDING * largest_y  # the lower bounds have the odd channels
+    return bounds
 
 
 def order_statistics(scores: Floats, ranks: Ints) -> Floats:
@@ -45,7 +55,7 @@ def order_statistics(scores: Floats, ranks: Ints) -> Floats:
 class SplitRule:
     """From predictions to a split regressor's bounds. NaN marks where MAPIE would raise."""
 
-    score: Any
+    score: Score
     ranks: Ints
     scored: Ints  # the conformalization rows that give scores
     scale_rows: Ints | None  # those that a scale model is fitted on, unless it is prefit

@@ -16,6 +16,7 @@ from ._cross_quantile import CrossQuantileAdapter
 from ._function import FunctionAdapter, SetFunctionAdapter
 from ._online import Online
 from ._quantile import QuantileAdapter
+from ._quantile_direct import DirectQuantileAdapter
 from ._sets import CrossSetAdapter, SplitSetAdapter
 from ._sets_direct import DirectSetAdapter
 from ._split import SplitAdapter
@@ -30,7 +31,7 @@ _HARMLESS = re.compile(r"__(?!getattr|setattr)\w+__|_abc_impl|set_\w+_request|[g
 
 _BY_NAME: dict[str, Family] = {
     "regression.SplitConformalRegressor": [DirectSplitAdapter, SplitAdapter],
-    "regression.ConformalizedQuantileRegressor": [QuantileAdapter],
+    "regression.ConformalizedQuantileRegressor": [DirectQuantileAdapter, QuantileAdapter],
     "regression.CrossConformalRegressor": [CrossAdapter],
     "regression.JackknifeAfterBootstrapRegressor": [CrossAdapter],
     "regression.CrossConformalizedQuantileRegressor": [CrossQuantileAdapter],

@@ -1,7 +1,5 @@
 """Sample weights, where it is MAPIE that fits the model."""
 
-from typing import Any
-
 import numpy as np
 from mapie.regression import CrossConformalRegressor
 from sklearn import config_context
@@ -9,9 +7,15 @@ from sklearn.dummy import DummyRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from ...._types import Estimator, Params
 
-def as_mapie_weighs(fit_params: dict[str, Any], model: Any) -> dict[str, Any]:
-    """Older MAPIE drops the rows of weight zero, and then the weights, if it fits a pipeline."""
+
+def as_mapie_weighs(fit_params: Params, model: Estimator) -> Params:
+    """``fit_params`` with the weights that reach ``model``.
+
+    Older MAPIE hands none to a pipeline, though it drops the rows of weight zero. A weighted mean
+    of four numbers shows what the installed one does.
+    """
     if "sample_weight" not in fit_params or has_fit_parameter(model, "sample_weight"):
         return fit_params
     probe = CrossConformalRegressor(

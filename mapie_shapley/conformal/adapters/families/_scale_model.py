@@ -1,8 +1,8 @@
 """The scale model of a normalized score. It is the second of a predictor's models."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from mapie.conformity_scores import ResidualNormalisedScore
@@ -11,15 +11,18 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils import check_array
 from sklearn.utils.validation import has_fit_parameter
 
-from ...._coalitions import Bools
+from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Params
 from ...models import constant_regressor, final_step, fit_model, is_fitted, weights_in
-from ...models.rewriting import Training, read_model
-from ...tables import Data, take
-from .._adapter import Adapter, Settings, Setup, view
-from .._mapie import Prefit
+from ...tables import Data, Table, take
+from .._adapter import Settings, Setup, view
+from .._mapie import Prefit, Score, private_access
+from ._regression_scores import ScoredRegression
+
+_WEIGHS_SCALE = "a prefit scale model gets the sample weights too"
 
 
-def with_scale_model(model: Any, score: Any) -> list[Any]:
+def with_scale_model(model: Estimator | None, score: Score) -> list[Estimator]:
     """The regressor's models, with MAPIE's default for one that is left out."""
     scale = [score.residual_estimator] if isinstance(score, ResidualNormalisedScore) else []
     return [LinearRegression() if each is None else each for each in (model, *scale)]
@@ -29,21 +32,35 @@ def has_scale_model(settings: Settings) -> bool:
     return isinstance(settings.score, ResidualNormalisedScore) and len(settings.models) > 1
 
 
-def scale_params(setup: Setup) -> dict[str, Any]:
-    return weights_in(setup.fit_params) if setup.settings.weighs_scale else {}
+def scale_params(setup: Setup) -> Params:
+    return weights_in(setup.fit_params) if _WEIGHS_SCALE in setup.settings.habits else {}
 
 
-class WithScaleModel(Adapter):
+def with_dispersion(channels: Floats, score: Score, X: Table) -> Floats:
+    """``channels``, and after them the scale of each row if the fitted ``score`` has one."""
+    if not isinstance(score, ResidualNormalisedScore):
+        return channels
+    with private_access():
+        model = score.residual_estimator_
+    scale = np.asarray(model.predict(X), dtype=float).ravel()
+    return np.vstack([channels, scale if score.prefit else np.exp(scale)])
+
+
+class WithScaleModel(ScoredRegression):
     """A family whose score may have a scale model."""
 
     @classmethod
-    def completed(
-        cls, settings: Settings, copies: list[Any], data: Data, fit_params: dict[str, Any]
-    ) -> Settings:
-        if not has_scale_model(settings):
-            return settings
-        _check_scale_model(settings, data)
-        return replace(settings, weighs_scale=_weighs_scale(settings, copies[1], data, fit_params))
+    def check(cls, settings: Settings, data: Data, groups: np.ndarray | None) -> None:
+        super().check(settings, data, groups)
+        if has_scale_model(settings) and settings.score.residual_estimator is None:
+            _check_default_scale_model(data)
+
+    @classmethod
+    def habits(
+        cls, settings: Settings, copies: list[Estimator], data: Data, fit_params: Params
+    ) -> frozenset[str]:
+        weighs = has_scale_model(settings) and _weighs_scale(settings, copies[1], data, fit_params)
+        return frozenset({_WEIGHS_SCALE} if weighs else ())
 
 
 class ScaleModel:
@@ -51,19 +68,23 @@ class ScaleModel:
 
     def __init__(self, setup: Setup) -> None:
         self._data, self.prefit = setup.data, setup.settings.score.prefit
-        training = Training(self._data.X_train, self._data.y_train, scale_params(setup))
-        self._model = read_model(setup.settings.models[1], constant_regressor(), training)
+        self._y = self._data.targets_as_given[0] if self.prefit else self._data.y_train
+        training = replace(setup.training(), y=self._y, fit_params=scale_params(setup))
+        self._model = setup.read_model(setup.settings.models[1], constant_regressor(), training)
 
-    def on(self, columns: Bools, fitted: Any) -> Any:
+    def on(self, columns: Bools, fitted: Estimator | None) -> Estimator:
         """A prefit one is fitted on the residuals of ``fitted``. MAPIE fits the other kind."""
         if not self.prefit:
             return self._model.on(columns)[0]
-        X, y = self._data.X_train, self._data.y_train
-        residuals = np.abs(y - fitted.predict(view(X, columns)))
+        assert fitted is not None
+        X = self._data.X_train
+        residuals = np.abs(self._y - np.ravel(fitted.predict(view(X, columns))))
         return self._model.fit(columns, view(X, columns), residuals)
 
 
-def score_with(score: Any, models: list[Any], shield: Any = Prefit) -> Any:
+def score_with(
+    score: Score, models: list[Estimator], shield: Callable[[Estimator], Prefit] = Prefit
+) -> Score:
     """A copy of ``score`` for one fit, with the scale model among ``models`` if there is one."""
     score = copy.deepcopy(score)
     if len(models) > 1 and score.prefit:
@@ -73,7 +94,7 @@ def score_with(score: Any, models: list[Any], shield: Any = Prefit) -> Any:
     return score
 
 
-def shield_scale_model(score: Any, fitted: Prefit) -> None:
+def shield_scale_model(score: Score, fitted: Prefit) -> None:
     """Let ``score`` predict its scales through ``fitted``."""
     score.residual_estimator_ = fitted
     if not score.prefit:
@@ -84,7 +105,7 @@ def shield_scale_model(score: Any, fitted: Prefit) -> None:
         score._predict_residual_estimator = fitted.predict
 
 
-def own_models(settings: Settings, copies: list[Any], data: Data) -> list[Any] | None:
+def own_models(settings: Settings, copies: list[Estimator], data: Data) -> list[Estimator] | None:
     """The models of a predictor that only lacks conformalizing; None if it is not fitted."""
     if not settings.fitted_models:
         return None
@@ -96,9 +117,7 @@ def own_models(settings: Settings, copies: list[Any], data: Data) -> list[Any] |
     return fitted + copies[len(fitted) :]
 
 
-def _check_scale_model(settings: Settings, data: Data) -> None:
-    if settings.score.residual_estimator is not None:
-        return
+def _check_default_scale_model(data: Data) -> None:
     held_out = data.X_conformalize is not None
     try:
         check_array(data.X_conformalize if held_out else data.X_train, accept_sparse=True)
@@ -111,7 +130,7 @@ def _check_scale_model(settings: Settings, data: Data) -> None:
         ) from error
 
 
-def _weighs_scale(settings: Settings, unfitted: Any, data: Data, fit_params: Any) -> bool:
+def _weighs_scale(settings: Settings, unfitted: Estimator, data: Data, fit_params: Params) -> bool:
     """Weights go to a prefit scale model too, unless the user's own was fitted without."""
     takes_weights = has_fit_parameter(final_step(unfitted)[1], "sample_weight")
     if not (settings.score.prefit and weights_in(fit_params) and takes_weights):
@@ -119,6 +138,6 @@ def _weighs_scale(settings: Settings, unfitted: Any, data: Data, fit_params: Any
     if (own := own_models(settings, [], data)) is None:
         return True
     X, (model, scale) = data.X_train, map(Prefit, own)
-    residuals = np.abs(data.y_train - model.predict(X))
+    residuals = np.abs(data.targets_as_given[0] - np.ravel(model.predict(X)))
     unweighted = Prefit(fit_model(clone(unfitted), copy.deepcopy(X), residuals, {}))
     return not np.allclose(unweighted.predict(X), scale.predict(X), rtol=1e-5, atol=0)

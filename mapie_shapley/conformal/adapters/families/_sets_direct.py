@@ -1,52 +1,44 @@
 """A short cut for SplitConformalClassifier with one of MAPIE's own scores."""
 
-from typing import Any
-
-import numpy as np
-
 from ...._coalitions import Bools, Floats
 from ...models import ConstantClassifier
-from ...models.short_cuts import CHECKS, make_learner
-from ...tables import Table
-from .._adapter import Fit, Part, Request, Setup
+from ...models.short_cuts import CHECKS, PreparedRows, Trained
+from .._adapter import Fit, Fitted, Part, Prepared, Request, Setup
 from .._mapie import Told, is_mapies
+from ._direct import Direct
+from ._set_channels import check_class_order
 from ._sets import SplitClassification
 
 
-class DirectSetAdapter(SplitClassification):
-    """A short cut for MAPIE's own scores, which need only the probabilities."""
+class DirectSetAdapter(Direct, SplitClassification):
+    """MAPIE is given the model's probabilities in the place of the rows.
+
+    A fit is the model, and the classifier that was conformalized on those probabilities.
+    """
 
     @classmethod
     def suits(cls, setup: Setup) -> bool:
-        return is_mapies(setup.settings.score)
+        return super().suits(setup) and is_mapies(setup.settings.score)
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._learner = make_learner(
-            setup.settings.models[0],
-            ConstantClassifier(),
-            setup.training(),
-            plain_predictions=not setup.settings.predict_params,
-        )
+        model = setup.settings.models[0]
+        self._learner = self.add_learner(model, ConstantClassifier(), setup.training())
         self._scored = self._learner.encode(self.data.X_conformalize)
-        self.runs = self._learner.trainer.runs
 
-    def _probabilities(self, model: Any, encoded: Table) -> Floats:
-        params = self.settings.predict_params
-        return np.asarray(self._learner.predict(model, encoded, "predict_proba", **params))
+    def _probabilities(self, model: Trained, rows: PreparedRows) -> Floats:
+        return self._learner.predict(model, rows, "predict_proba", **self.settings.predict_params)
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         model = self._learner.fit(columns)
+        check_class_order(model.estimator)
         told, X = Told(classes=self.data.classes), self._probabilities(model, self._scored)
         with CHECKS:
             classifier = self.conformalize_built(self.build(told), X, self.data.y_conformalize)
-        return Fit((model, classifier), self._learner.needed(model, columns))
+        return Fit((model, classifier), self._learner.needed(model))
 
-    def prepare(self, request: Request) -> Any:
-        return self._learner.encode(super().prepare(request).X)
-
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
+    def predict(self, predictor: Fitted, columns: Bools, prepared: Prepared, part: Part) -> Floats:
         model, classifier = predictor
-        X = self._probabilities(model, prepared)
+        X = self._probabilities(model, prepared[0])
         with CHECKS:
-            return self.channels(classifier, Request(X))
+            return self.shared_channels(classifier, Request(X))

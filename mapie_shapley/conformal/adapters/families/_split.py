@@ -1,22 +1,23 @@
 """SplitConformalRegressor, with any score."""
 
-from typing import Any
-
 import numpy as np
 from mapie.regression import SplitConformalRegressor
 
 from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Params, Predictor
 from ...models import constant_regressor
-from ...models.rewriting import read_model
 from ...tables import Data, Table
-from .._adapter import Fit, Part, Settings, Setup, view
-from .._mapie import Prefit, levels_from, regression_score_of, without_draws
+from .._adapter import Fit, Part, Request, Settings, Setup, view
+from .._channels import stack_intervals
+from .._mapie import Prefit, levels_from, private_access, with_own_generators, without_draws
+from ._regression_scores import regression_score_of
 from ._scale_model import (
     ScaleModel,
     WithScaleModel,
     has_scale_model,
     own_models,
     score_with,
+    with_dispersion,
     with_scale_model,
 )
 
@@ -25,7 +26,7 @@ class SplitRegression(WithScaleModel):
     """What does not depend on how a coalition is fitted."""
 
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         inner = predictor._mapie_regressor
         models = with_scale_model(inner.estimator, score := regression_score_of(inner))
         return Settings(
@@ -39,7 +40,9 @@ class SplitRegression(WithScaleModel):
             fitted_models=models[: predictor._is_fitted],
         )
 
-    def conformalize(self, models: list[Any], X: Table, y: Floats, columns: Bools) -> Any:
+    def conformalize(
+        self, models: list[Estimator], X: Table, y: Floats, columns: Bools
+    ) -> Predictor:
         """``models`` is the fitted model and any scale model, which is fitted if it is prefit."""
         score = score_with(self.settings.score, models)
         regressor = SplitConformalRegressor(Prefit(models[0]), self.settings.levels, score)
@@ -47,7 +50,10 @@ class SplitRegression(WithScaleModel):
             view(X, columns), y, self.settings.predict_params
         )
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
+        return split_channels(with_own_generators(predictor), request.X, self.setup.output_params)
+
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             return predictor
         if (models := own_models(settings, self.settings.models, data)) is None:
@@ -57,16 +63,23 @@ class SplitRegression(WithScaleModel):
 
 
 class SplitAdapter(SplitRegression):
-    """MAPIE is given the coalition's columns, and does everything."""
+    """The plain way: MAPIE is given the coalition's columns, and does everything."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._model = read_model(self.settings.models[0], constant_regressor(), setup.training())
+        self._model = setup.read_model(self.settings.models[0], constant_regressor())
         self._scale = ScaleModel(setup) if has_scale_model(self.settings) else None
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         data = self.data
-        models = [self._model.fit(columns, view(data.X_train, columns), data.y_train)]
+        models = [self._model.fit(columns, view(data.X_train, columns), data.targets_as_given[0])]
         if self._scale is not None:
             models.append(self._scale.on(columns, models[0]))
         return Fit(self.conformalize(models, data.X_conformalize, data.y_conformalize, columns))
+
+
+def split_channels(regressor: Predictor, X: Table, params: Params) -> Floats:
+    channels = stack_intervals(regressor.predict_interval(X, **params), X.shape[0])
+    with private_access():
+        score = regressor._mapie_regressor.conformity_score
+    return with_dispersion(channels, score, X)

@@ -4,20 +4,26 @@ Such a score needs only the models' predictions. So each model encodes its rows 
 is the models and a few quantiles.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...._coalitions import Bools, Floats
 from ...models import constant_regressor
-from ...models.rewriting import Training
-from ...models.short_cuts import LinearLearner, Trained, encode_for, linear_learner, make_learner
-from ...tables import Table, take
-from .._adapter import Batch, Fit, Part, Reader, Request, Setup, needed_by_all
+from ...models.short_cuts import (
+    LinearLearner,
+    PreparedRows,
+    ShortCut,
+    Trained,
+    encode_for,
+    linear_learner,
+)
+from ...tables import take
+from .._adapter import Batch, Fit, Fitted, Part, Reader, Request, Setup
 from .._channels import DISPERSION, PREDICTION
-from ._ranks import SplitRule, split_rule
+from ._direct import Direct, needed_by_all
+from ._ranks import SplitRule, outwards, split_rule
 from ._scale_model import scale_params
 from ._split import SplitRegression
 
@@ -26,60 +32,49 @@ _BLOCK_IF_SINGULAR = 64  # each of these fits takes up to milliseconds
 FEW_COLUMNS = 64  # up to here, even a singular least-squares problem takes under a millisecond
 
 
-class DirectSplitAdapter(SplitRegression):
-    has_asked_mapie = True
+class DirectSplitAdapter(Direct, SplitRegression):
+    """The ``rule`` does MAPIE's arithmetic. A fit is the list of models, and the quantiles.
+
+    The conformity scores come from ``scored`` and ``scored_y``. The scale model, if any, learns the
+    main model's residuals on ``scale_rows`` and ``scale_y``.
+    """
 
     @classmethod
     def suits(cls, setup: Setup) -> bool:
-        return not setup.settings.predict_params and split_rule(setup) is not None
+        plain = super().suits(setup) and not setup.settings.predict_params
+        return plain and split_rule(setup) is not None
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         rule, data, training = split_rule(setup), self.data, setup.training()
         assert rule is not None
-        self.rule = rule
-        main, *scale = setup.settings.models
-        self.learners = [make_learner(main, constant_regressor(), training)]
-        if scale:
-            X, y, rows = data.X_train, data.y_train, rule.scale_rows
-            if rows is None:
-                on = Training(X, y, scale_params(setup), training.prepared)
+        self.rule, scored = rule, data.X_conformalize
+        main = self.add_learner(setup.settings.models[0], constant_regressor(), training)
+        for scale in setup.settings.models[1:]:
+            if (rows := rule.scale_rows) is None:
+                on = replace(training, fit_params=scale_params(setup))
             else:
-                X, y = take(data.X_conformalize, rows), data.y_conformalize[rows]
-                on = Training(X, y, {})
-            self.learners.append(
-                make_learner(scale[0], constant_regressor(), on, fixed_target=False)
-            )
-            # What the model is given, and is compared with, to make the scale model's target.
-            self.scale_rows = (self.learners[0].encode(X), y)
-        scored = (
-            data.X_conformalize
-            if rule.scale_rows is None
-            else take(data.X_conformalize, rule.scored)
-        )
-        self.scored_rows = (encode_for(self.learners, scored), data.y_conformalize[rule.scored])
-        self.runs = min(each.trainer.runs for each in self.learners)
+                on = setup.training_on(take(scored, rows), data.y_conformalize[rows], {})
+                scored = take(scored, rule.scored)
+            self.add_learner(scale, constant_regressor(), on, fixed_target=False)
+            self.scale_rows, self.scale_y = main.encode(on.X), np.asarray(on.y)
+        self.scored = encode_for(self.learners, scored)
+        self.scored_y = data.y_conformalize[rule.scored]
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         main = self.learners[0]
         models = [main.fit(columns)]
-        if len(self.learners) > 1:
-            X, y = self.scale_rows
-            predict = main.predict_training if self.rule.scale_rows is None else main.predict
-            targets = self.rule.scale_targets(y, np.ravel(predict(models[0], X)))
-            models.append(self.learners[1].fit(columns, targets))
-        encoded, y = self.scored_rows
-        prediction, dispersion = self._predict(models, encoded)
-        quantiles = self.rule.quantiles(y, prediction[None], dispersion)[0]
+        for scale in self.learners[1:]:
+            prediction = main.predict(models[0], self.scale_rows).ravel()
+            models.append(scale.fit(columns, self.rule.scale_targets(self.scale_y, prediction)))
+        prediction, dispersion = self._predict(models, self.scored)
+        quantiles = self.rule.quantiles(self.scored_y, prediction[None], dispersion)[0]
         self._check(quantiles)
-        pairs = zip(self.learners, models, strict=True)
-        needed = needed_by_all([learner.needed(model, columns) for learner, model in pairs])
-        return Fit((models, quantiles[:, None]), needed)
+        return Fit((models, quantiles[:, None]), needed_by_all(self.learners, models))
 
-    def prepare(self, request: Request) -> Any:
-        return encode_for(self.learners, super().prepare(request).X)
-
-    def predict(self, predictor: Any, columns: Bools, prepared: Any, part: Part) -> Floats:
+    def predict(
+        self, predictor: Fitted, columns: Bools, prepared: list[PreparedRows], part: Part
+    ) -> Floats:
         models, quantiles = predictor
         prediction, dispersion = self._predict(models, prepared)
         bounds = self.rule.bound(prediction, dispersion, quantiles)
@@ -87,10 +82,12 @@ class DirectSplitAdapter(SplitRegression):
         extra = [] if dispersion is None else [dispersion]
         return np.vstack([prediction, bounds, *extra], dtype=float)
 
-    def _predict(self, models: list[Trained], encoded: list[Table]) -> tuple[Floats, Any]:
+    def _predict(
+        self, models: list[Trained], prepared: list[PreparedRows]
+    ) -> tuple[Floats, Floats | None]:
         prediction, *scale = (
-            np.ravel(learner.predict(model, X))
-            for learner, model, X in zip(self.learners, models, encoded, strict=True)
+            learner.predict(model, rows).ravel()
+            for learner, model, rows in zip(self.learners, models, prepared, strict=True)
         )
         return prediction, self.rule.dispersion(scale[0]) if scale else None
 
@@ -100,22 +97,29 @@ class DirectSplitAdapter(SplitRegression):
             fault = "not positive" if "Gamma" in name else "NaN"
             raise ValueError(f"A prediction is {fault}, which {name} cannot use.")
 
-    def batch(self) -> Batch | None:
+    def _make_batch(self) -> Batch | None:
         linear = [each for each in map(linear_learner, self.learners) if each is not None]
         return _LinearSplit(self, linear) if len(linear) == len(self.learners) else None
 
 
 class _LinearSplit:
-    """A fit is the model's solution, the scale model's if there is one, and the quantiles."""
+    """The batch of a split regressor whose models are least squares.
+
+    A fit is the model's solution, the scale model's if there is one, and the quantiles.
+    """
+
+    short_cuts = ShortCut.LEAST_SQUARES
 
     def __init__(self, adapter: DirectSplitAdapter, learners: list[LinearLearner]) -> None:
-        self._adapter, self._learners, self._rule = adapter, learners, adapter.rule
-        encoded, self._y = adapter.scored_rows
-        self._scored = self._designs(encoded)
+        self._learners, self._rule = learners, adapter.rule
+        self._scored, self._y = self._designs(adapter.scored), adapter.scored_y
+        self._largest_y = np.abs(self._y).max()
         cells = len(self._y)
         if len(learners) > 1:
-            X, self._scale_y = adapter.scale_rows
-            self._scale_design = learners[0].design(X)
+            self._scale_design, self._scale_y = (
+                learners[0].design(adapter.scale_rows),
+                adapter.scale_y,
+            )
             cells += len(self._scale_y)
         well_conditioned = all(learner.well_conditioned for learner in learners)
         self.cheap = well_conditioned or max(each.width for each in learners) <= FEW_COLUMNS + 1
@@ -124,8 +128,8 @@ class _LinearSplit:
         )
         self.tolerance = max(learner.tolerance for learner in learners)
 
-    def _designs(self, encoded: list[Table]) -> list[Floats]:
-        return [learner.design(X) for learner, X in zip(self._learners, encoded, strict=True)]
+    def _designs(self, prepared: list[PreparedRows]) -> list[Floats]:
+        return [each.design(rows) for each, rows in zip(self._learners, prepared, strict=True)]
 
     def fit(self, columns: Bools) -> Floats:
         solutions, dispersion = [self._learners[0].fit(columns)], None
@@ -136,11 +140,11 @@ class _LinearSplit:
         quantiles = self._rule.quantiles(self._y, solutions[0] @ self._scored[0], dispersion)
         return np.hstack([*solutions, quantiles])
 
-    def prepare(self, request: Request, prepared: Any) -> Any:
+    def prepare(self, request: Request, prepared: list[PreparedRows]) -> list[Floats]:
         return self._designs(prepared)
 
-    def predict(self, fits: Floats, prepared: Any) -> Reader:
-        return _LinearIntervals(self._rule, fits, prepared).read
+    def predict(self, fits: Floats, prepared: list[Floats]) -> Reader:
+        return _LinearIntervals(self._rule, fits, prepared, self._largest_y).read
 
 
 @dataclass
@@ -150,21 +154,23 @@ class _LinearIntervals:
     rule: SplitRule
     fits: Floats
     designs: list[Floats]
+    largest_y: float
 
     def read(self, channel: int) -> Floats:
         if channel == PREDICTION:
             return self._point.copy()
-        if channel in (DISPERSION, 1 + len(self.rule.ranks)):
+        if self._dispersion is not None and channel in (DISPERSION, 1 + len(self.rule.ranks)):
             return self._dispersion.copy()
         quantile = self.fits[:, sum(map(len, self.designs)) + channel - 1, None]
-        return self.rule.bound(self._point, self._dispersion, quantile)
+        bounds = self.rule.bound(self._point, self._dispersion, quantile)
+        return outwards(bounds, channel, self.largest_y)
 
     @cached_property
     def _point(self) -> Floats:
         return self.fits[:, : len(self.designs[0])] @ self.designs[0]
 
     @cached_property
-    def _dispersion(self) -> Any:
+    def _dispersion(self) -> Floats | None:
         if len(self.designs) == 1:
             return None
         start, design = len(self.designs[0]), self.designs[1]

@@ -6,38 +6,51 @@ are held out once, and struck off afterwards. The intervals are the same.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
 from ...._coalitions import Ints
+from ...._types import Predictor
 from ...tables import Table
-from .._mapie import private_access
+from .._mapie import StandIn, private_access
 
 
-def never_held_out(splitter: Any, X: Table, y: Any, groups: Any) -> Ints:
+def never_held_out(
+    splitter: BaseCrossValidator, X: Table, y: np.ndarray, groups: ArrayLike | None
+) -> Ints:
     unscored = np.ones(len(y), dtype=bool)
     for _, held_out in splitter.split(X, y, groups):
         unscored[held_out] = False
     return np.flatnonzero(unscored)
 
 
-class _AlsoHoldingOut(BaseCrossValidator):
-    def __init__(self, splitter: Any, rows: Ints) -> None:
+class _AlsoHoldingOut(StandIn, BaseCrossValidator):
+    """The folds of ``splitter``, of which the first also holds out ``rows``."""
+
+    def __init__(self, splitter: BaseCrossValidator, rows: Ints) -> None:
         self.splitter = splitter
         self.rows = rows
 
-    def get_n_splits(self, X: Table = None, y: Any = None, groups: Any = None) -> int:
+    @property
+    def stands_for(self) -> BaseCrossValidator:
+        return self.splitter
+
+    def get_n_splits(
+        self, X: Table | None = None, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> int:
         return self.splitter.get_n_splits(X, y, groups)
 
-    def split(self, X: Table, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
+    def split(
+        self, X: Table, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Iterator[tuple[Ints, Ints]]:
         for number, (train, held_out) in enumerate(self.splitter.split(X, y, groups)):
             yield train, held_out if number else np.r_[held_out, self.rows]
 
 
 @contextmanager
-def leaving_unscored(rows: Ints, regressor: Any) -> Iterator[None]:
+def leaving_unscored(rows: Ints, regressor: Predictor) -> Iterator[None]:
     """Fit ``regressor`` within this."""
     if not len(rows):
         yield
@@ -50,7 +63,7 @@ def leaving_unscored(rows: Ints, regressor: Any) -> Iterator[None]:
     strike_off_unscored(regressor)
 
 
-def strike_off_unscored(regressor: Any) -> None:
+def strike_off_unscored(regressor: Predictor) -> None:
     inner = _inner(regressor)
     with private_access():
         ensemble = inner.estimator_
@@ -60,5 +73,5 @@ def strike_off_unscored(regressor: Any) -> None:
             inner.conformity_scores_ = inner.conformity_scores_[scored]
 
 
-def _inner(regressor: Any) -> Any:
+def _inner(regressor: Predictor) -> Predictor:
     return getattr(regressor, "_mapie_regressor", regressor)

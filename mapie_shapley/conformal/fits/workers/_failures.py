@@ -2,7 +2,7 @@
 
 from ...._checks import function_form
 from ...._coalitions import Bools, describe_coalition
-from ...adapters import Workflow, known_remedy
+from ...adapters import Workflow
 
 
 class CoalitionError(ValueError, RuntimeError):
@@ -23,7 +23,7 @@ def coalition_error(
     predictor = workflow.naming.predictor
     if isinstance(cause, WorkerDied):
         remedy = "The usual causes are a lack of memory, and a crash in the model's library."
-    elif known := known_remedy(cause):
+    elif known := workflow.remedy(cause):
         remedy = known
     elif coalition.all():
         remedy = "Check that it can be fitted on this data, and can predict these rows."

@@ -2,30 +2,83 @@
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn import get_config
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from ...._coalitions import Bools
-from ...tables import Table, is_frame, select
+from ...._logging import Attempt
+from ...._types import Estimator
+from ...tables import Table, is_frame, mix, select, take
 from .._fitting import params_of, routed
-from ..rewriting import Chain, Reducible, Training, Trial, is_step, same_columns, try_step, width_of
+from ..libraries import Reads, is_estimator, library_of
+from ..rewriting import Chain, Reducible, Training, Trial, is_step, same_columns, width_of
+from ._precision import widens_floats
+
+_FILLER_ROWS = 200
+_FEW_ROWS = 200  # up to here, a step's time does not depend on their number
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """Without steps, the outputs are the columns themselves."""
+    """A pipeline's first steps, as read (``head``) and as ``fitted`` on all columns.
+
+    Without steps, the outputs are the columns themselves. A step of the user's has only been seen
+    to keep the columns of the training rows apart. So other rows are tried anew, with values from
+    the training rows ``filler``.
+    """
 
     head: Chain | None = None
-    fitted: tuple[Any, ...] = ()
+    fitted: tuple[Estimator, ...] = ()
+    filler: Table | None = None
 
-    def encode(self, X: Table) -> Table:
+    @property
+    def runs_users_code(self) -> bool:
+        return self.filler is not None
+
+    def encode_apart(self, X: Table) -> Table | None:
+        """The encoded rows; None if a column has influence on an output that it is not part of."""
+        encoded, width = self._encode(X), X.shape[1]
+        if not self.runs_users_code or width == 1:
+            return encoded
+        # For any two columns, one of these has the first and lacks the second.
+        bits = np.arange(width) >> np.arange((width - 1).bit_length())[:, None] & 1 == 0
+        halves = np.vstack([bits, ~bits])
+        # In one table they are quicker, but a step that looks at earlier rows gets other ones.
+        at_once = X.shape[0] <= _FEW_ROWS and self._ignores_others(X, encoded, halves)
+        apart = at_once or all(self._ignores_others(X, encoded, half[None]) for half in halves)
+        return encoded if apart else None
+
+    def _encode(self, X: Table) -> Table:
         X = copy.deepcopy(X) if self.fitted else X  # a step may write into its input
         for step in self.fitted:
             X = step.transform(X)
         return X
+
+    def _ignores_others(self, X: Table, encoded: Table, coalitions: Bools) -> bool:
+        """Whether each coalition's outputs stay the same when all other columns change."""
+        assert self.filler is not None
+        n_rows = X.shape[0]
+        rows = np.tile(np.arange(n_rows), len(coalitions))
+        others = np.random.default_rng(0).integers(self.filler.shape[0], size=len(rows))
+        mixed = mix(X, self.filler, rows, others, coalitions.repeat(n_rows, axis=0))
+        if isinstance(X, pd.DataFrame):
+            mixed = mixed.set_axis(X.index[rows])
+        with Attempt("encoding rows with some columns changed"):
+            changed = self._encode(mixed)
+            changed = changed.tocsr() if sparse.issparse(changed) else changed
+            blocks = np.arange(len(rows)).reshape(-1, n_rows)
+            return all(
+                same_columns(select(take(changed, block), kept), select(encoded, kept))
+                for block, kept in zip(blocks, self.outputs(coalitions), strict=True)
+                if kept.any()
+            )
+        return False
 
     def outputs(self, columns: Bools) -> Bools:
         return columns if self.head is None else self.head.outputs(columns)
@@ -44,33 +97,26 @@ class Encoding:
 
 
 def encode_once(
-    model: Reducible,
-    trail: list[Trial | None],
-    training: Training,
-    *,
-    fixed_target: bool,
-    check: bool,
+    model: Reducible, trail: list[Trial | None], training: Training, *, fixed_target: bool
 ) -> tuple[Encoding, Reducible, Table]:
     """The steps that can be fitted once, the rest of the model, and its training table."""
     chain = model.part
     is_routed = model.fit_params and get_config()["enable_metadata_routing"]
     if isinstance(chain, Chain) and not is_routed:
         for count in range(_count_apart(chain, fixed_target), 0, -1):
-            trials = [trial for trial in trail[:count] if trial is not None]
-            if not trials or not _is_usable(encoded := trials[-1].output):
+            if not (trials := [trial for trial in trail[:count] if trial is not None]):
                 continue
-            key = ("encoding", id(trials[-1]))
+            key = ("encoding", id(trials[-1]))  # the trials are kept, so that the id stays theirs
             if key not in training.prepared:
                 head = Chain.of(chain.estimator, chain.steps[:count])
-                encoding = Encoding(head, tuple(trial.fitted for trial in trials))
-                sound = not check or _equals_refitting(encoding, encoded, training)
-                training.prepared[key] = (encoding if sound else None, trials)
+                training.prepared[key] = (_encoding(head, trials, training.X), trials)
             if (found := training.prepared[key][0]) is not None:
-                return found, _rest(model, chain, count), encoded
+                return found, _rest(model, chain, count), trials[-1].output
     return Encoding(), model, training.X
 
 
 def _count_apart(chain: Chain, fixed_target: bool) -> int:
+    """How many of the first steps treat each column on its own."""
     for count, (_, part) in enumerate(chain.steps[:-1]):
         if not part.apart or part.mixed_by or (part.reads_target and not fixed_target):
             return count
@@ -79,41 +125,40 @@ def _count_apart(chain: Chain, fixed_target: bool) -> int:
     return len(chain.steps) - 1
 
 
-def _is_usable(encoded: Table) -> bool:
-    """An array of objects would be one of numbers for a coalition without text."""
+def _encoding(head: Chain, trials: list[Trial], X: Table) -> Encoding | None:
+    """None unless each coalition's table can be cut from the last trial's output."""
+    encoded, encoding = trials[-1].output, Encoding(head, tuple(each.fitted for each in trials))
+    # An array of objects would be one of numbers for a coalition without text.
     is_array = sparse.issparse(encoded) or isinstance(encoded, np.ndarray)
-    return is_frame(encoded) or (is_array and encoded.ndim == 2 and encoded.dtype.kind in "biuf")
+    if not (is_frame(encoded) or (is_array and encoded.ndim == 2 and encoded.dtype.kind in "biuf")):
+        return None
+    n_outputs = len(encoding.outputs(np.ones(X.shape[1], dtype=bool)))
+    if n_outputs != width_of(encoded) or widens_floats(X, encoded):
+        return None
+    if all(map(_is_known, encoding.fitted)):
+        return encoding
+    filler = take(X, slice(None, None, -(-X.shape[0] // _FILLER_ROWS)))
+    encoding = replace(encoding, filler=filler)
+    return None if encoding.encode_apart(X) is None else encoding
 
 
-def _equals_refitting(encoding: Encoding, encoded: Table, training: Training) -> bool:
-    """Tried on every other column, as that leaves part of most branches."""
-    head, X = encoding.head, training.X
-    assert head is not None
-    if len(encoding.outputs(np.ones(X.shape[1], dtype=bool))) != width_of(encoded):
-        return False
-    for parity in (1, 0):
-        columns = np.arange(X.shape[1]) % 2 == parity
-        if (pipeline := head.on(columns)) is None:
-            continue
-        refitted, params = select(X, columns), head.fit_params_on(columns, _prefixed(training))
-        try:
-            for name, step in pipeline.steps:
-                if is_step(step):
-                    refitted = try_step(step, refitted, training.y, params_of(name, params)).output
-        except Exception:  # the steps refuse these columns, and fitting them once is the way out
-            continue
-        chosen = encoding.cut(encoded, encoding.outputs(columns))
-        return sparse.issparse(chosen) == sparse.issparse(refitted) and same_columns(
-            chosen, refitted
-        )
-    return True
-
-
-def _prefixed(training: Training) -> dict[str, Any]:
-    return {name: value for name, value in training.fit_params.items() if "__" in name}
+def _is_known(step: Estimator) -> bool:
+    """Whether its library says how it treats its columns, on any rows."""
+    if type(step) is Pipeline:
+        return all(_is_known(inner) for _, inner in step.steps)
+    if type(step) is FeatureUnion:
+        return all(_is_known(inner) for _, inner in step.transformer_list)
+    if type(step) is ColumnTransformer:
+        return all(_is_known(inner) for _, inner, _ in step.transformers_)
+    if type(step) is FunctionTransformer:
+        return step.func is None or isinstance(step.func, np.ufunc)
+    if not is_estimator(step):
+        return not is_step(step)
+    return library_of(step).reads(step) is not Reads.UNKNOWN
 
 
 def _rest(model: Reducible, chain: Chain, count: int) -> Reducible:
+    """The model behind its first ``count`` steps."""
     steps, params = chain.steps[count:], model.fit_params
     plain = routed(params)
     if len(steps) == 1:

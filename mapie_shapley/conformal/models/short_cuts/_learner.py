@@ -1,57 +1,83 @@
-"""A model bound to its training rows, which fits any coalition in the quickest sound way."""
+"""A model bound to its training rows, which fits any coalition in the quickest way allowed."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from ...._coalitions import Bools
-from ...tables import Table
+from ...._coalitions import Bools, Floats
+from ...._logging import logger
+from ...._types import Estimator
+from ...tables import Table, nbytes_of, select
 from ..rewriting import Reducible, Training, Trial, read_model
 from ._encoding import Encoding, encode_once
-from ._lean_forest import lean_forest
-from ._lean_lightgbm import lean_lightgbm
-from ._lean_logistic import lean_logistic
-from ._lean_xgboost import lean_xgboost
-from ._trainer import Trainer
+from ._lightgbm import lean_lightgbm
+from ._switches import ShortCut
+from ._trainer import CHECKS, Trainer
 
-_SHORT_CUTS = (lean_lightgbm, lean_xgboost, lean_forest, lean_logistic)
+
+@dataclass(frozen=True)
+class PreparedRows:
+    """Rows to predict. They are left as they came if the steps would mix their columns."""
+
+    X: Table
+    is_encoded: bool = True
+
+    @property
+    def nbytes(self) -> int:
+        return nbytes_of(self.X)
 
 
 @dataclass(frozen=True)
 class Trained:
-    estimator: Any
+    """A coalition's fitted model, without the steps that all coalitions share."""
+
+    estimator: Estimator
+    columns: Bools  # the coalition's
     outputs: Bools  # the encoded columns that it takes
+    y: ArrayLike | None = None  # a target of its own, if it may have to be fitted again
 
 
 @dataclass(frozen=True)
 class Learner:
     """Rows are encoded once, with ``encode``, and then serve the fits of all coalitions."""
 
+    whole: Reducible  # the model with all of its steps
+    training: Training
     encoding: Encoding
-    model: Reducible  # what is left behind the encoding
-    trainer: Trainer
+    trainer: Trainer  # of what is left behind the encoding
     X: Table  # encoded for fitting, which for a target encoder is not what ``encode`` gives
-    y: Any
 
-    def encode(self, X: Table) -> Table:
-        return self.trainer.convert(self.encoding.encode(X))
+    @property
+    def short_cuts(self) -> ShortCut:
+        once = ShortCut.NONE if self.encoding.head is None else ShortCut.ENCODING_ONCE
+        return once | self.trainer.short_cuts
 
-    def fit(self, columns: Bools, y: Any = None) -> Trained:
-        outputs = self.encoding.outputs(columns)
-        X = self._cut(self.X, outputs)
-        return Trained(self.trainer.fit(outputs, X, self.y if y is None else y), outputs)
+    def encode(self, X: Table) -> PreparedRows:
+        return encode_for([self], X)[0]
 
-    def predict(self, fit: Trained, encoded: Table, method: str = "predict", **params: Any) -> Any:
-        return getattr(fit.estimator, method)(self._cut(encoded, fit.outputs), **params)
+    def fit(self, columns: Bools, target: Floats | None = None) -> Trained:
+        """``target`` takes the place of the training rows' own."""
+        y, outputs = self.training.y, self.encoding.outputs(columns)
+        if target is not None:
+            y = pd.Series(target, y.index) if isinstance(y, pd.Series) else target
+        estimator = self.trainer.fit(outputs, self._cut(self.X, outputs), y)
+        keeps_target = target is not None and self.encoding.runs_users_code
+        return Trained(estimator, columns, outputs, y if keeps_target else None)
 
-    def predict_training(self, fit: Trained, encoded: Table) -> Any:
-        """As ``predict``, for the training rows."""
-        same_rows = self.encoding.head is None or not self.encoding.head.reads_target
-        at_hand = self.trainer.training_predictions(fit.estimator) if same_rows else None
-        return self.predict(fit, encoded) if at_hand is None else at_hand
+    def predict(
+        self, fit: Trained, rows: PreparedRows, method: str = "predict", **params: object
+    ) -> Floats:
+        if rows.is_encoded or not fit.outputs.any():
+            X = self._cut(rows.X, fit.outputs)
+            return np.asarray(getattr(fit.estimator, method)(X, **params))
+        y = self.training.y if fit.y is None else fit.y
+        with CHECKS:  # the plain way, since only the coalition's own steps can encode these rows
+            model = self.whole.fit(fit.columns, select(self.training.X, fit.columns), y)
+            return np.asarray(getattr(model, method)(select(rows.X, fit.columns), **params))
 
-    def needed(self, fit: Trained, columns: Bools) -> Bools | None:
+    def needed(self, fit: Trained) -> Bools | None:
         """The columns without which the fit would be another, or None if that is not known."""
         if (used := self.trainer.used_columns(fit.estimator)) is None:
             return None
@@ -59,11 +85,10 @@ class Learner:
         wanted[fit.outputs] = used
         if self.encoding.head is None:
             return wanted
-        without_each = self.encoding.outputs(columns & ~np.eye(len(columns), dtype=bool))
+        without_each = self.encoding.outputs(fit.columns & ~np.eye(len(fit.columns), dtype=bool))
         needed = (wanted & ~without_each).any(axis=1)
-        return (
-            needed if needed.any() and not (wanted & ~self.encoding.outputs(needed)).any() else None
-        )
+        suffices = needed.any() and not (wanted & ~self.encoding.outputs(needed)).any()
+        return needed if suffices else None
 
     def _cut(self, encoded: Table, outputs: Bools) -> Table:
         if not outputs.any():
@@ -72,29 +97,34 @@ class Learner:
 
 
 def make_learner(
-    model: Any,
-    constant: Any,
+    model: Estimator,
+    constant: Estimator,
     training: Training,
+    allowed: ShortCut,
     *,
     fixed_target: bool = True,
-    plain_predictions: bool = True,
-    check: bool = True,
 ) -> Learner:
-    """Without ``plain_predictions``, the model will be given parameters when it predicts."""
+    """Without ``fixed_target``, each fit brings a target of its own."""
     trail: list[Trial | None] = []
-    whole = read_model(model, constant, training, trail)
-    encoding, rest, X = encode_once(whole, trail, training, fixed_target=fixed_target, check=check)
-    # In a regressor, a classifier is asked for its labels, which no short cut gives.
-    same_task = hasattr(rest.part.estimator, "predict_proba") == hasattr(constant, "predict_proba")
-    offers = (offer(rest, X, training) for offer in _SHORT_CUTS if plain_predictions and same_task)
-    trainer = next(filter(None, offers), Trainer(rest))
-    return Learner(encoding, rest, trainer, trainer.convert(X), training.y)
+    rest = whole = read_model(model, constant, training, trail)
+    encoding, X = Encoding(), training.X
+    if ShortCut.ENCODING_ONCE in allowed:
+        encoding, rest, X = encode_once(whole, trail, training, fixed_target=fixed_target)
+    if encoding.runs_users_code:  # on later rows, a column that no tree uses may yet matter
+        allowed &= ~ShortCut.SPARE_COLUMNS
+    trainer = lean_lightgbm(rest, X, training, allowed) or Trainer(rest)
+    return Learner(whole, training, encoding, trainer, trainer.convert(X))
 
 
-def encode_for(learners: list[Learner], X: Table) -> list[Table]:
+def encode_for(learners: list[Learner], X: Table) -> list[PreparedRows]:
     """``X`` for each of ``learners``; those that share their steps encode it once."""
-    encoded: dict[int, Table] = {}
-    for learner in learners:
-        if id(learner.encoding) not in encoded:
-            encoded[id(learner.encoding)] = learner.encoding.encode(X)
-    return [learner.trainer.convert(encoded[id(learner.encoding)]) for learner in learners]
+    encodings = {id(learner.encoding): learner.encoding for learner in learners}
+    encoded = {key: encoding.encode_apart(X) for key, encoding in encodings.items()}
+    if any(table is None for table in encoded.values()):
+        logger.info("Encoding once is off for these rows, since a step mixes their columns.")
+    return [
+        PreparedRows(X, is_encoded=False)
+        if (table := encoded[id(learner.encoding)]) is None
+        else PreparedRows(learner.trainer.convert(table))
+        for learner in learners
+    ]

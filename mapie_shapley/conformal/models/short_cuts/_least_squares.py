@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -14,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ...._coalitions import Bools, Floats, Ints
+from ...._types import Estimator, Params
 from .._fitting import final_step
 from ._sparse_solvers import conjugate_gradients
 
@@ -22,7 +22,8 @@ _MAX_CONDITION = 3e3
 _SHORTEST_CHAIN = 12
 
 
-def is_least_squares(model: Any, fit_params: dict[str, Any]) -> bool:
+def is_least_squares(model: Estimator, fit_params: Params) -> bool:
+    """Whether it is LinearRegression or Ridge, behind at most a StandardScaler."""
     steps = [step for _, step in model.steps] if type(model) is Pipeline else [model]
     *scalers, last = steps
     weight_names = {"sample_weight", f"{final_step(model)[0]}sample_weight"}
@@ -50,38 +51,43 @@ def _tol_is_a_cutoff() -> bool:
 
 
 @dataclass(frozen=True)
-class Targets:
+class ProjectedTargets:
     """All that a solution needs of one target, or of one target per subset."""
 
-    coordinates: Floats
+    coordinates: Floats  # in the orthonormal basis of the design
     means: Floats
     norms: Floats  # of the centred, weighted targets
 
 
 class LeastSquares:
-    """Solves with the triangular factor of the design, which has the same singular values.
+    """One least-squares problem, factorized, to be solved for any subset of its columns.
 
+    It works with the triangular factor of the design, which has the same singular values.
     A solution holds the coefficients, zero for absent columns, and last the prediction at
-    ``origin``.
+    ``origin``. ``may_iterate`` says that some subsets will be sparse.
     """
 
     def __init__(
-        self, model: Any, X: Floats, fit_params: dict[str, Any], origin: Floats, may_iterate: bool
+        self, model: Estimator, X: Floats, fit_params: Params, origin: Floats, may_iterate: bool
     ) -> None:
         self.may_iterate = may_iterate
         prefix, last = final_step(model)
         weights = fit_params.get("sample_weight", fit_params.get(f"{prefix}sample_weight"))
         weights = np.ones(len(X)) if weights is None else weights
         self._scale = np.ones(X.shape[1])
-        if type(model) is Pipeline and len(model) == 2:
+        if type(model) is Pipeline and len(model.steps) == 2:
             scaler_weights = fit_params.get(f"{model.steps[0][0]}__sample_weight")
-            scaler = clone(model[0]).set_params(copy=True).set_output(transform="default")
+            scaler = clone(model.steps[0][1]).set_params(copy=True).set_output(transform="default")
             scaler.fit(X, sample_weight=scaler_weights)
             X, origin = scaler.transform(X), scaler.transform(origin[None])[0]
             self._scale = self._scale if scaler.scale_ is None else scaler.scale_
 
         self._last, self._weights = last, weights
-        centre = np.average(X, axis=0, weights=weights) * last.fit_intercept
+        # The mean of a constant column is off by rounding, which would pass for a tiny spread.
+        counted = X if weights.all() else X[weights > 0]
+        is_constant = (counted == counted[0]).all(axis=0)
+        mean = np.where(is_constant, counted[0], np.average(X, axis=0, weights=weights))
+        centre = mean * last.fit_intercept
         self._origin = origin - centre
         root = np.sqrt(weights)[:, None]
         basis, factor = linalg.qr((X - centre) * root, mode="economic", overwrite_a=True)
@@ -102,15 +108,15 @@ class LeastSquares:
             return False
         return np.linalg.cond(self._factor / np.sqrt(np.diag(self._gram))) < _MAX_CONDITION
 
-    def project(self, targets: Floats) -> Targets:
+    def project(self, targets: Floats) -> ProjectedTargets:
         """``targets`` has the shape (1 or subsets, rows)."""
         means = targets @ self._weights / self._weights.sum()
         centred = targets - means[:, None] if self._last.fit_intercept else targets
         iterates = type(self._last) is LinearRegression and self.may_iterate
         norms = np.sqrt(centred**2 @ self._weights) if iterates else means
-        return Targets(centred @ self._projection, means, norms)
+        return ProjectedTargets(centred @ self._projection, means, norms)
 
-    def solve(self, subsets: Bools, targets: Targets, sparse: Bools) -> Floats:
+    def solve(self, subsets: Bools, targets: ProjectedTargets, sparse: Bools) -> Floats:
         """``sparse`` marks the subsets that scikit-learn would be given as a sparse matrix."""
         coordinates = np.broadcast_to(
             targets.coordinates, (len(subsets), self._projection.shape[1])
@@ -119,9 +125,7 @@ class LeastSquares:
         moments = np.broadcast_to(moments, subsets.shape)
         blind = ~subsets.any(axis=1)
         coefficients = np.zeros(subsets.shape)
-        direct: Any = ~(sparse | blind)
-        if direct.all():
-            direct = slice(None)
+        direct = ~(sparse | blind) if (sparse | blind).any() else slice(None)  # which spares copies
         if self.well_conditioned:
             coefficients[direct] = self._by_gram(subsets[direct], moments[direct])
         else:

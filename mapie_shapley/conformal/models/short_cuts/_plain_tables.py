@@ -3,9 +3,8 @@
 An array is faster than a frame, and spares the models the names and types that they refuse.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import pandas as pd
 from sklearn.compose import ColumnTransformer
@@ -13,10 +12,12 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from ...._types import Estimator, Params
 from ...tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
 from .._fitting import tables_in
-from ..libraries import is_estimator, library_of, package_of, walk
+from ..libraries import is_estimator, library_of, walk
 from ..rewriting import is_search, is_step
+from ._precision import widens_floats
 
 Simplify = Callable[[Table], Table]
 
@@ -25,12 +26,15 @@ def unchanged(X: Table) -> Table:
     return X
 
 
-def choose_simplification(models: list[Any], X: Table, fit_params: Mapping[str, Any]) -> Simplify:
+def choose_simplification(models: list[Estimator], X: Table, fit_params: Params) -> Simplify:
+    """What turns rows like ``X`` into the plainest table that gives the same models."""
     if not is_frame(X) or not all(_ignores_names(model, fit_params) for model in models):
         return unchanged
-    if to_numbers(X) is not None:
-        # Some versions of LightGBM warn of every array that they predict.
-        return _as_numbers if any(package_of(m) == "lightgbm" for m in models) else _as_array
+    if (numbers := to_numbers(X)) is not None:
+        if widens_floats(X, numbers):
+            return partial(_with_plain_names, {})
+        warns = any(library_of(model).warns_of_arrays for model in models)
+        return _as_plain_frame if warns else _as_array
     if not all(library_of(model).takes_categories(model) for model in models):
         return unchanged
     # With no encoder in the way, text can only be meant as categories.
@@ -39,10 +43,10 @@ def choose_simplification(models: list[Any], X: Table, fit_params: Mapping[str, 
         for position, (_, column) in enumerate(infer_numbers(to_pandas(X)).items())
         if column.dtype.kind == "O" and column.dtype != "category"
     }
-    return partial(_as_categories, categories)
+    return partial(_with_plain_names, categories)
 
 
-def _ignores_names(model: Any, fit_params: Mapping[str, Any]) -> bool:
+def _ignores_names(model: Estimator, fit_params: Params) -> bool:
     plain = {name.rpartition("__")[2]: value for name, value in fit_params.items()}
     for part in walk(model):
         library = library_of(part)
@@ -58,7 +62,7 @@ def _ignores_names(model: Any, fit_params: Mapping[str, Any]) -> bool:
     return True
 
 
-def _steps_of(part: Any) -> list[Any]:
+def _steps_of(part: Estimator) -> list[Estimator]:
     """``walk`` passes over those that have no ``get_params``."""
     if isinstance(part, Pipeline | FeatureUnion):
         return [step for _, step in getattr(part, "steps", None) or part.transformer_list]
@@ -75,11 +79,12 @@ def _as_array(X: Table) -> Table:
     return numbers
 
 
-def _as_numbers(X: Table) -> Table:
+def _as_plain_frame(X: Table) -> Table:
     return pd.DataFrame(_as_array(X)).add_prefix("x")
 
 
-def _as_categories(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:
+def _with_plain_names(categories: dict[int, pd.CategoricalDtype], X: Table) -> Table:
+    """Each column keeps its type, but for the text at the positions in ``categories``."""
     frame = infer_numbers(to_pandas(X)).set_axis(
         [f"x{position}" for position in range(X.shape[1])], axis=1
     )

@@ -4,13 +4,56 @@ from enum import Flag, auto
 
 
 class ShortCut(Flag):
-    """A set of short cuts. With none of them, every coalition is fitted by MAPIE itself."""
+    """A set of short cuts. With none of them, every coalition is fitted by MAPIE itself.
+
+    A member stands before those that it builds on.
+    """
 
     NONE = 0
-    PLAIN_TABLES = auto()  # arrays in place of frames
-    ENCODING_ONCE = auto()  # a pipeline's first steps are fitted once
-    LEAN_TRAINER = auto()  # a model is trained without its wrapper and its checks
+    ROWS_AT_ONCE = auto()  # a model predicts many blocks of rows in one call
     LEAST_SQUARES = auto()  # all coalitions are solved from one factorization
+    SPARE_COLUMNS = auto()  # a fit also serves the coalitions without the columns that it ignores
+    LEAN_TRAINER = auto()  # a model is trained without its wrapper and its checks
+    ENCODING_ONCE = auto()  # a pipeline's first steps are fitted once
     DIRECT_SCORES = auto()  # conformity scores come straight from the models' predictions
-    ROWS_AT_ONCE = auto()  # under `online`, a model predicts all blocks of rows in one call
-    ALL = PLAIN_TABLES | ENCODING_ONCE | LEAN_TRAINER | LEAST_SQUARES | DIRECT_SCORES | ROWS_AT_ONCE
+    PLAIN_TABLES = auto()  # arrays in place of frames
+    ALL = (
+        ROWS_AT_ONCE
+        | LEAST_SQUARES
+        | SPARE_COLUMNS
+        | LEAN_TRAINER
+        | ENCODING_ONCE
+        | DIRECT_SCORES
+        | PLAIN_TABLES
+    )
+
+    def __str__(self) -> str:
+        return ", ".join(str(each.name).lower().replace("_", " ") for each in self) or "none"
+
+    @property
+    def requirement(self) -> str:
+        """What a single short cut needs, to say why it is off."""
+        return _REQUIREMENTS[self]
+
+
+_REQUIREMENTS = {
+    ShortCut.ROWS_AT_ONCE: "a predictor that updates itself, with one of MAPIE's plain scores",
+    ShortCut.LEAST_SQUARES: (
+        "LinearRegression or Ridge on float64 without gaps, in a split or cross-conformal "
+        "regressor with one of MAPIE's plain scores, and any steps before it encoded once"
+    ),
+    ShortCut.SPARE_COLUMNS: (
+        "the lean trainer, no step of your own, and columns that LightGBM cannot bundle with loss "
+        "(enable_bundle=False makes sure of that)"
+    ),
+    ShortCut.LEAN_TRAINER: (
+        "direct scores, and LightGBM without column sampling, constraints, early stopping or "
+        "`predict_params`"
+    ),
+    ShortCut.ENCODING_ONCE: (
+        "a pipeline whose first steps treat each column on its own and keep float32 as it is, and "
+        "direct scores or least squares"
+    ),
+    ShortCut.DIRECT_SCORES: "a split or quantile predictor with one of MAPIE's plain scores",
+    ShortCut.PLAIN_TABLES: "a frame, and a model and a score that are known to ignore its names",
+}

@@ -3,32 +3,36 @@
 import threading
 from dataclasses import dataclass
 from enum import IntEnum, auto
-from typing import Any
 
-import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
-from ...._coalitions import Bools, Floats
-from ...tables import Table, take
+from ...._coalitions import Bools
+from ...._types import Estimator
+from ...tables import Table
 from ..libraries import library_of
 from ..rewriting import Reducible
+from ._switches import ShortCut
 
 # scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
 CHECKS = threading.Lock()
-_CHECKED_ROWS = 1_000
 
 
 class Runs(IntEnum):
-    """Where a fit may run when the user asks for workers. Each also allows those before it."""
+    """Where a fit may run when the user asks for workers. The second also allows the first."""
 
-    IN_A_WORKER = auto()  # a process in which it can be kept quiet and seeded
-    IN_THE_CALLER = auto()  # it is so anyway
-    ON_THREADS = auto()  # and nearly all of it passes in compiled code, without the GIL
+    IN_A_WORKER = auto()  # a process, in which it can be kept quiet and seeded
+    ON_THREADS = auto()  # it is quiet and seeded anyway, and runs in compiled code without the GIL
 
 
 @dataclass(frozen=True)
 class Trainer:
+    """Fits ``model`` on a coalition's encoded columns, through the model's own ``fit``."""
+
     model: Reducible
+
+    @property
+    def short_cuts(self) -> ShortCut:
+        return ShortCut.NONE
 
     @property
     def runs(self) -> Runs:
@@ -41,29 +45,17 @@ class Trainer:
         """The form in which it takes its rows, with the same columns."""
         return X
 
-    def fit(self, columns: Bools, X: Table, y: Any) -> Any:
+    def fit(self, columns: Bools, X: Table, y: ArrayLike) -> Estimator:
         """``X`` has just these columns."""
         if columns.any():
             return self._train(columns, X, y)
         with CHECKS:  # the constant model is scikit-learn's
             return self.model.fit(columns, X, y)
 
-    def _train(self, columns: Bools, X: Table, y: Any) -> Any:
+    def _train(self, columns: Bools, X: Table, y: ArrayLike) -> Estimator:
         """What a short cut overrides. There is at least one column."""
         return self.model.fit(columns, X, y)
 
-    def used_columns(self, fitted: Any) -> Bools | None:
+    def used_columns(self, fitted: Estimator) -> Bools | None:
         """Those of its columns that it cannot do without, if the others change nothing."""
         return None
-
-    def training_predictions(self, fitted: Any) -> Floats | None:
-        """Its predictions for the training rows, if fitting has left them at hand."""
-        return None
-
-
-def checked_rows(X: Table, y: Any, *, every_class: bool = False) -> tuple[Table, Any]:
-    """A sample on which a short cut is compared with the user's model."""
-    rows = np.arange(0, X.shape[0], -(-X.shape[0] // _CHECKED_ROWS))
-    if every_class:
-        rows = np.union1d(rows, np.unique(y, return_index=True)[1])
-    return take(X.tocsr() if sparse.issparse(X) else X, rows), y[rows]

@@ -198,7 +198,9 @@ def explainer_of(case, data, predictor=None, **options):
 
     if predictor is None:
         predictor = function if case.as_function else case.build(*data, EVERYTHING)
-    return (ConformalSetExplainer if case.sets else ConformalExplainer)(predictor, *data, **options)
+    if case.sets:
+        return ConformalSetExplainer(predictor, *data, ties="keep", **options)
+    return ConformalExplainer(predictor, *data, **options)
 
 
 def explain(case, explainer, X):
@@ -215,6 +217,7 @@ def result_of(name):
 
 def test_every_adapter_has_a_case():
     tried = {type(result_of(name)[0]._pool.workflow.own_adapter) for name in CASES}
+    tried |= {type(result_of(name)[0]._pool.workflow._featureless) for name in CASES}
     wanted = {kind for family in FAMILIES.values() for kind in family}
     assert {
         kind for kind in wanted - tried if HAS_CONDITIONAL or "Conditional" not in kind.__name__

@@ -1,0 +1,149 @@
+"""Making the adapter for a split, and saying why if MAPIE refuses its settings or rows."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Estimator, Params
+from ..models import map_tables, quiet_fit_params, refittable_copy
+from ..models.rewriting import StepFailed, Unexplainable
+from ..models.short_cuts import ShortCut, Simplify, choose_simplification, unchanged
+from ..tables import Data, take
+from ._adapter import MAIN, Adapter, Request, Settings, Setup
+from ._arguments import for_rows
+from ._mapie import is_mapies, lacks_rows
+from ._resplitting import OWN_SPLIT, Split
+from .families import Family
+
+_TRIAL_LEVEL = 0.5  # for a predictor that has none: it needs the fewest rows
+
+
+@dataclass(kw_only=True)
+class AdapterBuilder:
+    """Holds the checked arguments of an explainer, and makes adapters from them."""
+
+    family: Family
+    settings: Settings  # of our copy of the user's predictor
+    copies: list[Estimator]  # its models, unfitted and seeded for the user's own split
+    data: Data
+    fit_params: Params
+    output_params: Params
+    groups: np.ndarray | None
+    family_arguments: Params
+    seed: int
+    findings: dict = field(default_factory=dict)
+
+    def featureless(self, split: Split = OWN_SPLIT) -> Adapter:
+        """A plain adapter that has fitted nothing of the user's, and serves the empty coalition.
+
+        MAPIE has judged the level and the parameters with it.
+        """
+        setup = replace(self._setup(split, self.settings, ShortCut.NONE), featureless=True)
+        adapter = self.family[-1](setup)
+        if setup.settings.models and (error := _error_without_features(adapter)) is not None:
+            self._explain(error, setup)
+        return adapter
+
+    def adapter(self, split: Split, short_cuts: ShortCut) -> Adapter:
+        """The first adapter of the family that suits, taking only ``short_cuts``."""
+        sizes = (len(rows) for rows in (split.train, split.conformalize) if rows is not None)
+        own_sizes = len(self.data.y_train), self.data.n_pooled - len(self.data.y_train)
+        if any(size < own for size, own in zip(sizes, own_sizes, strict=False)):
+            self.featureless(split)  # it may have too few rows
+        setup = self._setup(split, self._settings_with_habits, short_cuts)
+        try:
+            return next(kind for kind in self.family if kind.suits(setup))(setup)
+        except (Unexplainable, StepFailed) as error:
+            raise StepFailed(f"`{self.family[-1].naming.predictor}`: {error}") from error.__cause__
+
+    @cached_property
+    def _settings_with_habits(self) -> Settings:
+        habits = self.family[-1].habits(self.settings, self.copies, self.data, self.fit_params)
+        return replace(self.settings, habits=habits)
+
+    def _setup(self, split: Split, settings: Settings, short_cuts: ShortCut) -> Setup:
+        data, groups, models, plain = self.data, self.groups, self.copies, self.family[-1]
+        seed = split.seed_from(self.seed)
+        if split.train is not None:
+            data = data.resplit(split.train, split.conformalize)
+            groups = None if groups is None else groups[split.train]
+        if split.key != OWN_SPLIT.key:
+            models = unfitted_copies(settings, self.data, seed, plain.naming.predictor)
+        fit_params = for_rows(self.fit_params, self.data, split.train)
+        fit_params = quiet_fit_params(models[0], fit_params) if models else {}
+        simplify: Simplify = unchanged
+        if ShortCut.PLAIN_TABLES in short_cuts and not plain.reads_tables(settings):
+            simplify = choose_simplification(models, data.X_train, fit_params)
+        if simplify is not unchanged:
+            data = _simplified(data, simplify)
+            fit_params = map_tables(
+                fit_params, lambda X: simplify(self.data.align(X, "fit_params"))
+            )
+        score = plain.fresh_score(settings.score, data.y_train, seed)
+        fresh = replace(settings, models=models, score=score, conformalized=False, fitted_models=[])
+        return Setup(
+            settings=fresh,
+            data=data,
+            fit_params=fit_params,
+            output_params=self.output_params,
+            groups=groups if settings.held_out is False else None,
+            seed=seed,
+            new_folds=split.new_folds,
+            family_arguments=self.family_arguments,
+            short_cuts=short_cuts,
+            findings=self.findings,
+            simplify=simplify,
+        )
+
+    def _explain(self, error: Exception, setup: Setup) -> None:
+        """Raise what it means for the explainer's arguments that even a constant model fails."""
+        plain, data = self.family[-1], setup.data
+        if lacks_rows(error):
+            held_out = data.X_conformalize is not None
+            argument = "X_conformalize" if held_out else "X_train"
+            count = len(data.y_conformalize if held_out else data.y_train)
+            level = max(self.settings.levels or [_TRIAL_LEVEL], key=lambda each: abs(each - 0.5))
+            raise ValueError(
+                f"`{argument}` has {count} rows, too few to conformalize at the confidence level "
+                f"{level}. Use more rows, or a lower confidence_level. Some scores and splitters "
+                "conformalize on only a part of the rows."
+            ) from error
+        if setup.output_params and not _error_without_features(
+            plain(replace(setup, output_params={}))
+        ):
+            argument = plain.naming.output_params
+            raise ValueError(f"`{argument}` does not suit this predictor: {error}") from error
+        # A score of the user's may only lack its columns, which is reported with the coalition.
+        if setup.settings.score is None or is_mapies(setup.settings.score):
+            remedy = plain.remedy(error) or "Check that it works in MAPIE on these rows."
+            raise StepFailed(
+                f"`{plain.naming.predictor}`: MAPIE refuses these settings or rows, whatever "
+                f"the model and the features. {type(error).__name__}: {error}\n{remedy}"
+            ) from error
+
+
+def unfitted_copies(settings: Settings, data: Data, seed: int, argument: str) -> list[Estimator]:
+    sample = take(data.X_train, slice(2))
+    return [refittable_copy(model, sample, seed, argument) for model in settings.models]
+
+
+def _simplified(data: Data, simplify: Simplify) -> Data:
+    return replace(
+        data,
+        X_train=simplify(data.X_train),
+        X_conformalize=None if data.X_conformalize is None else simplify(data.X_conformalize),
+        targets_as_given=(data.y_train, data.y_conformalize),
+    )
+
+
+def _error_without_features(adapter: Adapter) -> Exception | None:
+    data = adapter.data
+    nothing = np.zeros(len(data.column_names), dtype=bool)
+    request = Request(take(data.X_train, slice(1)), data.y_train[:1], _TRIAL_LEVEL)
+    try:
+        predictor = adapter.fit(nothing, MAIN).predictor
+        adapter.predict(predictor, nothing, adapter.prepare(request), MAIN)
+    except (TypeError, ValueError) as error:
+        return error
+    return None
