@@ -1,173 +1,143 @@
-"""Error against the number of fits, on real refit games, for our estimators and shapiq's.
+"""`Surrogate` against permutation sampling and shapiq's estimators, on one split of real data.
 
     python examples/benchmarks/accuracy.py --data-dir DATA
 
-Fits, truths and scores are cached under --output, so a run can be stopped and taken up again.
+Fits, truths and scores are kept under --output, so a run can be stopped and taken up again.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import shapiq.approximator
-from refit_games import ALLOCATIONS, N_SCORED_ROWS, SPECS, VALUES, RefitGame
+from refit_games import EXACT_FEATURES, RefitGames, Spec
 
-from mapie_shapley import Allocation, Game, PermutationSampling, Surrogate, allocate
+from mapie_shapley import (
+    Game,
+    PermutationSampling,
+    ProportionalShapley,
+    Shapley,
+    Surrogate,
+    WeightSystem,
+    allocate,
+)
 
-FITS_PER_FEATURE = (20, 50)
+GAMES = [
+    Spec("diabetes", 10, "LightGBM", "CQR"),
+    Spec("bike", 12, "LightGBM", "LACP"),
+    Spec("wine", 12, "Bayes", "LAC"),
+    Spec("digits", 12, "Bayes", "LAC"),
+    Spec("uscrime", 16, "linear", "LACP"),
+    Spec("uscrime", 40, "linear", "LACP"),
+]
+ALLOCATIONS = {
+    "shapley": Shapley(),
+    "proportional": ProportionalShapley(),
+    "centered": ProportionalShapley(centered=True),
+}
+FITS_PER_FEATURE = (10, 30)
 SHAPIQ = {"LeverageSHAP": {}, "OddSHAP": {}, "RegressionMSR": {"index": "SV"}}
+SHAPIQ_ROWS = 5  # it takes one run for each
+TRUTH_PAIRS = 2_000  # of orders, where the features are too many for an exact truth
 
 
-def orders_within(
-    budget: int, n_players: int, allocation: str, seed: int, proposal: str | None
-) -> PermutationSampling:
-    """The largest run that needs at most `budget` distinct coalitions, found on a free game."""
+def orders_within(budget: int, n_players: int, system: WeightSystem, seed: int) -> object:
+    """The largest run that needs at most `budget` distinct coalitions, found on a free game.
+
+    For proportional weights this is the paper's importance sampling from uniform orders.
+    """
     free = Game(lambda coalitions: 1 + coalitions.sum(axis=1) ** 2, n_players)
-
-    def cost(n_orders: int) -> int:
-        method = PermutationSampling(n_orders, proposal="shapley")
-        return allocate(
-            free, ALLOCATIONS[allocation], method=method, random_state=seed
-        ).n_coalitions
-
     n_orders = budget // n_players - 2
-    while cost(n_orders + 1) <= budget:
+    while True:
+        longer = PermutationSampling(n_orders + 1, proposal="shapley")
+        if allocate(free, system, method=longer, random_state=seed).n_coalitions > budget:
+            return PermutationSampling(n_orders, proposal="shapley")
         n_orders += 1
-    return PermutationSampling(n_orders, proposal=proposal)
 
 
-def run_shapiq(name: str, game: Game, budget: int, seed: int) -> Allocation:
-    seen = set()
-    values = []
-    for row in range(N_SCORED_ROWS):
-
-        def value(coalitions: np.ndarray, row: int = row) -> np.ndarray:
-            coalitions = np.atleast_2d(coalitions).astype(bool)
-            seen.update(map(bytes, coalitions))
-            return game(coalitions)[:, row] - game(np.zeros(game.n_players, bool))[0, row]
-
+def run_shapiq(name: str, game: Game, budget: int, seed: int) -> np.ndarray:
+    empty, values = game(np.zeros(game.n_players, bool))[0], []
+    for row in range(SHAPIQ_ROWS):
         kind = getattr(shapiq.approximator, name)
         estimate = kind(game.n_players, random_state=seed, **SHAPIQ[name]).approximate(
-            budget, value
+            budget, lambda coalitions, row=row: game(coalitions)[:, row] - empty[row]
         )
         values.append([estimate[(player,)] for player in range(game.n_players)])
-    return Allocation(np.array(values), np.full(np.shape(values), np.nan), None, len(seen), True)
+    return np.array(values)
 
 
-def estimates(game: Game, allocation: str, budget: int, seed: int) -> Iterator[tuple]:
-    # For proportional weights the baseline is the paper's importance sampling.
-    proposal = None if allocation == "shapley" else "shapley"
-    methods = {
-        "Surrogate": Surrogate(budget),
-        "permutations": orders_within(budget, game.n_players, allocation, seed, proposal),
-    }
-    for name, method in methods.items():
-        yield name, allocate(game, ALLOCATIONS[allocation], method=method, random_state=seed)
-    for name in SHAPIQ if allocation == "shapley" else ():
-        if hasattr(shapiq.approximator, name):  # they need Python 3.12
-            yield name, run_shapiq(name, game, budget, seed)
+def error(values: np.ndarray, truth: np.ndarray, variances: np.ndarray) -> float:
+    """In the first rows, as many as ``values`` has. A sampled truth's variance is taken out."""
+    truth, variances = truth[: len(values)], variances[: len(values)]
+    return np.sqrt(max(((values - truth) ** 2 - variances).sum(), 0) / (truth**2).sum())
 
 
-def score(estimate: Allocation, truth: np.ndarray, truth_errors: np.ndarray) -> dict:
-    """A sampled truth has errors of its own: they are taken out of the error, and added to the
-    limits."""
-    gaps = estimate.values[:N_SCORED_ROWS] - truth
-    errors = np.hypot(estimate.standard_errors[:N_SCORED_ROWS], truth_errors)
-    squared = max((gaps**2).sum() - (truth_errors**2).sum(), 0)
-    return {
-        "fits": estimate.n_coalitions,
-        "error": np.sqrt(squared) / np.linalg.norm(truth),
-        "coverage": np.nan if np.isnan(errors).any() else (np.abs(gaps) <= 1.96 * errors).mean(),
-    }
-
-
-def measure(source: RefitGame, seed: int) -> Iterator[dict]:
-    for value in VALUES:
-        game = source.game(value)
-        for allocation in ALLOCATIONS:
-            truth = source.truth(value, allocation)
-            for per_feature in FITS_PER_FEATURE if truth else ():
-                case = {"game": str(source.spec), "value": value, "allocation": allocation}
-                for name, estimate in estimates(
-                    game, allocation, per_feature * game.n_players, seed
-                ):
-                    yield (
-                        case
-                        | {"per_feature": per_feature, "method": name}
-                        | score(estimate, *truth)
-                    )
-
-
-def summarize(scores: pd.DataFrame) -> pd.DataFrame:
-    by_case = scores.groupby(["allocation", "game", "value", "per_feature", "method"], sort=False)
-    error, coverage = by_case.error.median().unstack(), by_case.coverage.mean().unstack()
-    table = pd.DataFrame(
-        {
-            "error": error.Surrogate,
-            "/permutations": error.Surrogate / error.permutations,
-            "/best shapiq": error.Surrogate / error.filter(SHAPIQ).min(axis=1),
-            "coverage": coverage.Surrogate,
-            "permutations' coverage": coverage.permutations,
-        }
-    )
-    return table.sort_index(level="allocation", ascending=False, sort_remaining=False)
-
-
-def draw(scores: pd.DataFrame, path: Path) -> None:
-    games = list(scores.game.unique())
-    figure, axes = plt.subplots(
-        len(ALLOCATIONS),
-        len(games),
-        figsize=(2.6 * len(games) + 1, 8),
-        squeeze=False,
-        layout="constrained",
-    )
-    colors = {name: f"C{index}" for index, name in enumerate(scores.method.unique())}
-    for ax in axes.flat:
-        ax.set_visible(False)
-    for (allocation, game), panel in scores[scores.value == "width"].groupby(
-        ["allocation", "game"]
-    ):
-        ax = axes[list(ALLOCATIONS).index(allocation), games.index(game)]
-        for name, runs in panel.groupby("method", sort=False):
-            medians = runs.groupby("per_feature")[["fits", "error"]].median()
-            ax.plot(medians.fits, medians.error, "o-", color=colors[name], label=name)
-        ax.set(visible=True, xlabel="fits", ylim=0)
-        ax.set_title(f"{game}\n{allocation}", fontsize=10)
-    figure.supylabel("relative error of the width's attributions")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
-    figure.savefig(path, dpi=90)
+def measure(games: RefitGames, n_seeds: int) -> Iterator[dict]:
+    game = games.one_split()
+    for allocation, system in ALLOCATIONS.items():
+        if game.n_players <= EXACT_FEATURES:
+            truth = allocate(game, system, method="exact").values
+            variances = np.zeros_like(truth)
+        elif allocation == "shapley":
+            truth, variances = (array[0, 0] for array in games.sampled_splits(1, TRUTH_PAIRS))
+        else:
+            continue
+        for per_feature, seed in product(FITS_PER_FEATURE, range(n_seeds)):
+            budget = per_feature * game.n_players
+            modelled, sampled = (
+                allocate(game, system, method=method, random_state=seed)
+                for method in (
+                    Surrogate(budget),
+                    orders_within(budget, game.n_players, system, seed),
+                )
+            )
+            limits = 1.96 * np.sqrt(modelled.standard_errors**2 + variances)
+            scores = {
+                "error": error(modelled.values, truth, variances),
+                "of means": error(
+                    modelled.values.mean(axis=0, keepdims=True),
+                    truth.mean(axis=0, keepdims=True),
+                    np.zeros(1),
+                ),
+                "coverage": (np.abs(modelled.values - truth) <= limits).mean(),
+                "permutations": error(sampled.values, truth, variances),
+                "first rows": error(modelled.values[:SHAPIQ_ROWS], truth, variances),
+            }
+            for name in SHAPIQ if allocation == "shapley" else ():
+                scores[name] = error(run_shapiq(name, game, budget, seed), truth, variances)
+            yield {"allocation": allocation, "per feature": per_feature} | scores
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data-dir", type=Path, required=True)
     parser.add_argument("--output", type=Path, default=Path("output/accuracy"))
-    parser.add_argument("--games", nargs="+", choices=list(map(str, SPECS)))
+    parser.add_argument("--games", nargs="+", choices=list(map(str, GAMES)))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--n-jobs", type=int, default=-1)
     args = parser.parse_args()
     warnings.simplefilter("ignore")  # small budgets are meant to be noisy here
 
     tables = []
-    for spec in SPECS:
+    for spec in GAMES:
         if args.games is None or str(spec) in args.games:
-            source = RefitGame(spec, args.data_dir, args.output / "cache", args.n_jobs)
-            for seed in range(args.seeds):
-                path = args.output / f"scores-{spec}-{seed}.csv"
-                if not path.exists():
-                    pd.DataFrame(measure(source, seed)).to_csv(path, index=False)
-                tables.append(pd.read_csv(path))
-    scores = pd.concat(tables)
-    print(summarize(scores).round(3).to_string())
-    ours = scores[scores.method.isin(["Surrogate", "permutations"])]
-    pooled = ours.groupby(["game", "allocation", "method"], sort=False).coverage.mean()
-    print(f"\nCoverage over all runs of a game:\n{pooled.unstack([1, 2]).round(3).to_string()}")
-    draw(scores, args.output / "accuracy.png")
+            games = RefitGames(spec, args.data_dir, args.output / "cache", args.n_jobs)
+            path = args.output / f"{spec}-{args.seeds}.csv"
+            if not path.exists():
+                pd.DataFrame(measure(games, args.seeds)).to_csv(path, index=False)
+            tables.append(pd.read_csv(path).assign(game=str(spec)))
+    means = pd.concat(tables).groupby(["allocation", "game", "per feature"], sort=False).mean()
+    table = means[["error", "of means", "coverage"]].assign(
+        **{
+            "over permutations": means.error / means.permutations,
+            "over shapiq's best": means["first rows"] / means[list(SHAPIQ)].min(axis=1),
+        }
+    )
+    print(table.sort_index(level=0, ascending=False, sort_remaining=False).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from .surrogate import MAX_MODELLED, Surrogate, check_players, default_budget
 
 _EXACT_PLAYERS, _EXACT_PLAYERS_IF_CHEAP = 12, 16
 _EXACT_FITS_IF_CHEAP = 2**20  # of all splits together
+_WORTH_BEING_EXACT = 1.25  # times the default budget: so few more fits are quicker than modelling
 _SAMPLED_FITS, _SAMPLED_FITS_IF_CHEAP = 5_000, 60_000
 _MODELLED_FITS_IF_CHEAP = 5_000  # beyond that, the surrogate takes longer than any cheap fits
 _SAMPLED_PER_MODELLED = 10  # orders need about so many times the surrogate's fits for its error
@@ -28,7 +29,7 @@ _SPLITS, _MOST_SPLITS = 32, 128  # for the default budget, and for any
 _SPLITS_OF_NAMED_METHOD = 8  # it runs in full on each
 _MOST_MARGIN_SPLITS = 8  # Student's t is then within a fifth of its limit
 _FITS_PER_MARGIN_SPLIT = 1_250  # more of them, so that each group of splits has some
-_MARGIN_SHARE = 0.4  # of the budget
+_MARGIN_SHARE = 0.25  # of the budget
 
 # What honest limits take at least.
 _FEWEST_ORDERS, _FEWEST_ORDERS_PER_SPLIT = 9, 2
@@ -89,9 +90,12 @@ class _Budget:
         self._splits, self._with_margins = n_splits, with_margins
         self._all = 2**n_players
         self._fewest_exact = (n_splits or 2) * self._all
-        self._exact_only = not can_sample(system) or self._fewest_exact <= self._fewest_estimated(
-            True
-        )
+        # Weights that differ by row need the players alone in each split, and are slow to model.
+        self._by_row = weighs_by_row(system)
+        self._usual_splits = _SPLITS // 2 if self._by_row else _SPLITS
+        self._margins = Outline(n_players, 1, system).fits_of_margins
+        tiny = self._fewest_exact <= self._fewest_estimated(all_margins=True)
+        self._exact_only = tiny or not can_sample(system)
 
     def fewest(self) -> int:
         if self._exact_only:
@@ -115,7 +119,7 @@ class _Budget:
             return self._exact(self._splits or min(max_fits // self._all, _MOST_SPLITS))
         most_modelled = _MODELLED_FITS_IF_CHEAP if cheap else MAX_MODELLED * n_splits
         if not is_built_in(self._system) or (
-            max_fits >= _SAMPLED_PER_MODELLED * most_modelled and not weighs_by_row(self._system)
+            max_fits >= _SAMPLED_PER_MODELLED * most_modelled and not self._by_row
         ):
             return self._sampled_within(max_fits, n_splits)
         budget = max(min(max_fits, most_modelled), fewest)
@@ -126,19 +130,23 @@ class _Budget:
         players, system = self._players, self._system
         # From 13 to 16 players, 1,000 fits leave too much of a noisy model's error.
         shared = 2_000 if _EXACT_PLAYERS < players <= 16 else default_budget(players)
-        n_splits = self._splits or _SPLITS
+        n_splits = self._splits or self._usual_splits
         if cheap:
-            exact_players = _EXACT_PLAYERS_IF_CHEAP if self._splits else _EXACT_PLAYERS
-            exact = players <= exact_players and n_splits * self._all <= _EXACT_FITS_IF_CHEAP
+            # Beyond 12 players, orders over many splits beat the exact splits of the same time.
+            players_up_to = (
+                _EXACT_PLAYERS_IF_CHEAP if self._splits or self._by_row else _EXACT_PLAYERS
+            )
+            exact = players <= players_up_to and n_splits * self._all <= _EXACT_FITS_IF_CHEAP
         else:
-            exact = n_splits * self._all <= (2**_EXACT_PLAYERS if n_splits == 1 else shared)
+            affordable = 2**_EXACT_PLAYERS if n_splits == 1 else _WORTH_BEING_EXACT * shared
+            exact = n_splits * self._all <= affordable
         if exact:
             return self._exact(n_splits)
         if self._exact_only:
             return self._exact(self._splits or min(max(shared // self._all, 4), _SPLITS))
         # Many cheap orders beat the few thousand coalitions that a surrogate can digest, unless
         # they have to be reweighted for each row.
-        if is_built_in(system) and (not cheap or weighs_by_row(system)):
+        if is_built_in(system) and (not cheap or self._by_row):
             budget = default_budget(players) if n_splits == 1 else shared
             budget = max(budget, self._fewest_estimated(all_margins=False))
             return self._modelled(budget, min(self._n_splits(budget), n_splits), False)
@@ -154,18 +162,11 @@ class _Budget:
         """A small budget is divided as evenly between splits and within them as it can be."""
         if self._splits is not None:
             return self._splits
-        wanted = min(isqrt(budget), max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
-        if weighs_by_row(
-            self._system
-        ):  # each split needs its players alone, and is slow to allocate
-            wanted = min(wanted, int(_MARGIN_SHARE * budget) // self._players, _SPLITS // 2)
+        wanted = min(isqrt(budget) + 1, max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
+        if self._by_row:
+            wanted = min(wanted, budget // (3 * self._players), self._usual_splits)
         affordable = (budget - self._margin_splits(budget) * self._margins) // self._least_share
         return max(min(wanted, affordable), _FEWEST_ESTIMATED_SPLITS)
-
-    @property
-    def _margins(self) -> int:
-        """What its margins add to the fits of a split."""
-        return Outline(self._players, 1, self._system).fits_of_margins
 
     @property
     def _least_share(self) -> int:

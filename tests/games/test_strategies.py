@@ -295,7 +295,7 @@ def test_the_planned_coalitions_are_those_asked_for(method, system, n_splits):
 def test_auto_shares_one_budget(n_players, cheap, system):
     eight = planned("auto", n_players, 8, system, cheap)
     assert (
-        len(set(eight)) == len(eight) <= (60_000 if cheap else 1_000 if n_players <= 12 else 5_000)
+        len(set(eight)) == len(eight) <= (60_000 if cheap else 1_024 if n_players <= 12 else 5_000)
     )
 
 
