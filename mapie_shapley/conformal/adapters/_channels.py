@@ -6,17 +6,11 @@ probabilities, and then for each level whether MAPIE's set holds the class, and 
 does if ties are broken at random. A chance is NaN where that cannot be known.
 """
 
-import copy
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
-from mapie.conformity_scores import ResidualNormalisedScore
-from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 
 from ..._coalitions import Bools, Floats
+from ..._types import Params, Predictor
 from ..tables import Table
-from ._mapie import Told, private_access
 
 PREDICTION, DISPERSION = 0, -1
 
@@ -37,18 +31,11 @@ def stack_sets(probabilities: Floats, sets: Bools, chances: Floats | Bools) -> F
     return np.vstack([probabilities.T, blocks], dtype=float)
 
 
-def interval_channels(regressor: Any, X: Table, params: Mapping[str, Any]) -> Floats:
-    if type(regressor) is ConformalizedQuantileRegressor:
-        return _quantile_channels(regressor, X, params)
-    channels = stack_intervals(regressor.predict_interval(X, **params), X.shape[0])
-    if not isinstance(regressor, SplitConformalRegressor):
-        return channels
-    with private_access():
-        score = regressor._mapie_regressor.conformity_score
-    return with_dispersion(channels, score, X)
+def interval_channels(regressor: Predictor, X: Table, params: Params) -> Floats:
+    return stack_intervals(regressor.predict_interval(X, **params), X.shape[0])
 
 
-def stack_intervals(result: Any, n_rows: int) -> Floats:
+def stack_intervals(result: object, n_rows: int) -> Floats:
     if not (isinstance(result, tuple | list) and len(result) == 2) or (
         np.size(result[0]) != n_rows or np.shape(result[1])[:2] != (n_rows, 2)
     ):
@@ -58,36 +45,3 @@ def stack_intervals(result: Any, n_rows: int) -> Floats:
         )
     bounds = np.reshape(result[1], (n_rows, 2, -1)).transpose(2, 1, 0).reshape(-1, n_rows)
     return np.vstack([np.ravel(result[0]), bounds], dtype=float)
-
-
-def with_dispersion(channels: Floats, score: Any, X: Table) -> Floats:
-    if not isinstance(score, ResidualNormalisedScore):
-        return channels
-    with private_access():
-        model = score.residual_estimator_
-    scale = np.asarray(model.predict(X), dtype=float).ravel()
-    return np.vstack([channels, scale if score.prefit else np.exp(scale)])
-
-
-def _quantile_channels(regressor: Any, X: Table, params: Mapping[str, Any]) -> Floats:
-    below, above = quantile_corrections(regressor, params)
-    with private_access():
-        models, options = regressor._mapie_quantile_regressor.estimators_, regressor._predict_params
-    lower, upper, median = (
-        np.ravel(model.predict(copy.deepcopy(X), **options)).astype(float) for model in models
-    )
-    return np.vstack([median, lower + below, upper + above])
-
-
-def quantile_corrections(regressor: Any, params: Mapping[str, Any]) -> tuple[float, float]:
-    """What CQR adds to each quantile.
-
-    Where it sees bounds cross, MAPIE sets up the user's logging. So it is shown one at a time.
-    """
-    regressor = copy.copy(regressor)
-    with private_access():
-        inner = regressor._mapie_quantile_regressor = copy.copy(regressor._mapie_quantile_regressor)
-    inner.estimators_ = [Told(column) for column in range(3)]
-    rows = np.array([[0, np.nan, np.nan], [np.nan, 0, np.nan]])
-    bounds = regressor.predict_interval(rows, **params)[1]
-    return bounds[0, 0, 0], bounds[1, 1, 0]

@@ -4,15 +4,16 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...._coalitions import Bools, Floats
 from ...._logging import Attempt
+from ...._types import Estimator, Predictor
 from ...tables import Data, Table, convert_like, is_frame, take, typical_row
-from .._adapter import Adapter, Request, Settings, Setup, view
-from .._mapie import private_access, without_draws
+from .._adapter import MAIN, Adapter, Request, Settings, Setup, view
+from .._mapie import Score, private_access, without_draws
 from ._arrays_to_tables import FromArrays, as_array
 from ._cutoffs import ready_to_predict
 from ._scale_model import score_with
@@ -27,9 +28,13 @@ _NEGLIGIBLE = 1e-8
 
 @dataclass(frozen=True)
 class _MapOfCoalition:
-    """The user's feature map sees all columns, the absent ones held, so that its groups merge."""
+    """A feature map for the ``columns`` of a coalition.
 
-    function: Callable[[Any], Any] | None  # None: one group for all rows
+    The user's ``function`` still sees all columns. The absent ones are held at their ``typical``
+    values, so that the groups that rest on them merge.
+    """
+
+    function: Callable[[Table], ArrayLike] | None  # None: one group for all rows
     columns: Bools
     typical: np.ndarray
     like: Table | None  # None, unless it picks by name and so needs a frame
@@ -80,14 +85,14 @@ class _Conditional(Adapter):
             self._map(sample)
 
     @staticmethod
-    def copy_of(predictor: Any) -> Any:
+    def copy_of(predictor: Predictor) -> Predictor:
         return copy.deepcopy(_without_problem(copy.copy(predictor)))
 
     @staticmethod
     def reads_tables(settings: Settings) -> bool:
         return True
 
-    def _build(self, model: Any, score: Any, X: Table, columns: Bools) -> Any:
+    def _build(self, model: Estimator, score: Score, X: Table, columns: Bools) -> Predictor:
         """``X`` has the coalition's columns of the conformalization rows."""
         function = self._map.function if columns.any() else None
         feature_map = replace(self._map, function=function, columns=columns)
@@ -103,7 +108,13 @@ class _Conditional(Adapter):
         predictor.rng = copy.deepcopy(options["rng"])  # every coalition draws as the user's would
         return predictor
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def predictor(self, columns: Bools) -> Predictor:
+        if isinstance(self.data.X_train, np.ndarray):
+            return super().predictor(columns)
+        # MAPIE makes an array of a table, so the stand-in that turns it back has to stay.
+        return self.fit(columns, MAIN).predictor
+
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             with private_access():
                 name = f"_mapie_{self.naming.predictor}"
@@ -113,43 +124,49 @@ class _Conditional(Adapter):
 
 
 class ConditionalAdapter(_Conditional, SplitAdapter):
+    """ConditionalSplitConformalRegressor."""
+
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         return _with_own_options(SplitAdapter.read(predictor), predictor)
 
-    def conformalize(self, models: list[Any], X: Table, y: Floats, columns: Bools) -> Any:
+    def conformalize(
+        self, models: list[Estimator], X: Table, y: Floats, columns: Bools
+    ) -> Predictor:
         X = view(X, columns)
         score = score_with(self.settings.score, models, partial(FromArrays, like=X))
         regressor = without_draws(self._build(models[0], score, X, columns))
         regressor.conformalize(as_array(X), y, self.settings.predict_params)
         return _without_problem(regressor)
 
-    def channels(self, predictor: Any, request: Request) -> Floats:
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
         with ready_to_predict(predictor) as regressor:
             return super().channels(regressor, Request(as_array(request.X).copy()))
 
 
 class ConditionalSetAdapter(_Conditional, SplitSetAdapter):
+    """ConditionalSplitConformalClassifier."""
+
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         return _with_own_options(SplitSetAdapter.read(predictor), predictor)
 
-    def conformalize(self, model: Any, X: Table, y: Any, columns: Bools) -> Any:
+    def conformalize(self, model: Estimator, X: Table, y: np.ndarray, columns: Bools) -> Predictor:
         X = view(X, columns)
         classifier = self._build(model, copy.deepcopy(self.settings.score), X, columns)
         return _without_problem(self.conformalize_built(classifier, as_array(X), y))
 
-    def ask(self, predictor: Any, X: Table) -> Predicted:
+    def ask(self, predictor: Predictor, X: Table) -> Predicted:
         return super().ask(predictor, as_array(X).copy())
 
 
-def _with_own_options(settings: Settings, predictor: Any) -> Settings:
+def _with_own_options(settings: Settings, predictor: Predictor) -> Settings:
     options = {name: getattr(predictor, name) for name in ("randomize", "exact", "rng")}
     # Where the map is rank deficient, MAPIE has replaced it by a projection.
     options["feature_map"] = vars(predictor).get("feature_map_orig", predictor.feature_map)
     return replace(settings, options=settings.options | options)
 
 
-def _without_problem(predictor: Any) -> Any:
+def _without_problem(predictor: Predictor) -> Predictor:
     predictor.cvx_problem = None  # large, and never solved for a finite map
     return predictor

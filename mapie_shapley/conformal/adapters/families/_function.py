@@ -1,16 +1,23 @@
 """A function of the user's, which builds a conformalized predictor from any columns."""
 
 import copy
-from typing import Any
 
-from ...._coalitions import Bools
-from .._adapter import Adapter, Fit, Part, Settings, view
+from ...._coalitions import Bools, Floats
+from ...._types import Predictor
+from .._adapter import Adapter, Fit, Part, Request, Settings, view
+from ._any_regressor import any_interval_channels
+from ._cutoffs import ready_to_predict
+from ._regression_scores import ScoredRegression
 from ._set_channels import SetAdapter
 
 
 class FunctionAdapter(Adapter):
+    """A function that returns a regressor. It does all the fitting, and has no settings."""
+
+    remedy = staticmethod(ScoredRegression.remedy)
+
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         return Settings(
             kind=predictor, models=[], score=None, levels=None, predict_params={}, held_out=None
         )
@@ -34,6 +41,12 @@ class FunctionAdapter(Adapter):
             )
         return Fit(predictor)
 
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
+        with ready_to_predict(predictor) as regressor:
+            return any_interval_channels(regressor, request.X, self.setup.output_params)
+
 
 class SetFunctionAdapter(SetAdapter, FunctionAdapter):
+    """A function that returns a classifier."""
+
     rows_together = True  # its sets may be randomized

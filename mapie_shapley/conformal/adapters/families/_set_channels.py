@@ -41,6 +41,9 @@ class SetAdapter(Adapter):
             chances = self._ties.chances(predictor, predicted)
         return stack_sets(predicted.probabilities.mean(axis=0), predicted.sets, chances)
 
+    def unit(self, channels: Floats) -> float:
+        return 1.0
+
     @cached_property
     def _ties(self) -> TieSharing:
         return TieSharing(self.setup.output_params.get(SCORE_PARAMS) or {})

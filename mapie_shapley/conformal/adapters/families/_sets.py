@@ -1,7 +1,6 @@
 """SplitConformalClassifier and CrossConformalClassifier, with any score."""
 
 import copy
-from typing import Any
 
 import numpy as np
 from mapie.classification import SplitConformalClassifier
@@ -11,7 +10,6 @@ from sklearn.model_selection import BaseShuffleSplit
 from ...._coalitions import Bools
 from ...._types import Estimator, Predictor
 from ...models import ConstantClassifier, is_fitted
-from ...models.rewriting import read_model
 from ...tables import Data, Table, take
 from .._adapter import Adapter, Fit, Part, Settings, Setup, view
 from .._arguments import as_dict
@@ -21,13 +19,15 @@ from ._set_channels import SCORE_PARAMS, SetAdapter, check_class_order
 
 
 class Classification(SetAdapter):
+    """What MAPIE's own classifiers share. ``seed`` serves the draws of a randomized score."""
+
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         inner = predictor._mapie_classifier
         models = [LogisticRegression() if inner.estimator is None else inner.estimator]
         options = {"random_state": inner.random_state}
         if held_out := isinstance(predictor, SplitConformalClassifier):
-            done, fitted = predictor._is_conformalized, models[: predictor._is_fitted]
+            done, fitted = predictor._is_conformalized, models if predictor._is_fitted else []
         else:
             done, fitted = predictor.is_fitted_and_conformalized, []
             options["cv"] = inner.estimator_.cv if done else inner.cv
@@ -51,7 +51,7 @@ class Classification(SetAdapter):
         self.rows_together = params.get("include_last_label") == "randomized"
         self.seed = integer_seed(self.settings.options["random_state"], setup.seed)
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if not settings.conformalized:
             return None
         with private_access():
@@ -63,7 +63,7 @@ class Classification(SetAdapter):
 
 
 class SplitClassification(Classification):
-    """What does not depend on how a coalition is fitted."""
+    """A split classifier, apart from how a coalition's model is fitted."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -75,14 +75,14 @@ class SplitClassification(Classification):
                 "hold them, but nothing calibrates how often. Use a stratified split."
             )
 
-    def conformalize(self, model: Any, X: Table, y: Any, columns: Bools) -> Any:
+    def conformalize(self, model: Estimator, X: Table, y: np.ndarray, columns: Bools) -> Predictor:
         return self.conformalize_built(self.build(Prefit(model)), view(X, columns), y)
 
-    def build(self, model: Any) -> Any:
+    def build(self, model: Estimator) -> Predictor:
         score = copy.deepcopy(self.settings.score)
         return SplitConformalClassifier(model, self.settings.levels, score)
 
-    def conformalize_built(self, classifier: Any, X: Table, y: Any) -> Any:
+    def conformalize_built(self, classifier: Predictor, X: Table, y: np.ndarray) -> Predictor:
         with private_access():
             inner, classes = classifier._mapie_classifier, np.asarray(self.data.classes)
         inner.random_state = self.seed
@@ -92,7 +92,7 @@ class SplitClassification(Classification):
         vars(inner).pop("_get_classes_info", None)
         return classifier
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             return super().finish_own(predictor, settings, data)
         model = next(iter(settings.fitted_models), None)
@@ -104,19 +104,21 @@ class SplitClassification(Classification):
 
 
 class SplitSetAdapter(SplitClassification):
-    """MAPIE is given the coalition's columns, as a score of the user's may read them."""
+    """The plain way: MAPIE is given the coalition's columns, which a user's score may read."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._model = read_model(setup.settings.models[0], ConstantClassifier(), setup.training())
+        self._model = setup.read_model(setup.settings.models[0], ConstantClassifier())
 
     def fit(self, columns: Bools, part: Part) -> Fit:
         data = self.data
-        model = self._model.fit(columns, view(data.X_train, columns), data.y_train)
+        model = self._model.fit(columns, view(data.X_train, columns), data.targets_as_given[0])
         return Fit(self.conformalize(model, data.X_conformalize, data.y_conformalize, columns))
 
 
 class CrossSetAdapter(Classification, FoldAdapter):
+    """A cross-conformal classifier, whose folds MAPIE fits itself."""
+
     def __init__(self, setup: Setup) -> None:
         Classification.__init__(self, setup)
         FoldAdapter.__init__(self, setup, ConstantClassifier())

@@ -3,17 +3,17 @@
 import copy
 from functools import partial
 from inspect import signature
-from typing import Any
 
 from mapie.conformity_scores import AbsoluteConformityScore
 from mapie.regression import TimeSeriesRegressor
 
 from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Params, Predictor
 from ...models import constant_regressor
 from ...models.short_cuts import ShortCut
 from ...tables import Data, Table
 from .._adapter import Fit, Part, Request, Settings, Setup, view
-from .._channels import stack_intervals, with_dispersion
+from .._channels import stack_intervals
 from .._mapie import Prefit, is_mapies
 from ._folds import FoldRegression
 from ._online import Online
@@ -23,6 +23,7 @@ from ._scale_model import (
     has_scale_model,
     own_models,
     score_with,
+    with_dispersion,
     with_scale_model,
 )
 from ._unscored_rows import leaving_unscored
@@ -30,10 +31,12 @@ from ._updating import block_by_block, ready_for_blocks
 
 
 class TimeSeriesAdapter(WithScaleModel, FoldRegression):
+    """EnbPI or ACI, on resamples or around a prefit model."""
+
     level_comes_with_call = True
 
     @staticmethod
-    def read(predictor: Any) -> Settings:
+    def read(predictor: Predictor) -> Settings:
         done = hasattr(predictor, "conformity_scores_")
         score = predictor.conformity_score or AbsoluteConformityScore(sym=predictor.default_sym_)
         models = with_scale_model(predictor.estimator, score)
@@ -46,7 +49,6 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
             options["random_state"] = predictor.estimator_.cv.random_state
         elif done:  # it holds the folds that were really drawn
             options["cv"] = predictor.estimator_.cv
-        fitted = models[:prefit]
         return Settings(
             kind=type(predictor),
             models=models,
@@ -55,7 +57,7 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
             predict_params={},
             held_out=prefit,
             conformalized=done,
-            fitted_models=fitted,
+            fitted_models=models[:1] if prefit else [],
             options=options,
         )
 
@@ -78,9 +80,8 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
         if self._online is not None:
             self.rows_together = self.needs_outcomes = True
             self._check_online(self._online)
-        # Other scores read the rows themselves.
-        scores_predictions = is_mapies(self.settings.score) and self._scale is None
-        self._at_once = scores_predictions and ShortCut.ROWS_AT_ONCE in setup.short_cuts
+            if is_mapies(self.settings.score) and self._scale is None:  # others read the rows
+                self.short_cuts |= setup.short_cuts & ShortCut.ROWS_AT_ONCE
 
     def _check_online(self, online: Online) -> None:
         if online.gamma is not None and self.options["method"] != "aci":
@@ -99,7 +100,7 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
     def fit(self, columns: Bools, part: Part) -> Fit:
         data, prefit, fitted = self.data, self.settings.held_out, None
         if prefit or (self._scale is not None and self._scale.prefit):
-            fitted = self.model.fit(columns, view(data.X_train, columns), data.y_train)
+            fitted = self.model.fit(columns, view(data.X_train, columns), data.targets_as_given[0])
         scale = [] if self._scale is None else [self._scale.on(columns, fitted)]
         if prefit:
             X = view(data.X_conformalize, columns)
@@ -109,14 +110,14 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
             self._fit([model, *scale], view(data.X_train, columns), data.y_train, fit_params)
         )
 
-    def _fit(self, models: list[Any], X: Table, y: Floats, fit_params: dict[str, Any]) -> Any:
+    def _fit(self, models: list[Estimator], X: Table, y: Floats, fit_params: Params) -> Predictor:
         score = score_with(self.settings.score, models)
         regressor = TimeSeriesRegressor(models[0], **self.arguments() | {"conformity_score": score})
         params = _fit_arguments(fit_params) | {"predict_params": self.settings.predict_params}
         with leaving_unscored(self.unscored, regressor):
             return regressor.fit(X, y, groups=self.groups, **params)
 
-    def finish_own(self, predictor: Any, settings: Settings, data: Data) -> Any:
+    def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             return super().finish_own(predictor, settings, data)
         if (models := own_models(settings, self.settings.models, data)) is None:
@@ -124,22 +125,22 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
         X = copy.deepcopy(data.X_conformalize)
         return self._fit([Prefit(models[0]), *models[1:]], X, data.y_conformalize, {})
 
-    def channels(self, predictor: Any, request: Request) -> Floats:
+    def channels(self, predictor: Predictor, request: Request) -> Floats:
         regressor, X = _scratch_copy(predictor), request.X
         params = self.setup.output_params | {"confidence_level": request.level}
         if (online := self._online) is None:
             return _predict(regressor, X, params | self.settings.predict_params)
         if online.gamma:  # which may drive the level to one; a `value` function can clip that
             params = {"allow_infinite_bounds": True} | params
-        predict_params = self.settings.predict_params
-        rows = ready_for_blocks(regressor, X, online, predict_params, at_once=self._at_once)
+        at_once = ShortCut.ROWS_AT_ONCE in self.short_cuts
+        rows = ready_for_blocks(regressor, X, online, self.settings.predict_params, at_once=at_once)
         return block_by_block(
             regressor, rows, request.y, online, partial(_predict, regressor, params=params)
         )
 
 
-def _scratch_copy(regressor: Any) -> Any:
-    """Predicting and updating change these parts of it, but never its models."""
+def _scratch_copy(regressor: Predictor) -> Predictor:
+    """A copy of those parts that predicting and updating change. It shares the models."""
     regressor = copy.copy(regressor)
     for name in ("conformity_scores_", "conformity_score_function_", "current_alpha", "estimator_"):
         if hasattr(regressor, name):
@@ -147,12 +148,12 @@ def _scratch_copy(regressor: Any) -> Any:
     return regressor
 
 
-def _predict(regressor: Any, X: Table, params: dict[str, Any]) -> Floats:
+def _predict(regressor: Predictor, X: Table, params: Params) -> Floats:
     channels = stack_intervals(regressor.predict(X, **params), X.shape[0])
     return with_dispersion(channels, regressor.conformity_score_function_, X)
 
 
-def _fit_arguments(fit_params: dict[str, Any]) -> dict[str, Any]:
+def _fit_arguments(fit_params: Params) -> Params:
     """Older MAPIE takes the weights as an argument of their own."""
     params = dict(fit_params)
     if "sample_weight" in signature(TimeSeriesRegressor.fit).parameters:

@@ -12,6 +12,7 @@ from .._channels import DISPERSION, PREDICTION, bound_channels
 from ._value import Value
 
 _CLEARLY_DIFFERENT = 0.005  # of the mean width
+_MANY_ON_A_BOUND = 0.02  # of the outcomes
 _OTHER_FIT = (
     "Likely causes: other training or conformalization rows, a transformed target, missing "
     "`fit_params`, or an unseeded model or score (set its random_state)."
@@ -100,6 +101,20 @@ class IntervalValue(Value):
                 "`value`: 'interval_score' needs the intervals' level, which the function's result "
                 "does not state. Pass it as `confidence_level`."
             )
+
+    def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
+        if self.key != "coverage" or y is None or not _is_numbers(y):
+            return None
+        bounds = featureless[list(bound_channels(self.level_index))]
+        count = np.isclose(bounds, y, rtol=1e-12, atol=1e-9 * np.ptp(y * 1.0)).any(axis=0).sum()
+        if count <= max(_MANY_ON_A_BOUND * len(y), 1):
+            return None
+        return (
+            f"Without features, {count:,} of the {len(y):,} outcomes lie exactly on a bound, as "
+            "the target has few levels. That interval covers more than was asked, so any column "
+            "that breaks the ties, even noise, is credited with lowering the coverage. Add a "
+            "column of noise to see by how much."
+        )
 
     def compute(
         self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False

@@ -88,9 +88,9 @@ class Value(ABC):
     def check(self, channels: Floats) -> None:
         """Raise if predictions such as these do not have this value."""
 
+    @abstractmethod
     def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
         """A warning, if the empty coalition's channels show ties that distort this value."""
-        return None
 
     @abstractmethod
     def compute(
