@@ -1,4 +1,6 @@
-"""Prediction sets against the plain loop."""
+"""Prediction sets against the plain loop, which keeps their ties."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,12 +19,14 @@ from sklearn.model_selection import TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from mapie_shapley import ConformalExplainer, ConformalSetExplainer, load, save
+import mapie_shapley
+from mapie_shapley import ConformalExplainer, load, save
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Sets are empty", "ignore:X does not have valid", "error:A refit on"
 )
 
+ConformalSetExplainer = partial(mapie_shapley.ConformalSetExplainer, ties="keep")
 DATA, X_TEST = make_classes(n_held_out=200, n_test=30)
 MODEL = LogisticRegression()
 RANDOMIZED = {"conformity_score_params": {"include_last_label": "randomized"}}
@@ -258,3 +262,37 @@ def test_the_mean_over_splits_is_saved_and_drawn(tmp_path):
     assert_allclose(size.error_std, np.std(each, axis=0, ddof=1) / np.sqrt(3), atol=1e-12)
     assert size.output_names == "size"
     assert shap.plots.waterfall(size[0], show=False).figure.axes[0].has_data()
+
+
+class Backwards(LogisticRegression):
+    """Lists its classes backwards, when it is fitted on the given numbers of rows and columns."""
+
+    def __init__(self, shape=None):
+        super().__init__()
+        self.shape = shape
+
+    def fit(self, X, y):
+        super().fit(X, y)
+        if X.shape == self.shape:
+            self.classes_, self.coef_ = self.classes_[::-1], self.coef_[::-1]
+            self.intercept_ = self.intercept_[::-1]
+        return self
+
+
+@pytest.mark.parametrize(
+    "classifier",
+    [
+        unfitted(Backwards((160, 3))),
+        unfitted(Backwards((160, 2))),
+        SplitConformalClassifier(Backwards((160, 3)).fit(*DATA[:2])),
+        CrossConformalClassifier(Backwards((120, 1)), cv=4, random_state=0),
+        lambda *data: unfitted(Backwards((160, 1))).fit(*data[:2]).conformalize(*data[2:]),
+    ],
+    ids=["all columns", "some columns", "prefit", "folds", "function"],
+)
+def test_classes_out_of_order_are_refused(classifier):
+    data = DATA[:2] if isinstance(classifier, CrossConformalClassifier) else DATA
+    with pytest.raises(
+        ValueError, match=r"in the order \[('mid', 'low', 'high'|2, 1, 0)\].*sorted"
+    ):
+        ConformalSetExplainer(classifier, *data)(X_TEST, value="probability", label="mid")

@@ -11,7 +11,7 @@ from oracle import by_orders, change_tables, columns, make_data, subsets
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import TimeSeriesSplit
+from sklearn.model_selection import KFold, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -19,7 +19,7 @@ from sklearn.tree import DecisionTreeRegressor
 from mapie_shapley import ConformalExplainer, Online
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(?s).*(at least one point|empty slice|behavior has|never holds|Deprecated)",
+    "ignore:(?s).*(at least one point|empty slice|behavior has|never holds|Deprecated|in divide)",
     "error:A refit on",
 )
 
@@ -115,6 +115,52 @@ def test_online_with_a_frame_and_a_pipeline_by_name(score):
     online = Online(gamma=0.02)
     explainer = ConformalExplainer(make(model), frame(X), Y, online=online)
     assert_same(explainer, loop(make, online), frame(X_TEST))
+
+
+class Forecaster(Ridge):
+    """Takes the rows of a call for the next steps, along which a trend goes on."""
+
+    def predict(self, X):
+        return super().predict(X) + 0.1 * np.arange(len(X))
+
+
+class Centring(Ridge):
+    """Centres a single column on the rows of the call, so that only some subsets show it."""
+
+    def predict(self, X):
+        return super().predict(X - X.mean() if X.shape[1] == 1 else X)
+
+
+@pytest.mark.parametrize("online", [Online(), Online(3, gamma=0.02)])
+@pytest.mark.parametrize("kind", [Forecaster, Centring])
+def test_a_model_whose_predictions_depend_on_the_other_rows(kind, online):
+    def make(model):
+        return TimeSeriesRegressor(kind() if isinstance(model, Ridge) else model, "aci", KFold(2))
+
+    assert_same(ConformalExplainer(make(Ridge()), X, Y, online=online), loop(make, online))
+
+
+@pytest.mark.parametrize(("short_cuts", "is_few"), [(True, True), (False, False)])
+def test_other_models_predict_all_rows_at_once(short_cuts, is_few, monkeypatch):
+    regressor = TimeSeriesRegressor(Ridge(), cv=KFold(2))
+    explainer = ConformalExplainer(regressor, X[:, :1], Y, online=Online(), short_cuts=short_cuts)
+    explainer(X_TEST[:, :1], Y_TEST, confidence_level=0.8)
+    calls, predict = [], Ridge.predict
+    monkeypatch.setattr(Ridge, "predict", lambda *given: calls.append(1) or predict(*given))
+    explainer(X_LATER[:, :1], Y_LATER, confidence_level=0.8)
+    assert calls and (len(calls) < len(X_LATER)) == is_few
+
+
+def test_an_infinite_interval_can_be_clipped():
+    regressor = TimeSeriesRegressor(Ridge(), "aci", KFold(2))
+    explainer = ConformalExplainer(regressor, X, Y, online=Online(gamma=0.5, update=False))
+    rows = X_TEST[:4], Y_TEST[:4] + 50
+    with pytest.raises(ValueError, match=r"not finite.*`gamma`.*`value` function that clips"):
+        explainer(*rows, confidence_level=0.8)
+    width = explainer(
+        *rows, confidence_level=0.8, value=lambda i: np.minimum(i.upper - i.lower, 99)
+    )
+    assert width.base_values[0] < width.base_values[1] == 99
 
 
 def test_prefit():
