@@ -1,6 +1,6 @@
 """The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -22,7 +22,7 @@ from ._mapie import private_access
 from ._naming import Naming
 from ._resplitting import OWN_SPLIT, Split, half_samples, splits_of
 from ._short_cut_check import checked_adapter, short_cuts_of
-from .families import Family, as_mapie_class, check_family_arguments, levels_of
+from .families import Family, as_mapie_class, check_family_arguments, levels_of, value_for
 from .values import Value
 
 _REFERENCE_ROWS = 64
@@ -62,21 +62,21 @@ class Workflow:
         with private_access():
             settings = plain.read(predictor)
         self.name = getattr(settings.kind, "__name__", type(predictor).__name__)
-        self.levels = settings.levels
+        self.levels, self.is_function = settings.levels, not settings.models
         self.level_comes_with_call = plain.level_comes_with_call
         fit_params = with_checked_weights(as_dict(arguments.fit_params, "fit_params"), data)
         output_params = as_dict(arguments.output_params, self.naming.output_params)
         groups = checked_groups(arguments.groups, data)
         check_rows(settings, data)
         check_family_arguments(family, arguments.family_arguments, self.name)
-        if not settings.models and (arguments.fit_params or arguments.predict_params):
+        if self.is_function and (arguments.fit_params or arguments.predict_params):
             raise ValueError(
                 f"`fit_params` and `predict_params` have no effect when `{self.naming.predictor}` "
                 "is a function. Leave them out, and pass them to MAPIE inside the function."
             )
 
         copies = unfitted_copies(settings, data, self.seed, self.naming.predictor)
-        if settings.models:  # from here on, nothing that the user does to it reaches us
+        if not self.is_function:  # from here on, nothing that the user does to it reaches us
             predictor = plain.copy_of(predictor)
             settings = plain.read(predictor)
         if arguments.predict_params is not None:
@@ -161,6 +161,12 @@ class Workflow:
     def _plain(self) -> Adapter:
         return self._builder.adapter(OWN_SPLIT, ShortCut.NONE)
 
+    def value(
+        self, value: str | Callable, has_outcomes: bool, label: ArrayLike | None = None
+    ) -> Value:
+        """The ``value`` of a call, checked."""
+        return value_for(self._featureless, value, has_outcomes, label)
+
     def level_for(self, value: Value, wanted: float | None) -> float | None:
         """Checks ``wanted`` before any fit. Returns it, if the predictor has to be told a level."""
         if self.levels is not None:
@@ -213,7 +219,7 @@ class Workflow:
     @property
     def levels_with_all(self) -> list[float] | None:
         """As ``levels``, but a function is run once to see which its predictor has."""
-        return self.levels if self._builder.settings.models else levels_of(self._fit_on_all[1])
+        return levels_of(self._fit_on_all[1]) if self.is_function else self.levels
 
     @cached_property
     def _fit_on_all(self) -> tuple[Adapter, Fitted]:
