@@ -117,10 +117,11 @@ class _Budget:
         affordable = self._players <= MAX_EXACT_PLAYERS and n_splits * self._all <= max_fits
         if affordable or self._exact_only:
             return self._exact(self._splits or min(max_fits // self._all, _MOST_SPLITS))
-        most_modelled = _MODELLED_FITS_IF_CHEAP if cheap else MAX_MODELLED * n_splits
-        if not is_built_in(self._system) or (
-            max_fits >= _SAMPLED_PER_MODELLED * most_modelled and not self._by_row
-        ):
+        most_modelled = MAX_MODELLED * n_splits
+        if cheap and not self._by_row:
+            most_modelled = _MODELLED_FITS_IF_CHEAP
+        too_many = max_fits >= _SAMPLED_PER_MODELLED * most_modelled and not self._by_row
+        if too_many or not is_built_in(self._system):
             return self._sampled_within(max_fits, n_splits)
         budget = max(min(max_fits, most_modelled), fewest)
         return self._modelled(budget, self._n_splits(budget), self._with_margins)

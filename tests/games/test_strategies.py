@@ -1,4 +1,4 @@
-"""Games under several splits, in parts, and with a memory."""
+"""Games under several splits, in batches of rows, and with a memory."""
 
 import warnings
 
@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracle import by_orders, lookup, singletons, smooth_table, subsets
 from scipy import stats
 from scipy.optimize import approx_fprime
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mapie_shapley import (
     Exact,
@@ -49,7 +50,7 @@ def split_tables(n_players, n_splits, n_rows=5, seed=0, shift=0.1):
     return smooth_table(n_players, n_rows, noise=0) + 3 * shift * own + noise
 
 
-def run(tables, method, system=None, *, reference=None, seen=None, memory=None, **options):
+def run(tables, method, system=None, *, reference=None, seen=None, max_fits=None, **options):
     n_splits, n_coalitions, n_rows = tables.shape
     n_players = n_coalitions.bit_length() - 1
 
@@ -69,10 +70,9 @@ def run(tables, method, system=None, *, reference=None, seen=None, memory=None, 
         None if reference is None else lambda split: game(split, reference[split]),
     )
     strategy = choose_strategy(
-        method, n_players, system or Shapley(), cheap=False, n_splits=n_splits
+        method, n_players, system or Shapley(), cheap=False, n_splits=n_splits, max_fits=max_fits
     )
-    options = {"normalize": False, "seed": 0} | options
-    return strategy.allocate(games, memory=memory or Memory(2**28), **options)
+    return strategy.allocate(games, **{"normalize": False, "seed": 0, "memory": Memory()} | options)
 
 
 def exactly(table, system=None):
@@ -100,6 +100,8 @@ def test_exact_splits_give_the_mean_and_its_standard_error(system, normalize):
     assert_allclose(result.base_values, tables[:, 0].mean(axis=0))
     assert_allclose(result.standard_errors, stats.sem(each))
     assert_allclose(result.mean_errors, stats.sem(each.mean(axis=1)))
+    assert_allclose(result.split_variance, each.mean(axis=1).var(axis=0, ddof=1))
+    assert not result.estimator_variance.any()
     assert_allclose(result.margins, stats.t.ppf(0.975, 4) * stats.sem(each))
 
 
@@ -222,7 +224,7 @@ def test_the_error_of_the_mean_over_rows_knows_that_rows_share_their_errors(meth
     ],
 )
 @pytest.mark.parametrize("n_splits", [1, 2])
-def test_results_do_not_depend_on_the_size_of_the_parts(monkeypatch, method, system, n_splits):
+def test_results_do_not_depend_on_the_size_of_the_batches(monkeypatch, method, system, n_splits):
     tables = split_tables(7, n_splits, n_rows=7)
     tables[:, :, 3] = 4.0
     whole = run(tables, method, system)
@@ -283,8 +285,7 @@ def test_rows_that_hardly_vary_and_a_reference_that_does_not():
 )
 def test_the_planned_coalitions_are_those_asked_for(method, system, n_splits):
     seen = set()
-    with warnings.catch_warnings(action="ignore"):
-        run(split_tables(8, n_splits), method, system, seen=seen)
+    run(split_tables(8, n_splits), method, system, seen=seen)
     assert sorted(seen) == sorted(planned(method, 8, n_splits, system))
     assert choose_strategy(method, 8, system, cheap=False, n_splits=n_splits).knows_its_coalitions
 
@@ -331,3 +332,69 @@ def test_noise_is_blamed_on_the_budget_only_if_it_is_the_estimators():
     with pytest.warns(UserWarning, match="mostly noise") as caught:
         run(rng.normal(size=(4, 256, 10)), PermutationSampling(3))
     assert len(caught) == 1
+
+
+def test_a_noisy_estimate_that_was_chosen_for_the_user_advises_a_budget():
+    noise = np.random.default_rng(0).normal(size=(1, 2**10, 8))
+    noise[:, [0, -1]] = 0
+    with pytest.warns(UserWarning, match=r"mostly noise.*these 30 fits, with `max_fits`"):
+        run(noise, "auto", max_fits=30)
+
+
+@pytest.mark.parametrize("system", [Shapley(), ProportionalShapley(), SampledEqual()], ids=type)
+def test_a_run_stays_within_its_budget_and_adds_up(system):
+    tables, seen = split_tables(8, 4), set()
+    result = run(tables, "auto", system, seen=seen, max_fits=150)
+    assert 75 < len(seen) <= 150
+    assert_allclose(result.base_values + result.values.sum(axis=1), tables[:, -1].mean(axis=0))
+    exact = run(tables, Exact(), system)
+    assert (np.abs(result.values - exact.values) < result.margins).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("method", "max_fits"), [("auto", 400), (PermutationSampling(20), None)], ids=repr
+)
+def test_the_estimators_noise_is_told_apart_from_the_spread_of_the_splits(method, max_fits):
+    tables = split_tables(9, 16, n_rows=6, shift=0.5)
+    exact = run(tables, Exact())
+    results = [run(tables, method, max_fits=max_fits, seed=seed) for seed in range(2)]
+    spread = np.mean([result.split_variance for result in results])
+    assert 0.6 < spread / exact.split_variance.mean() < 1.6
+    squared = np.mean([(result.values - exact.values).mean(axis=0) ** 2 for result in results])
+    assert 0.4 < np.mean([result.estimator_variance for result in results]) / squared < 3
+
+
+@pytest.mark.parametrize("method", [Surrogate(40), PermutationSampling(30)], ids=repr)
+def test_one_split_has_only_the_estimators_variance(method):
+    result = run(split_tables(7, 1), method)
+    assert result.estimator_variance.all() and not result.split_variance.any()
+    assert_allclose(result.estimator_variance, result.mean_errors**2)
+
+
+@pytest.mark.parametrize("method", [Exact(), Surrogate(30), PermutationSampling(30)], ids=repr)
+def test_progress_rises_to_the_end_and_may_stop_the_run(method):
+    tables, shares = split_tables(6, 3), []
+    run(tables, method, ProportionalShapley(), on_progress=shares.append)
+    assert len(shares) >= 3 and shares[0] < 0.5 and np.diff(shares).min() > -1e-12
+    assert shares[-1] == pytest.approx(1)
+    with pytest.raises(ZeroDivisionError):
+        run(tables, method, on_progress=lambda share: 1 / 0)
+
+
+def test_the_surrogate_takes_one_blas_thread_and_leaves_the_game_its_own():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    table, in_game, in_search = smooth_table(6), set(), []
+    game = Game(lambda c: in_game.update(threads()) or lookup(table)(c), 6)
+    strategy = choose_strategy(Surrogate(20), 6, Shapley(), cheap=False, n_splits=1)
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        strategy.allocate(
+            Games(6, table.shape[1], 1, lambda split, rows: game),
+            normalize=False,
+            seed=0,
+            memory=Memory(),
+            on_progress=lambda share: in_search or in_search.append(threads()),
+        )
+        assert in_search == [{1}] and in_game == threads() == before
