@@ -23,6 +23,8 @@ class Estimator(Protocol):
 
     def __getattr__(self, name: str) -> Any: ...
 
+    def __setattr__(self, name: str, value: Any) -> None: ...
+
 
 class Predictor(Protocol):
     """One of MAPIE's regressors or classifiers, or what the user's function returns.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._wording import ROUNDING, format_number
+from .._wording import format_number
 from ._axes import (
     DARK,
     GREY,

@@ -10,7 +10,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 
-from ..._checks import FUNCTION_FORM
+from ..._checks import function_form
+from ..._logging import Attempt
+from ..._types import Estimator, Params
 from ..tables import Table
 from .libraries import is_estimator, library_of, package_of, walk
 
@@ -18,21 +20,23 @@ Seeds = Callable[[], int]
 _GRIDS = ("param_grid", "param_distributions")
 
 
-def refittable_copy(model: Any, sample: Table, seed: int, argument: str = "regressor") -> Any:
-    """``sample`` is a few rows, to catch a model that keeps what it has learnt when cloned."""
+def refittable_copy(model: Estimator, sample: Table, seed: int, argument: str = "regressor") -> Any:
+    """An unfitted copy of the model in the explainer's ``argument``.
+
+    ``sample`` is a few rows, to catch a model that keeps what it has learnt when cloned.
+    """
     refusal = f"`{argument}`: its model, a {type(model).__name__}, cannot be refitted, because"
-    try:
+    remedy = f"To explain it, {function_form(argument)}."
+    with Attempt("cloning the model") as attempt:
         trial = clone(_as_written(model))
         fresh = copy.deepcopy(trial)  # a clone shares its frozen parts with the original
         frozen = any(hasattr(part, "predict") and _is_frozen(part) for part in walk(fresh))
-    except Exception as error:
-        raise TypeError(
-            f"{refusal} sklearn.base.clone cannot copy it. To explain it, {FUNCTION_FORM}."
-        ) from error
+    if attempt.error:
+        raise TypeError(f"{refusal} sklearn.base.clone cannot copy it. {remedy}") from attempt.error
     if frozen or is_fitted(trial, sample):
         raise TypeError(
             f"{refusal} it is frozen or wraps a trained model: a clone of it predicts without "
-            f"being fitted. To explain it, {FUNCTION_FORM}."
+            f"being fitted. {remedy}"
         )
     draws = np.random.default_rng(seed)
     _prepare(fresh, lambda: seed, lambda: int(draws.integers(2**31 - 1)))
@@ -47,7 +51,7 @@ def seeded(value: Any, seed: int) -> Any:
     return value
 
 
-def is_fitted(model: Any, sample: Table) -> bool:
+def is_fitted(model: Estimator, sample: Table) -> bool:
     """Whether it predicts from what it has learnt, rather than not at all or from a prior."""
     last = _last_step(model)
     if "GaussianProcessRegressor" in (kind.__name__ for kind in type(last).__mro__):
@@ -56,20 +60,20 @@ def is_fitted(model: Any, sample: Table) -> bool:
     return predictions is not None and not _is_prior(model, sample, predictions)
 
 
-def quantile_level(model: Any, default: float) -> float:
+def quantile_level(model: Estimator, default: float) -> float:
     """The quantile that ``model`` is set to predict, or else ``default``."""
     parts = [part for part in walk(_as_written(_last_step(model))) if hasattr(part, "predict")]
     levels = (library_of(part).quantile_level(part) for part in reversed(parts))
     return next((level for level in levels if level is not None), default)
 
 
-def quiet_fit_params(model: Any, fit_params: Mapping[str, Any]) -> dict[str, Any]:
+def quiet_fit_params(model: Estimator, fit_params: Mapping[str, Any]) -> Params:
     """The arguments of ``model.fit``, changed so that no step prints or writes anything."""
-    by_prefix: dict[str, dict[str, Any]] = {}
+    by_prefix: dict[str, Params] = {}
     for name, value in fit_params.items():
         path, separator, own_name = name.rpartition("__")
         by_prefix.setdefault(path + separator, {})[own_name] = value
-    quiet: dict[str, Any] = {}
+    quiet: Params = {}
     for prefix, params in by_prefix.items():
         receiver = _receiver(model, prefix.split("__")[:-1])
         changed = library_of(receiver).quiet_fit_params(receiver, params)
@@ -77,7 +81,7 @@ def quiet_fit_params(model: Any, fit_params: Mapping[str, Any]) -> dict[str, Any
     return quiet
 
 
-def _is_frozen(estimator: Any) -> bool:
+def _is_frozen(estimator: Estimator) -> bool:
     way = getattr(type(estimator), "__sklearn_clone__", BaseEstimator.__sklearn_clone__)
     return way is not BaseEstimator.__sklearn_clone__ and clone(estimator) is estimator
 
@@ -104,7 +108,7 @@ def _stand_ins(params: Mapping[Any, Any]) -> dict[Any, Any]:
     return {name: new for name, old in params.items() if (new := _as_written(old)) is not old}
 
 
-def _prepare(estimator: Any, next_seed: Seeds, new_seed: Seeds) -> None:
+def _prepare(estimator: Estimator, next_seed: Seeds, new_seed: Seeds) -> None:
     """All parts share one seed, but for the members of an ensemble, which would become alike."""
     if not _is_frozen(estimator):
         library_of(estimator).prepare(estimator, next_seed)
@@ -133,7 +137,7 @@ def _parts(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _is_member(owner: Any, name: str, value: Any) -> bool:
+def _is_member(owner: Estimator, name: str, value: Any) -> bool:
     if isinstance(owner, Pipeline | ColumnTransformer) or name in _GRIDS:
         return False
     return not is_estimator(value) or hasattr(value, "predict")
@@ -143,7 +147,7 @@ def _is_unseeded(value: Any) -> bool:
     return getattr(value, "random_state", 0) is None and bool(getattr(value, "shuffle", True))
 
 
-def _last_step(model: Any) -> Any:
+def _last_step(model: Estimator) -> Any:
     return _last_step(model.steps[-1][1]) if isinstance(model, Pipeline) else model
 
 
@@ -161,24 +165,22 @@ def _receiver(model: Any, path: list[str]) -> Any:
     return None if path else model
 
 
-def _predictions(model: Any, sample: Table) -> Any:
-    try:
+def _predictions(model: Estimator, sample: Table) -> np.ndarray | None:
+    with Attempt("predicting, to see whether the model is fitted"):
         return np.asarray(model.predict(copy.deepcopy(sample)))  # it may write into its input
-    except Exception:  # libraries do not agree on what an unfitted model raises
-        return None
+    return None
 
 
-def _is_prior(model: Any, sample: Table, predictions: Any) -> bool:
+def _is_prior(model: Estimator, sample: Table, predictions: np.ndarray) -> bool:
     """Whether it predicts one value for all rows, as its clone does until that is fitted."""
-    try:
+    with Attempt("fitting a few rows, to see whether the model learns"):
         if (predictions != predictions[0]).any() or _is_frozen(model):
             return False
         twin = clone(model)
-        if not np.array_equal(_predictions(twin, sample), predictions):
+        if (unfitted := _predictions(twin, sample)) is None or (unfitted != predictions).any():
             return False
         twin = copy.deepcopy(twin)
         twin.fit(copy.deepcopy(sample), 1 + np.arange(sample.shape[0]) % 2)
-    except Exception:
-        return False
-    learnt = _predictions(twin, sample)
-    return learnt is not None and not np.array_equal(learnt, predictions)
+        learnt = _predictions(twin, sample)
+        return learnt is not None and not np.array_equal(learnt, predictions)
+    return False

@@ -1,7 +1,6 @@
 """Fitting a model as MAPIE would, and handing each of its steps its own parameters."""
 
 import copy
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,12 @@ import pandas as pd
 from sklearn import get_config
 from sklearn.pipeline import Pipeline
 
-from ..tables import Table
+from ..._types import Estimator, Params
+from ..tables import Table, Target
 from .libraries import map_tables
 
-Params = Mapping[str, Any]
 
-
-def final_step(model: Any) -> tuple[str, Any]:
+def final_step(model: Estimator) -> tuple[str, Any]:
     """The last estimator of a pipeline, and the prefix that routes parameters to it."""
     if not isinstance(model, Pipeline):
         return "", model
@@ -23,29 +21,29 @@ def final_step(model: Any) -> tuple[str, Any]:
     return f"{model.steps[-1][0]}__{prefix}", last
 
 
-def weights_in(params: Params) -> dict[str, Any]:
+def weights_in(params: Params) -> Params:
     """The sample weights, whichever step they are meant for, as a plain parameter."""
     weights = [value for name, value in params.items() if name.split("__")[-1] == "sample_weight"]
     return {"sample_weight": weights[-1]} if weights else {}
 
 
-def params_of(step: str, params: Params) -> dict[str, Any]:
+def params_of(step: str, params: Params) -> Params:
     prefix = f"{step}__"
     return {name.removeprefix(prefix): v for name, v in params.items() if name.startswith(prefix)}
 
 
-def routed(params: Params) -> dict[str, Any]:
+def routed(params: Params) -> Params:
     """With metadata routing, names have no prefix."""
     return {name: value for name, value in params.items() if "__" not in name}
 
 
-def transformed_on_the_way(pipeline: Any, params: Params) -> dict[str, Any]:
+def transformed_on_the_way(pipeline: Estimator, params: Params) -> Params:
     """Validation tables that come with the pipeline's columns, not with its last step's."""
     names = getattr(pipeline, "transform_input", None) or ()
     return {name: value for name, value in params.items() if name in names}
 
 
-def params_of_last(pipeline: Any, params: Params) -> dict[str, Any]:
+def params_of_last(pipeline: Estimator, params: Params) -> Params:
     """Those that reach its last step as they are."""
     passing = transformed_on_the_way(pipeline, params)
     plain = {name: value for name, value in routed(params).items() if name not in passing}
@@ -58,12 +56,12 @@ def tables_in(value: Any) -> list[Table]:
     return found
 
 
-def fresh_params(params: Params) -> dict[str, Any]:
+def fresh_params(params: Params) -> Params:
     """A copy for one fit, as callbacks hold state. Validation tables are not copied."""
     return copy.deepcopy(dict(params), {id(table): table for table in tables_in(params)})
 
 
-def fit_model(model: Any, X: Table, y: Any, params: Params) -> Any:
+def fit_model(model: Estimator, X: Table, y: Target, params: Params) -> Any:
     """Fit as MAPIE does, which hands a plain ``sample_weight`` to a pipeline's last step."""
     params = dict(params)
     if (weights := params.pop("sample_weight", None)) is not None:
@@ -73,7 +71,7 @@ def fit_model(model: Any, X: Table, y: Any, params: Params) -> Any:
     return model
 
 
-def fit_step(step: Any, method: str, X: Table, y: Any, params: Params) -> Any:
+def fit_step(step: Estimator, method: str, X: Table, y: Target, params: Params) -> Any:
     """Targets are kept as arrays, but a user's encoder may be written for a Series."""
     if not (isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, np.ndarray)):
         return _fit_step(step, method, X, y, params)
@@ -83,7 +81,7 @@ def fit_step(step: Any, method: str, X: Table, y: Any, params: Params) -> Any:
         return _fit_step(step, method, X, pd.Series(y, X.index, name="target"), params)
 
 
-def _fit_step(step: Any, method: str, X: Table, y: Any, params: Params) -> Any:
+def _fit_step(step: Estimator, method: str, X: Table, y: Target, params: Params) -> Any:
     """As a pipeline does it, which makes up ``fit_transform`` for a step that lacks it."""
     if method == "fit_transform" and not hasattr(step, method):
         return step.fit(X, y, **params).transform(X)

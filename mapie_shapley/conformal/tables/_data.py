@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._coalitions import Bools, Floats, Ints
@@ -115,10 +114,10 @@ class Data:
             return target
         return self.classes[class_positions(target, self.classes, f"y{role}")]
 
-    def find_class(self, label: ArrayLike) -> int:
+    def find_class(self, label: object) -> int:
         """The position of ``label`` in ``classes``."""
         assert self.classes is not None
-        if np.ndim(label):
+        if np.array(label, dtype=object).ndim:
             raise ValueError(
                 f"`label` must be one class; got {label!r}. Choose from {self.classes.tolist()}, "
                 "and make one call for each."

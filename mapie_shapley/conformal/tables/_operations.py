@@ -1,20 +1,42 @@
 """The same few operations on NumPy arrays, sparse matrices, pandas and polars frames."""
 
 import copy
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from narwhals.dependencies import get_polars
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._coalitions import Bools
 from ._polars import from_polars, is_polars
 
+Positions = np.ndarray | Sequence[int] | slice  # or a mask
 _NUMBER_KINDS = ("decimal", "floating", "integer", "mixed-integer-float")
 
 
-Table = Any
+class Table(Protocol):
+    """A two-dimensional NumPy array, a sparse matrix, or a pandas or polars frame.
+
+    They share little more than a shape, so their other attributes are left open.
+    """
+
+    def __init__(self, cells: object, /, **options: object) -> None: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+    def __array__(self) -> np.ndarray: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+    def __getattribute__(self, name: str, /) -> Any: ...
 
 
 def is_frame(X: object) -> bool:
@@ -53,7 +75,7 @@ def _has_containers(cells: Table) -> bool:
     return not kinds.isdisjoint((list, dict, set, np.ndarray))
 
 
-def select(X: Table, columns: Any) -> Table:
+def select(X: Table, columns: Positions) -> Table:
     """The columns given by a mask or by positions."""
     positions = np.arange(X.shape[1])[columns]
     if isinstance(X, pd.DataFrame):
@@ -63,7 +85,7 @@ def select(X: Table, columns: Any) -> Table:
     return X[:, positions.tolist() if is_polars(X) else positions]
 
 
-def take(X: Table, rows: Any) -> Table:
+def take(X: Table, rows: Positions) -> Table:
     """The rows given by a mask, a slice or positions."""
     positions = np.arange(X.shape[0])[rows]
     return X.iloc[positions] if isinstance(X, pd.DataFrame) else X[positions]

@@ -14,13 +14,13 @@ from . import (  # noqa: F401
     _skrub,
     _xgboost,
 )
-from ._base import CannotRewrite, Columns, Library, Reads
-from ._known import library_of
-from ._parts import is_estimator, map_tables, package_of, walk
+from ._known_library import library_of
+from ._library import CannotRewrite, CoalitionColumns, Library, Reads
+from ._walking import is_estimator, map_tables, package_of, walk
 
 __all__ = [
     "CannotRewrite",
-    "Columns",
+    "CoalitionColumns",
     "Library",
     "Reads",
     "is_estimator",

@@ -15,12 +15,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import _forms as forms
-from ._base import Columns, Params
+from ...._types import Estimator, Params
+from . import _setting_forms as forms
 from ._catboost_pools import copyable_sets, validation_sets
-from ._files import TemporaryFile
-from ._forms import Setting
-from ._known import KnownLibrary
+from ._known_library import KnownLibrary
+from ._library import CoalitionColumns
+from ._setting_forms import ColumnSetting
+from ._temporary_file import TemporaryFile
 
 _OUTPUT = ("verbose", "verbose_eval", "silent", "logging_level", "plot", "plot_file")
 _FILES = ("train_dir", "save_snapshot", "snapshot_file", "snapshot_interval", "output_borders")
@@ -28,7 +29,10 @@ _REPORTS = ("custom_metric", "custom_loss")
 
 
 class _Shared:
-    """``clone`` demands the very object that it passed in, and CatBoost gives it a deep copy."""
+    """A value that is its own deep copy.
+
+    ``clone`` demands the very object that it passed in, and CatBoost gives it a deep copy.
+    """
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -60,13 +64,13 @@ def _shared(value: Any) -> Any:
     return own
 
 
-def _positions(keys: list[Any], columns: Columns) -> list[int | None]:
+def _positions(keys: list[Any], columns: CoalitionColumns) -> list[int | None]:
     if all(str(key).isdigit() for key in keys):
         return [forms.new_position(key, columns) for key in keys]
     return [forms.position_of(str(key), columns) for key in keys]
 
 
-def _per_feature(value: Any, columns: Columns) -> Any:
+def _per_feature(value: Any, columns: CoalitionColumns) -> Any:
     """A list or a dict, or text such as "(1,0,-1)", "0:1,2:-1" and "age:1"."""
     if isinstance(value, str) and ":" in value:
         pairs = [pair.rpartition(":") for pair in value.strip().split(",")]
@@ -83,7 +87,7 @@ def _number(text: str) -> float:
     return int(number) if (number := float(text)).is_integer() else number
 
 
-def _ignored(value: Any, columns: Columns) -> list[int] | None:
+def _ignored(value: Any, columns: CoalitionColumns) -> list[int] | None:
     """Positions or names, and ranges of either such as "2-4"."""
     entries: list[Any] = []
     by_position = all(re.fullmatch(r"\d+(-\d+)?", str(entry)) for entry in value)
@@ -101,7 +105,7 @@ def _ignored(value: Any, columns: Columns) -> list[int] | None:
     return sorted({position for position in found if position is not None}) or None
 
 
-def _prefixed(value: Any, columns: Columns, separator: str = ":") -> list[str] | None:
+def _prefixed(value: Any, columns: CoalitionColumns, separator: str = ":") -> list[str] | None:
     """Entries that begin with a position, such as "0:border_count=1024"."""
     entries = [entry.partition(separator) for entry in forms.listed(value)]
     return [
@@ -111,12 +115,12 @@ def _prefixed(value: Any, columns: Columns, separator: str = ":") -> list[str] |
     ] or None
 
 
-def _borders(path: Any, columns: Columns) -> str | None:
+def _borders(path: Any, columns: CoalitionColumns) -> str | None:
     lines = _prefixed([line for line in Path(path).read_text().splitlines() if line], columns, "\t")
     return TemporaryFile("\n".join(lines) + "\n") if lines else None
 
 
-def _of_a_kind(value: Any, columns: Columns) -> list[Any] | None:
+def _of_a_kind(value: Any, columns: CoalitionColumns) -> list[Any] | None:
     kept = forms.references(value, columns)
     return [int(item) if isinstance(item, Integral) else str(item) for item in kept] or None
 
@@ -127,25 +131,27 @@ def _sets_single_texts(value: Any) -> bool:
     )
 
 
-_KINDS = dict.fromkeys(("cat_features", "text_features", "embedding_features"), Setting(_of_a_kind))
+_KINDS = dict.fromkeys(
+    ("cat_features", "text_features", "embedding_features"), ColumnSetting(_of_a_kind)
+)
 
 
 _SETTINGS = {
     **_KINDS,
-    "monotone_constraints": Setting(_per_feature, forms.is_given),
-    "feature_weights": Setting(_per_feature, forms.is_given),
-    "first_feature_use_penalties": Setting(_per_feature, forms.is_given),
-    "per_object_feature_penalties": Setting(_per_feature, forms.is_given),
-    "ignored_features": Setting(_ignored),
-    "per_float_feature_quantization": Setting(_prefixed, forms.is_given),
-    "per_feature_ctr": Setting(_prefixed, forms.is_given),
-    "input_borders": Setting(_borders, forms.is_given),
+    "monotone_constraints": ColumnSetting(_per_feature, forms.is_given),
+    "feature_weights": ColumnSetting(_per_feature, forms.is_given),
+    "first_feature_use_penalties": ColumnSetting(_per_feature, forms.is_given),
+    "per_object_feature_penalties": ColumnSetting(_per_feature, forms.is_given),
+    "ignored_features": ColumnSetting(_ignored),
+    "per_float_feature_quantization": ColumnSetting(_prefixed, forms.is_given),
+    "per_feature_ctr": ColumnSetting(_prefixed, forms.is_given),
+    "input_borders": ColumnSetting(_borders, forms.is_given),
     "fixed_binary_splits": forms.refused("its splits are those of the full table", bool),
     "text_processing": forms.refused("it singles out text columns", _sets_single_texts),
 }
 _FIT_SETTINGS = {
     **_KINDS,
-    "eval_set": Setting(validation_sets, forms.is_given),
+    "eval_set": ColumnSetting(validation_sets, forms.is_given),
     "column_description": forms.refused("it describes the columns of a file"),
     "init_model": forms.refused("the model to go on from was trained on all columns"),
 }
@@ -157,10 +163,10 @@ class CatBoost(KnownLibrary):
     settings = _SETTINGS
     fit_settings = _FIT_SETTINGS
 
-    def params(self, estimator: Any) -> Params:
+    def params(self, estimator: Estimator) -> Params:
         return estimator._init_params
 
-    def with_params(self, estimator: Any, changes: Params) -> Any:
+    def with_params(self, estimator: Estimator, changes: Params) -> Any:
         """Its ``set_params`` cannot unset a parameter."""
         if not changes:
             return estimator
@@ -168,10 +174,10 @@ class CatBoost(KnownLibrary):
         given = {name: _shared(value) for name, value in params.items() if value is not None}
         return type(estimator)(**given)
 
-    def as_written(self, estimator: Any) -> Any:
+    def as_written(self, estimator: Estimator) -> Any:
         return self.with_params(estimator, dict.fromkeys(_REPORTS))
 
-    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+    def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         """No seed means a fixed one, with which the user's own model was fitted."""
         params = estimator._init_params
         for name in (*_OUTPUT, *_FILES, *_REPORTS):
@@ -180,19 +186,19 @@ class CatBoost(KnownLibrary):
         quiet = {"thread_count": 1, "verbose": False, "allow_writing_files": False}
         estimator.set_params(**shared | quiet)
 
-    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+    def quiet_fit_params(self, estimator: Estimator, params: Params) -> Params:
         dropped = (*_OUTPUT, *_FILES, "log_cout", "log_cerr")
         quiet = {name: value for name, value in params.items() if name not in dropped}
         if "eval_set" in quiet:
             quiet["eval_set"] = copyable_sets(quiet["eval_set"])
         return quiet
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         if len(changes.get("ignored_features") or ()) == len(columns.kept):
             return None
         return self.with_params(estimator, changes)
 
-    def quantile_level(self, estimator: Any) -> float | None:
+    def quantile_level(self, estimator: Estimator) -> float | None:
         params = self.params(estimator)
         loss, _, options = str(params.get("objective", params.get("loss_function"))).partition(":")
         if loss not in ("Quantile", "MultiQuantile", "GroupQuantile"):

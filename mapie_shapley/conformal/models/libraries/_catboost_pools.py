@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from . import _forms as forms
-from ._base import Columns
-from ._parts import class_names
+from ...._types import Params
+from . import _setting_forms as forms
+from ._library import CoalitionColumns
+from ._walking import class_names
 
 _UNREADABLE = (
     "a file, or a Pool that is quantized or has more than numbers, cannot be read back; give the "
@@ -12,7 +13,7 @@ _UNREADABLE = (
 )
 
 
-def validation_sets(sets: Any, columns: Columns) -> Any:
+def validation_sets(sets: Any, columns: CoalitionColumns) -> Any:
     if isinstance(sets, list):
         return [validation_sets(one, columns) for one in sets]
     if isinstance(sets, tuple):
@@ -47,7 +48,7 @@ def _is_readable(pool: Any) -> bool:
     )
 
 
-def _contents(pool: Any) -> dict[str, Any]:
+def _contents(pool: Any) -> Params:
     names, weights, baseline = pool.get_feature_names(), pool.get_weight(), pool.get_baseline()
     return {
         "data": pool.get_features(),
@@ -58,7 +59,7 @@ def _contents(pool: Any) -> dict[str, Any]:
     }
 
 
-def _pool(contents: dict[str, Any]) -> Any:
+def _pool(contents: Params) -> Any:
     """A Pool that is built anew when it is copied or sent to a worker."""
     from catboost import Pool
 

@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from ...._coalitions import Bools
+from ...._types import Estimator, Params
 from ...tables import select, to_pandas
-from . import _forms as forms
-from ._base import Columns, Reads, words
-from ._forms import Setting
-from ._known import KnownLibrary, library_of
-from ._nested import reads_within
+from . import _setting_forms as forms
+from ._known_library import KnownLibrary, library_of
+from ._library import CoalitionColumns, Reads, words
+from ._setting_forms import ColumnSetting
+from ._wrapped_transformers import reads_within
 
 _WRAPPERS = ("NestedCVWrapper", "PolynomialWrapper")
 _UNSUPERVISED = words("""
@@ -25,39 +26,39 @@ def _names_columns(cols: Any) -> bool:
     return cols is not None and not (isinstance(cols, str) and cols.lower() == "all")
 
 
-def _cols(cols: Any, columns: Columns) -> list[Any]:
+def _cols(cols: Any, columns: CoalitionColumns) -> list[Any]:
     return forms.references(forms.listed(cols), columns, forms.label)
 
 
-def _mapping(entries: Any, columns: Columns) -> list[dict[str, Any]]:
+def _mapping(entries: Any, columns: CoalitionColumns) -> list[Params]:
     found = [(entry, forms.label(entry["col"], columns)) for entry in entries]
     return [entry | {"col": label} for entry, label in found if label is not None]
 
 
-def _by_column(values: Any, columns: Columns) -> Any:
+def _by_column(values: Any, columns: CoalitionColumns) -> Any:
     return forms.by_column(values, columns, forms.label)
 
 
-def _hierarchy(levels: Any, columns: Columns) -> Any:
+def _hierarchy(levels: Any, columns: CoalitionColumns) -> Any:
     if isinstance(levels, Mapping):
         return _by_column(levels, columns) or None
     owners = [name.removeprefix("HIER_").rpartition("_")[0] for name in levels.columns]
     return levels.loc[:, [forms.reference(owner, columns) is not None for owner in owners]]
 
 
-def _composites(groups: Any, columns: Columns) -> list[tuple[str, ...]]:
+def _composites(groups: Any, columns: CoalitionColumns) -> list[tuple[str, ...]]:
     return list(dict.fromkeys(map(tuple, forms.groups(groups, columns))))
 
 
 _SETTINGS = {
-    "cols": Setting(_cols, _names_columns),
-    "hierarchy": Setting(_hierarchy),
-    "composite_cols": Setting(_composites),
+    "cols": ColumnSetting(_cols, _names_columns),
+    "hierarchy": ColumnSetting(_hierarchy),
+    "composite_cols": ColumnSetting(_composites),
     **dict.fromkeys(  # CountEncoder takes these for each column
         ("normalize", "min_group_name", "min_group_size", "combine_min_nan_groups"),
-        Setting(_by_column),
+        ColumnSetting(_by_column),
     ),
-    **dict.fromkeys(("handle_unknown", "handle_missing"), Setting(_by_column)),
+    **dict.fromkeys(("handle_unknown", "handle_missing"), ColumnSetting(_by_column)),
 }
 
 
@@ -66,10 +67,10 @@ class CategoryEncoders(KnownLibrary):
 
     def __init__(self, parent: type, own: bool) -> None:
         super().__init__(parent, own)
-        given = {"mapping": Setting(_mapping)} if self.kind == "OrdinalEncoder" else {}
+        given = {"mapping": ColumnSetting(_mapping)} if self.kind == "OrdinalEncoder" else {}
         self.settings = _SETTINGS | given  # the other encoders overwrite their mapping
 
-    def as_written(self, estimator: Any) -> Any:
+    def as_written(self, estimator: Estimator) -> Any:
         """Fitting writes the columns that it finds, and their codes, into the parameters."""
         if self.kind in _WRAPPERS or not hasattr(estimator, "use_default_cols"):
             return estimator
@@ -80,12 +81,12 @@ class CategoryEncoders(KnownLibrary):
             written.mapping = None
         return written
 
-    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+    def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         super().prepare(estimator, next_seed)
         if self.kind == "HashingEncoder":
             estimator.max_process = 1
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         if self.kind in _WRAPPERS:
             inner = library_of(estimator.feature_encoder).rewrite(
                 estimator.feature_encoder, columns
@@ -103,7 +104,7 @@ class CategoryEncoders(KnownLibrary):
             return None
         return None if changes.get("mapping") == [] else self.with_params(estimator, changes)
 
-    def own_reads(self, step: Any) -> Reads:
+    def own_reads(self, step: Estimator) -> Reads:
         params = self.params(step)
         if self.kind in _WRAPPERS:
             known = reads_within(step.feature_encoder) is not Reads.UNKNOWN
@@ -114,7 +115,7 @@ class CategoryEncoders(KnownLibrary):
         noisy = params.get("sigma") is not None and params.get("randomized", True)
         return Reads.TOGETHER if noisy else Reads.APART
 
-    def own_sources(self, fitted: Any) -> Bools | None:
+    def own_sources(self, fitted: Estimator) -> Bools | None:
         made_from = {
             name: [entry["col"]]
             for entry in (fitted.mapping if isinstance(fitted.mapping, list) else ())
@@ -126,11 +127,11 @@ class CategoryEncoders(KnownLibrary):
             return None
         return forms.sources_by_name(inputs, fitted.get_feature_names_out(), made_from)
 
-    def reads_target(self, step: Any) -> bool:
+    def reads_target(self, step: Estimator) -> bool:
         return not (self.own and self.kind.removesuffix("Encoder") in _UNSUPERVISED)
 
 
-def _text_columns(columns: Columns) -> list[Any]:
+def _text_columns(columns: CoalitionColumns) -> list[Any]:
     """The present columns that an encoder without ``cols`` would choose."""
     sample = select(columns.sample, columns.kept)
     if columns.names is None:  # all columns of an array have its type

@@ -11,13 +11,14 @@ import pandas as pd
 from sklearn.preprocessing import FunctionTransformer
 
 from ...._coalitions import Bools
+from ...._types import Estimator, Params
 from ...tables import Table, select
-from . import _forms as forms
-from ._base import CannotRewrite, Columns, Reads, words
-from ._forms import Setting
-from ._known import KnownLibrary
-from ._nested import reads_within, refuse_settings, rewrite_within
+from . import _setting_forms as forms
+from ._known_library import KnownLibrary
+from ._library import CannotRewrite, CoalitionColumns, Reads, words
+from ._setting_forms import ColumnSetting
 from ._sklearn_settings import discrete
+from ._wrapped_transformers import reads_within, refuse_settings, rewrite_within
 
 _APART_MODULES = words("""
     discretisation encoding imputation outliers preprocessing scaling text transformation
@@ -40,7 +41,7 @@ _CHOOSING = ("binning_dict", "imputer_dict", "max_capping_dict", "min_capping_di
 _PLACES = ("lat1", "lon1", "lat2", "lon2")
 
 
-def _label(name: Any, columns: Columns) -> Any:
+def _label(name: Any, columns: CoalitionColumns) -> Any:
     """It calls the columns of an array x0, x1 and so on."""
     if columns.names is None and re.fullmatch(r"x\d+", str(name)):
         position = forms.new_position(name[1:], columns)
@@ -48,15 +49,15 @@ def _label(name: Any, columns: Columns) -> Any:
     return forms.label(name, columns)
 
 
-def _labels(names: Any, columns: Columns) -> list[Any]:
+def _labels(names: Any, columns: CoalitionColumns) -> list[Any]:
     return forms.references(forms.listed(names), columns, _label)
 
 
-def _by_column(values: Any, columns: Columns) -> Any:
+def _by_column(values: Any, columns: CoalitionColumns) -> Any:
     return forms.by_column(values, columns, _label) or None
 
 
-def _combinations(combinations: Any, columns: Columns) -> Any:
+def _combinations(combinations: Any, columns: CoalitionColumns) -> Any:
     """A combination that has lost a column goes."""
     kept = [(forms.listed(one), _labels(one, columns)) for one in combinations]
     return tuple(
@@ -64,21 +65,21 @@ def _combinations(combinations: Any, columns: Columns) -> Any:
     )
 
 
-def _needed(names: Any, columns: Columns) -> Any:
+def _needed(names: Any, columns: CoalitionColumns) -> Any:
     if len(kept := _labels(names, columns)) < len(forms.listed(names)):
         raise ValueError("the step cannot do without the column that it names")
     return kept if isinstance(names, list) else kept[0]
 
 
 _SETTINGS = {
-    "variables": Setting(_labels, forms.is_given),
-    "reference": Setting(_labels, forms.is_given),
-    "features_to_drop": Setting(_labels, forms.is_given),
-    "features_to_combine": Setting(_combinations, lambda value: isinstance(value, tuple)),
-    "split_col": Setting(_needed, forms.is_given),
-    "discrete_features": Setting(discrete),
-    **dict.fromkeys(_PLACES, Setting(_label, forms.is_given)),
-    **dict.fromkeys((*_CHOOSING, "C", "keywords", "max_values"), Setting(_by_column)),
+    "variables": ColumnSetting(_labels, forms.is_given),
+    "reference": ColumnSetting(_labels, forms.is_given),
+    "features_to_drop": ColumnSetting(_labels, forms.is_given),
+    "features_to_combine": ColumnSetting(_combinations, lambda value: isinstance(value, tuple)),
+    "split_col": ColumnSetting(_needed, forms.is_given),
+    "discrete_features": ColumnSetting(discrete),
+    **dict.fromkeys(_PLACES, ColumnSetting(_label, forms.is_given)),
+    **dict.fromkeys((*_CHOOSING, "C", "keywords", "max_values"), ColumnSetting(_by_column)),
 }
 
 
@@ -94,13 +95,13 @@ class FeatureEngine(KnownLibrary):
         self.module = parent.__module__.split(".")[1]
         self.settings = _SETTINGS
 
-    def params(self, estimator: Any) -> Any:
+    def params(self, estimator: Estimator) -> Any:
         params = vars(estimator)
         if self.module == "datetime" and params.get("variables") == "index":
             return params | {"variables": None}
         return params
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         if self.module == "pipeline" or getattr(estimator, "variables", None) == "index":
             return self.with_params(estimator, changes)
         if self._is_idle(estimator, changes, columns):
@@ -127,7 +128,7 @@ class FeatureEngine(KnownLibrary):
             changes["new_variables_names"] = _pair_names(estimator, columns)
         return self.with_params(estimator, changes)
 
-    def _is_idle(self, step: Any, changes: dict[str, Any], columns: Columns) -> bool:
+    def _is_idle(self, step: Estimator, changes: Params, columns: CoalitionColumns) -> bool:
         if any(name in changes and not changes[name] for name in _LISTS):
             return True
         if any(changes[name] is None for name in _PLACES if name in changes):
@@ -143,7 +144,7 @@ class FeatureEngine(KnownLibrary):
         relative = self.kind.startswith("SelectBy") and step.threshold is None
         return len(variables) < (2 if relative or self.kind in _COMPARING else 1)
 
-    def _found(self, step: Any, columns: Columns) -> list[Any]:
+    def _found(self, step: Estimator, columns: CoalitionColumns) -> list[Any]:
         """The present columns that a step without ``variables`` would choose."""
         from feature_engine import variable_handling as find
 
@@ -160,7 +161,7 @@ class FeatureEngine(KnownLibrary):
         except (TypeError, ValueError):  # it has found none
             return []
 
-    def own_reads(self, step: Any) -> Reads:
+    def own_reads(self, step: Estimator) -> Reads:
         if self.kind in _TOGETHER:
             return Reads.TOGETHER
         if self.kind in _APART or self.module in _APART_MODULES:
@@ -173,7 +174,7 @@ class FeatureEngine(KnownLibrary):
             return Reads.UNKNOWN
         return Reads.MIXED
 
-    def own_sources(self, fitted: Any) -> Bools | None:
+    def own_sources(self, fitted: Estimator) -> Bools | None:
         inputs, outputs = fitted.feature_names_in_, fitted.get_feature_names_out()
         made_from: dict[str, list[Any]] = {}
         if self.kind == "RelativeFeatures":
@@ -191,7 +192,7 @@ class FeatureEngine(KnownLibrary):
             return None
         return forms.sources_by_name(inputs, outputs, made_from)
 
-    def reads_target(self, step: Any) -> bool:
+    def reads_target(self, step: Estimator) -> bool:
         blind = self.module in ("imputation", "outliers", "scaling", "transformation")
         return not (self.own and (blind or self.kind in _APART))
 
@@ -204,7 +205,7 @@ def _takes_any(functions: Any) -> bool:
     )
 
 
-def _math_names(step: Any, changes: dict[str, Any]) -> list[str]:
+def _math_names(step: Estimator, changes: Params) -> list[str]:
     """The new columns keep their names, which later steps may use."""
     if len(changes["variables"]) < len(step.variables) and not _takes_any(step.func):
         raise CannotRewrite("func", "it is not known what it makes of fewer columns")
@@ -213,7 +214,7 @@ def _math_names(step: Any, changes: dict[str, Any]) -> list[str]:
     return list(twin._get_new_features_name())
 
 
-def _pair_names(step: Any, columns: Columns) -> list[str]:
+def _pair_names(step: Estimator, columns: CoalitionColumns) -> list[str]:
     if step.variables is None or step.reference is None:
         raise CannotRewrite("new_variables_names", "the columns that it goes with are not listed")
     pairs = product(forms.listed(step.reference), forms.listed(step.variables))

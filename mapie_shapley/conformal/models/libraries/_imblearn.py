@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import _forms as forms
-from ._base import CannotRewrite, Columns, Reads
-from ._forms import Setting
-from ._nested import refuse_settings
+from ...._types import Estimator, Params
+from . import _setting_forms as forms
+from ._library import CannotRewrite, CoalitionColumns, Reads
+from ._setting_forms import ColumnSetting
 from ._sklearn import ScikitLearn
+from ._wrapped_transformers import refuse_settings
 
 
-def _categorical(value: Any, columns: Columns) -> Any:
+def _categorical(value: Any, columns: CoalitionColumns) -> Any:
     return value if isinstance(value, str) and value == "auto" else forms.selection(value, columns)
 
 
-def _count_categorical(value: Any, columns: Columns) -> int:
+def _count_categorical(value: Any, columns: CoalitionColumns) -> int:
     if isinstance(value, str):
         types = columns.sample.dtypes.iloc[columns.kept]
         return sum(isinstance(dtype, pd.CategoricalDtype) for dtype in types)
@@ -29,10 +30,10 @@ class ImbalancedLearn(ScikitLearn):
 
     def __init__(self, parent: type, own: bool) -> None:
         super().__init__(parent, own)
-        categorical = Setting(_categorical, forms.is_given)
+        categorical = ColumnSetting(_categorical, forms.is_given)
         self.settings = {**self.settings, "categorical_features": categorical}
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         """SMOTENC needs columns of both kinds, and has a sibling for each kind alone."""
         if "categorical_features" not in changes:
             return self.with_params(estimator, changes)
@@ -48,6 +49,6 @@ class ImbalancedLearn(ScikitLearn):
         sibling = (SMOTEN if count else SMOTE)()
         return sibling.set_params(**{name: getattr(estimator, name) for name in shared})
 
-    def own_reads(self, step: Any) -> Reads:
+    def own_reads(self, step: Estimator) -> Reads:
         samplers = self.module in ("combine", "over_sampling", "under_sampling")
         return Reads.TOGETHER if samplers else Reads.UNKNOWN

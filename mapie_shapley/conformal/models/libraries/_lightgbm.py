@@ -11,11 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from . import _forms as forms
-from ._base import Columns, Params, one_level
-from ._files import TemporaryFile
-from ._forms import Setting
-from ._known import KnownLibrary
+from ...._types import Estimator, Params
+from . import _setting_forms as forms
+from ._known_library import KnownLibrary
+from ._library import CoalitionColumns, one_level
+from ._setting_forms import ColumnSetting
+from ._temporary_file import TemporaryFile
 
 _CATEGORICAL = ["categorical_feature", "categorical_features", "categorical_column"]
 _CATEGORICAL += ["cat_feature", "cat_column"]
@@ -33,12 +34,12 @@ def _items(value: Any) -> list[Any]:
     return [value] if isinstance(value, Integral | float) else list(value)
 
 
-def _one_each(value: Any, columns: Columns) -> Any:
+def _one_each(value: Any, columns: CoalitionColumns) -> Any:
     kept = list(forms.one_each(_items(value), columns))
     return ",".join(kept) if isinstance(value, str) else kept
 
 
-def _categorical(value: Any, columns: Columns) -> Any:
+def _categorical(value: Any, columns: CoalitionColumns) -> Any:
     text = ",".join(map(str, _items(value)))
     if text.startswith("name:"):
         names = forms.references(_items(text.removeprefix("name:")), columns)
@@ -46,7 +47,7 @@ def _categorical(value: Any, columns: Columns) -> Any:
     return forms.references(map(int, _items(text)), columns) or None
 
 
-def _interactions(value: Any, columns: Columns) -> list[list[int]] | None:
+def _interactions(value: Any, columns: CoalitionColumns) -> list[list[int]] | None:
     """LightGBM reads only what is in square brackets, so a list of tuples constrains nothing."""
     if not isinstance(value, str):
         value = ",".join(map(_as_text, value))
@@ -58,7 +59,7 @@ def _as_text(group: Any) -> str:
     return f"[{','.join(map(str, group))}]" if isinstance(group, list) else str(group)
 
 
-def _forced_bins(path: Any, columns: Columns) -> str | None:
+def _forced_bins(path: Any, columns: CoalitionColumns) -> str | None:
     entries = [
         entry | {"feature": position}
         for entry in json.loads(Path(path).read_text())
@@ -67,7 +68,7 @@ def _forced_bins(path: Any, columns: Columns) -> str | None:
     return TemporaryFile(json.dumps(entries)) if entries else None
 
 
-def _forced_splits(path: Any, columns: Columns) -> str | None:
+def _forced_splits(path: Any, columns: CoalitionColumns) -> str | None:
     """A split on an absent column goes, and with it the splits below it."""
 
     def pruned(node: Any) -> Any:
@@ -81,14 +82,14 @@ def _forced_splits(path: Any, columns: Columns) -> str | None:
     return TemporaryFile(json.dumps(root)) if root else None
 
 
-def _validation_tables(tables: Any, columns: Columns) -> Any:
+def _validation_tables(tables: Any, columns: CoalitionColumns) -> Any:
     if isinstance(tables, tuple):
         return tuple(forms.table(table, columns) for table in tables)
     return forms.table(tables, columns)
 
 
-def _under(names: str, form: forms.Form) -> dict[str, Setting]:
-    return dict.fromkeys(names.split(), Setting(form, _is_set))
+def _under(names: str, form: forms.Form) -> dict[str, ColumnSetting]:
+    return dict.fromkeys(names.split(), ColumnSetting(form, _is_set))
 
 
 _SETTINGS = {
@@ -104,10 +105,10 @@ _SETTINGS = {
 }
 _FIT_SETTINGS = {
     # An empty list is not "auto": it leaves columns of the type category as numbers.
-    "categorical_feature": Setting(forms.references, lambda value: isinstance(value, list)),
-    "feature_name": Setting(forms.one_each),
-    "eval_set": Setting(forms.validation_sets),
-    "eval_X": Setting(_validation_tables),
+    "categorical_feature": ColumnSetting(forms.references, lambda value: isinstance(value, list)),
+    "feature_name": ColumnSetting(forms.one_each),
+    "eval_set": ColumnSetting(forms.validation_sets),
+    "eval_X": ColumnSetting(_validation_tables),
     "init_model": forms.refused("the model to go on from was trained on all columns"),
 }
 
@@ -119,7 +120,7 @@ class LightGBM(KnownLibrary):
     settings = _SETTINGS
     fit_settings = _FIT_SETTINGS
 
-    def as_written(self, estimator: Any) -> Any:
+    def as_written(self, estimator: Estimator) -> Any:
         written = copy.copy(estimator)
         written._other_params = params = dict(estimator._other_params)
         if self.own and [name for name in _CATEGORICAL if name in params] == _CATEGORICAL[:1]:
@@ -131,7 +132,7 @@ class LightGBM(KnownLibrary):
             params["random_state"] = estimator.booster_.params["random_state"]  # the one it drew
         return written
 
-    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+    def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         """No seed means a fixed one, with which the user's own model was fitted."""
         params = self.params(estimator)
         estimator.set_params(
@@ -140,7 +141,7 @@ class LightGBM(KnownLibrary):
             **dict.fromkeys({"verbose", "verbosity"} & set(params) or {"verbose"}, -1),
         )
 
-    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+    def quiet_fit_params(self, estimator: Estimator, params: Params) -> Params:
         if not params.get("callbacks"):
             return params
         callbacks = []
@@ -152,23 +153,25 @@ class LightGBM(KnownLibrary):
                 callbacks.append(callback)
         return {**params, "callbacks": callbacks}
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         if changes.get("interaction_constraints") == []:  # only columns in a group are used
             return None
         return self.with_params(estimator, changes)
 
-    def rewrite_fit_params(self, estimator: Any, params: Params, columns: Columns) -> Params:
+    def rewrite_fit_params(
+        self, estimator: Estimator, params: Params, columns: CoalitionColumns
+    ) -> Params:
         names = params.get("feature_name")
         if isinstance(names, list) and len(names) == len(columns.present):
             columns = replace(columns, sample=pd.DataFrame(columns=names))
         return super().rewrite_fit_params(estimator, params, columns)
 
-    def quantile_level(self, estimator: Any) -> float | None:
+    def quantile_level(self, estimator: Estimator) -> float | None:
         params = self.params(estimator)
         objective = next((params[name] for name in _OBJECTIVES if params.get(name)), None)
         if str(objective).lower() != "quantile":
             return None
         return 0.9 if params.get("alpha") is None else one_level(float(params["alpha"]))
 
-    def takes_categories(self, estimator: Any) -> bool:
+    def takes_categories(self, estimator: Estimator) -> bool:
         return True

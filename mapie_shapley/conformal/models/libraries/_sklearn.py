@@ -13,10 +13,12 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.utils.multiclass import type_of_target
 
 from ...._coalitions import Bools
-from ._base import Reads, one_level, words
-from ._known import KnownLibrary
-from ._parts import package_of
+from ...._types import Estimator
+from ...tables import Target
+from ._known_library import KnownLibrary
+from ._library import Reads, one_level, words
 from ._sklearn_settings import FIT_SETTINGS, settings_of
+from ._walking import package_of
 
 _ONE_TO_ONE = words("""
     Binarizer MaxAbsScaler MinMaxScaler OrdinalEncoder PowerTransformer QuantileTransformer
@@ -47,7 +49,7 @@ class ScikitLearn(KnownLibrary):
         self.settings = settings_of(self.kind)
         self.module = [*parent.__module__.split("."), ""][1]
 
-    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+    def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         super().prepare(estimator, next_seed)
         params = self.params(estimator)
         if self.kind == "LogisticRegression" and "n_jobs" in params:  # it warns of any other value
@@ -61,7 +63,7 @@ class ScikitLearn(KnownLibrary):
         if self.kind == "TargetEncoder" and _shuffles_unseeded(params):
             estimator.cv = _ShuffledFolds(estimator.cv, estimator.target_type, next_seed())
 
-    def own_reads(self, step: Any) -> Reads:
+    def own_reads(self, step: Estimator) -> Reads:
         if self.kind in _APART or (self.kind == "TfidfTransformer" and step.norm is None):
             return Reads.APART
         if self.kind in _TOGETHER:
@@ -70,7 +72,7 @@ class ScikitLearn(KnownLibrary):
             return Reads.MIXED
         return Reads.UNKNOWN
 
-    def own_sources(self, fitted: Any) -> Bools | None:
+    def own_sources(self, fitted: Estimator) -> Bools | None:
         if self.kind in _VECTORIZERS:
             width = getattr(fitted, "n_features", None) or len(fitted.vocabulary_)
             return np.ones((width, 1), dtype=bool)
@@ -80,11 +82,11 @@ class ScikitLearn(KnownLibrary):
             return _sources_from_names(fitted)
         return np.eye(fitted.n_features_in_, dtype=bool)
 
-    def reads_target(self, step: Any) -> bool:
+    def reads_target(self, step: Estimator) -> bool:
         blind = self.kind in _APART | _TOGETHER or self.module in _UNSUPERVISED_MIXERS
         return not (self.own and blind) or self.kind == "TargetEncoder"
 
-    def quantile_level(self, estimator: Any) -> float | None:
+    def quantile_level(self, estimator: Estimator) -> float | None:
         if not self.own and (level := super().quantile_level(estimator)) is not None:
             return level
         params = self.params(estimator)
@@ -92,12 +94,12 @@ class ScikitLearn(KnownLibrary):
             return None
         return one_level(params.get("alpha" if self.kind.startswith("Gradient") else "quantile"))
 
-    def takes_categories(self, estimator: Any) -> bool:
+    def takes_categories(self, estimator: Estimator) -> bool:
         told = getattr(estimator, "categorical_features", None)
         return isinstance(told, str) and told == "from_dtype"
 
 
-def _sources_from_names(fitted: Any) -> Bools:
+def _sources_from_names(fitted: Estimator) -> Bools:
     twin = copy.copy(fitted)
     vars(twin).pop("feature_names_in_", None)
     if hasattr(twin, "feature_name_combiner"):
@@ -134,7 +136,7 @@ class _ShuffledFolds:
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         return self.n_splits
 
-    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[Any]:
+    def split(self, X: Any, y: Target, groups: Any = None) -> Iterator[Any]:
         kind = type_of_target(y) if self.target_type == "auto" else self.target_type
         stratify = kind != "continuous" and type_of_target(y) in ("binary", "multiclass")
         folds = StratifiedKFold if stratify else KFold

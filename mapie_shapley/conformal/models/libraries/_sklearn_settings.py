@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from . import _forms as forms
-from ._base import Columns
-from ._forms import Setting
-from ._parts import is_kernel
+from ...._types import Params
+from . import _setting_forms as forms
+from ._library import CoalitionColumns
+from ._setting_forms import ColumnSetting
+from ._walking import is_kernel
 
 
 def _is_precomputed(value: Any) -> bool:
     return isinstance(value, str) and value == "precomputed"
 
 
-def _precomputed(value: str, columns: Columns) -> str:
+def _precomputed(value: str, columns: CoalitionColumns) -> str:
     """The matrix may come from an earlier step, such as a KNeighborsTransformer."""
     if columns.in_place:
         raise ValueError("the columns of a precomputed matrix are not features")
@@ -28,7 +29,7 @@ def _has_arrays(options: Any) -> bool:
     return isinstance(options, Mapping) and any(map(forms.is_collection, options.values()))
 
 
-def _metric_params(options: Mapping[str, Any], columns: Columns) -> dict[str, Any]:
+def _metric_params(options: Mapping[str, Any], columns: CoalitionColumns) -> Params:
     changed = dict(options)
     for name, value in options.items():
         if name == "VI":  # the inverse of a covariance, of which the coalition has a part
@@ -59,7 +60,7 @@ def _is_vector(name: str, value: Any) -> bool:
     return numbers and np.size(value) > 1 and not name.endswith("_bounds")
 
 
-def _kernel(kernel: Any, columns: Columns) -> Any:
+def _kernel(kernel: Any, columns: CoalitionColumns) -> Any:
     """A Gaussian process's kernel, whose parts may have a length scale for each column."""
     if isinstance(kernel, list):
         return [_kernel(part, columns) for part in kernel]
@@ -84,42 +85,42 @@ def _marks_discrete(score: Any) -> bool:
     )
 
 
-def _score_func(score: Any, columns: Columns) -> Any:
+def _score_func(score: Any, columns: CoalitionColumns) -> Any:
     return partial(score, discrete_features=discrete(score.keywords["discrete_features"], columns))
 
 
-def discrete(value: Any, columns: Columns) -> Any:
+def discrete(value: Any, columns: CoalitionColumns) -> Any:
     """The ``discrete_features`` of mutual information, which takes no empty list."""
     kept = forms.selection(value, columns)
     return kept if len(kept) else False
 
 
-def _categorical(value: Any, columns: Columns) -> Any:
+def _categorical(value: Any, columns: CoalitionColumns) -> Any:
     kept = forms.selection(value, columns)
     return kept if len(kept) else None
 
 
-def _interactions(value: Any, columns: Columns) -> Any:
+def _interactions(value: Any, columns: CoalitionColumns) -> Any:
     return forms.groups(value, columns) or None
 
 
-_EACH, _LAST_AXIS, _SQUARE = map(Setting, (forms.one_each, forms.last_axis, forms.square))
+_EACH, _LAST_AXIS, _SQUARE = map(ColumnSetting, (forms.one_each, forms.last_axis, forms.square))
 _EVERYWHERE = {
-    "categorical_features": Setting(_categorical),
+    "categorical_features": ColumnSetting(_categorical),
     "categories": _EACH,
     "drop": _EACH,
-    "interaction_cst": Setting(_interactions),
-    "kernel": Setting(_kernel, _kernel_refers),
+    "interaction_cst": ColumnSetting(_interactions),
+    "kernel": ColumnSetting(_kernel, _kernel_refers),
     "kernel_params": forms.refused("it holds an array of unknown meaning", _has_arrays),
     "knots": _LAST_AXIS,
-    "metric": Setting(_precomputed, _is_precomputed),
-    "metric_params": Setting(_metric_params, _has_arrays),
+    "metric": ColumnSetting(_precomputed, _is_precomputed),
+    "metric_params": ColumnSetting(_metric_params, _has_arrays),
     "min_categories": _EACH,
-    "monotonic_cst": Setting(forms.each_or_by_column),
+    "monotonic_cst": ColumnSetting(forms.each_or_by_column),
     "n_bins": _EACH,
     "noise_variance_init": _LAST_AXIS,
     "precompute": _SQUARE,
-    "score_func": Setting(_score_func, _marks_discrete),
+    "score_func": ColumnSetting(_score_func, _marks_discrete),
     **dict.fromkeys(("dict_init", "dictionary", "V_init", "means_init", "mean_prior"), _LAST_AXIS),
     **dict.fromkeys(
         ("precisions_init", "covariance_prior", "w_init"),
@@ -138,8 +139,8 @@ _BY_CLASS = {
     "NeighborhoodComponentsAnalysis": {"init": _LAST_AXIS},
     "SelectFromModel": {"prefit": forms.refused("its model was trained on all columns", bool)},
 }
-FIT_SETTINGS = {"X_val": Setting(forms.table), "coef_init": _LAST_AXIS, "H": _LAST_AXIS}
+FIT_SETTINGS = {"X_val": ColumnSetting(forms.table), "coef_init": _LAST_AXIS, "H": _LAST_AXIS}
 
 
-def settings_of(class_name: str) -> dict[str, Setting]:
+def settings_of(class_name: str) -> dict[str, ColumnSetting]:
     return _EVERYWHERE | _BY_CLASS.get(class_name, {})

@@ -5,12 +5,13 @@ import re
 from typing import Any
 
 from ...._coalitions import Bools
-from . import _forms as forms
-from ._base import CannotRewrite, Columns, Reads
-from ._forms import Setting
-from ._known import KnownLibrary
-from ._nested import reads_within, rewrite_within
-from ._parts import class_names
+from ...._types import Estimator, Params
+from . import _setting_forms as forms
+from ._known_library import KnownLibrary
+from ._library import CannotRewrite, CoalitionColumns, Reads
+from ._setting_forms import ColumnSetting
+from ._walking import class_names
+from ._wrapped_transformers import reads_within, rewrite_within
 
 _APART = {"Cleaner", "DropCols", "SelectCols", "SquashingScaler", "TableVectorizer"}
 _APPLIERS = {"ApplyToCols", "ApplyToFrame"}
@@ -28,7 +29,7 @@ def _names_columns(cols: Any) -> bool:
     return type(cols).__name__ == "Cols" or any(map(_names_columns, filter(_is_selector, parts)))
 
 
-def _label(name: Any, columns: Columns) -> Any:
+def _label(name: Any, columns: CoalitionColumns) -> Any:
     """It calls the columns of an array "0", "1" and so on."""
     if columns.names is not None:
         return (
@@ -38,7 +39,7 @@ def _label(name: Any, columns: Columns) -> Any:
     return None if position is None else str(position)
 
 
-def _cols(cols: Any, columns: Columns) -> Any:
+def _cols(cols: Any, columns: CoalitionColumns) -> Any:
     if not _is_selector(cols):
         return forms.references(forms.listed(cols), columns, _label)
     changed = copy.copy(cols)
@@ -48,11 +49,11 @@ def _cols(cols: Any, columns: Columns) -> Any:
     return changed
 
 
-def _specific(pairs: Any, columns: Columns) -> list[Any]:
+def _specific(pairs: Any, columns: CoalitionColumns) -> list[Any]:
     return [(step, kept) for step, cols in pairs if (kept := _cols(cols, columns))]
 
 
-def _key(names: Any, columns: Columns) -> Any:
+def _key(names: Any, columns: CoalitionColumns) -> Any:
     """A join needs its whole key; without any of it, there is nothing to join."""
     if isinstance(names, list) and names and isinstance(names[0], list):
         names = [name for key in names for name in key]
@@ -62,14 +63,14 @@ def _key(names: Any, columns: Columns) -> Any:
 
 
 _SETTINGS = {
-    "cols": Setting(_cols, _names_columns),
-    "exclude_cols": Setting(_cols, _names_columns),
-    "specific_transformers": Setting(_specific, lambda pairs: len(pairs) > 0),
-    "categories": Setting(forms.one_each),
+    "cols": ColumnSetting(_cols, _names_columns),
+    "exclude_cols": ColumnSetting(_cols, _names_columns),
+    "specific_transformers": ColumnSetting(_specific, lambda pairs: len(pairs) > 0),
+    "categories": ColumnSetting(forms.one_each),
     "data_op": forms.refused("it is a program over the whole table"),
     "timestamp_col": forms.refused("sessions need all of their columns"),
 }
-_KEYS = dict.fromkeys(("key", "keys", "main_key", "main_keys"), Setting(_key, forms.is_given))
+_KEYS = dict.fromkeys(("key", "keys", "main_key", "main_keys"), ColumnSetting(_key, forms.is_given))
 
 
 class Skrub(KnownLibrary):
@@ -79,7 +80,7 @@ class Skrub(KnownLibrary):
         super().__init__(parent, own)
         self.settings = _KEYS if self.kind in _JOINERS else _SETTINGS
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         if self.kind in _JOINERS:
             if columns.names is None:
                 raise CannotRewrite(next(iter(changes), "key"), "the table has no names")
@@ -94,7 +95,7 @@ class Skrub(KnownLibrary):
             changes["transformer"] = inner
         return self.with_params(estimator, changes)
 
-    def own_reads(self, step: Any) -> Reads:
+    def own_reads(self, step: Estimator) -> Reads:
         if self.kind in _APART or _takes_one_column(step):
             return Reads.APART
         if self.kind in _APPLIERS:
@@ -102,7 +103,7 @@ class Skrub(KnownLibrary):
             return Reads.APART if _takes_one_column(inner) else reads_within(inner)
         return Reads.MIXED if self.kind in {*_JOINERS, "DropSimilar"} else Reads.UNKNOWN
 
-    def own_sources(self, fitted: Any) -> Bools | None:
+    def own_sources(self, fitted: Estimator) -> Bools | None:
         if self.kind == "Cleaner":
             return forms.sources_by_name(fitted.all_processing_steps_, fitted.all_outputs_, {})
         if not hasattr(fitted, "output_to_input_"):
@@ -111,11 +112,11 @@ class Skrub(KnownLibrary):
         return forms.sources_by_name(fitted.feature_names_in_, fitted.all_outputs_, made_from)
 
 
-def _takes_one_column(step: Any) -> bool:
+def _takes_one_column(step: Estimator) -> bool:
     return hasattr(step, "__single_column_transformer__")
 
 
-def _handed(step: Any, columns: Columns) -> list[str] | None:
+def _handed(step: Estimator, columns: CoalitionColumns) -> list[str] | None:
     """The columns that it chooses; None if a few rows do not tell."""
     from skrub.selectors import make_selector
 

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
-from . import _forms as forms
-from ._base import Columns, Params, one_level
-from ._forms import Setting
-from ._known import KnownLibrary
-from ._parts import class_names
+from ...._types import Estimator, Params
+from . import _setting_forms as forms
+from ._known_library import KnownLibrary
+from ._library import CoalitionColumns, one_level
+from ._setting_forms import ColumnSetting
+from ._walking import class_names
 
 _NOISY_CALLBACKS = {"EvaluationMonitor", "TrainingCheckPoint"}
 
 
-def _monotone(value: Any, columns: Columns) -> Any:
+def _monotone(value: Any, columns: CoalitionColumns) -> Any:
     if isinstance(value, Mapping):
         return forms.by_column(value, columns) or None
     if isinstance(value, str):
@@ -25,7 +26,7 @@ def _monotone(value: Any, columns: Columns) -> Any:
     return tuple(forms.one_each(value, columns, may_stop_early=True)) or None
 
 
-def _interactions(value: Any, columns: Columns) -> Any:
+def _interactions(value: Any, columns: CoalitionColumns) -> Any:
     """No group at all is a constraint too: a column outside the groups interacts with none."""
     if isinstance(value, str):
         return json.dumps(forms.groups(json.loads(value), columns)) if value else value
@@ -33,14 +34,14 @@ def _interactions(value: Any, columns: Columns) -> Any:
 
 
 _SETTINGS = {
-    "monotone_constraints": Setting(_monotone, forms.is_given),
-    "interaction_constraints": Setting(_interactions, forms.is_given),
-    "feature_types": Setting(forms.one_each),
-    "feature_weights": Setting(forms.one_each),
+    "monotone_constraints": ColumnSetting(_monotone, forms.is_given),
+    "interaction_constraints": ColumnSetting(_interactions, forms.is_given),
+    "feature_types": ColumnSetting(forms.one_each),
+    "feature_weights": ColumnSetting(forms.one_each),
 }
 _FIT_SETTINGS = {
-    "feature_weights": Setting(forms.one_each),
-    "eval_set": Setting(forms.validation_sets),
+    "feature_weights": ColumnSetting(forms.one_each),
+    "eval_set": ColumnSetting(forms.validation_sets),
     "xgb_model": forms.refused("the model to go on from was trained on all columns"),
 }
 
@@ -51,10 +52,10 @@ class XGBoost(KnownLibrary):
     settings = _SETTINGS
     fit_settings = _FIT_SETTINGS
 
-    def params(self, estimator: Any) -> Params:
+    def params(self, estimator: Estimator) -> Params:
         return vars(estimator) | (getattr(estimator, "kwargs", None) or {})
 
-    def as_written(self, estimator: Any) -> Any:
+    def as_written(self, estimator: Estimator) -> Any:
         """Given a generator, it draws a new seed whenever it is asked for its parameters."""
         if not isinstance(estimator.random_state, np.random.RandomState | np.random.Generator):
             return estimator
@@ -65,7 +66,7 @@ class XGBoost(KnownLibrary):
             written.random_state = int(config["learner"]["generic_param"]["seed"])
         return written
 
-    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+    def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         """No seed means a fixed one, with which the user's own model was fitted."""
         estimator.set_params(n_jobs=1, verbosity=0)
         if "nthread" in self.params(estimator):
@@ -79,19 +80,19 @@ class XGBoost(KnownLibrary):
         if self.own and get_config()["enable_metadata_routing"]:
             estimator.set_fit_request(verbose=True)  # so that verbose=False may reach it
 
-    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+    def quiet_fit_params(self, estimator: Estimator, params: Params) -> Params:
         prints = "verbose" in params or (self.own and params.get("eval_set") is not None)
         return {**params, "verbose": False} if prints else params
 
-    def suits_threads(self, estimator: Any) -> bool:
+    def suits_threads(self, estimator: Estimator) -> bool:
         runs_python = estimator.callbacks or any(map(callable, self.params(estimator).values()))
         return self.own and not runs_python
 
-    def quantile_level(self, estimator: Any) -> float | None:
+    def quantile_level(self, estimator: Estimator) -> float | None:
         params = self.params(estimator)
         if params["objective"] == "reg:quantileerror" or callable(params["objective"]):
             return one_level(params.get("quantile_alpha"))
         return None
 
-    def takes_categories(self, estimator: Any) -> bool:
+    def takes_categories(self, estimator: Estimator) -> bool:
         return bool(estimator.enable_categorical)

@@ -4,15 +4,20 @@
 model that a user would write by hand for some of the columns.
 """
 
-from ._comparing import same_columns, width_of
-from ._containers import Chain
-from ._parts import Part, Unexplainable
+from ._composite_nodes import Chain
+from ._nodes import Node, Unexplainable
 from ._reducible import Reducible, Training, read_model
 from ._searches import is_search
-from ._trials import StepFailed, Trial, is_step, try_step
+from ._step_outputs import same_columns, width_of
+from ._trial_fits import FittedStep, StepFailed, is_step, try_step
+
+Part = Node
+Trial = FittedStep
 
 __all__ = [
     "Chain",
+    "FittedStep",
+    "Node",
     "Part",
     "Reducible",
     "StepFailed",

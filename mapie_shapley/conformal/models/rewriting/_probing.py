@@ -1,7 +1,6 @@
 """Finding out, by trying, how a step that cannot be read treats its columns."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,19 @@ import pandas as pd
 from scipy import sparse
 
 from ...._coalitions import Bools, Ints
-from ...tables import Table, is_frame, is_polars, select, take, to_pandas, varying_columns
-from ._comparing import (
+from ...._logging import Attempt
+from ...._types import Estimator
+from ...tables import (
+    Table,
+    Target,
+    convert_like,
+    is_frame,
+    select,
+    take,
+    to_pandas,
+    varying_columns,
+)
+from ._step_outputs import (
     FEW_COLUMNS,
     as_columns,
     column_digests,
@@ -22,7 +32,7 @@ from ._comparing import (
     with_columns_shifted,
     with_names,
 )
-from ._trials import transformed, try_step
+from ._trial_fits import transformed, try_step
 
 _SYMMETRY_ROWS = 300
 _MOST_STRETCHED = 200
@@ -32,7 +42,7 @@ def spread_rows(X: Table, count: int) -> Ints:
     return np.linspace(0, X.shape[0] - 1, min(X.shape[0], count)).astype(int)
 
 
-def find_sources(fitted: Any, X: Table) -> Bools:
+def find_sources(fitted: Estimator, X: Table) -> Bools:
     """Shape (outputs, inputs): which outputs move when each input does."""
     output = transformed(fitted, X)
     if width_of(X) == 1:
@@ -57,7 +67,7 @@ def find_sources(fitted: Any, X: Table) -> Bools:
     return sources
 
 
-def _add_sources_beyond_the_rows(sources: Bools, fitted: Any, X: Table) -> None:
+def _add_sources_beyond_the_rows(sources: Bools, fitted: Estimator, X: Table) -> None:
     """What is constant on these rows, such as the year of a date, may move with other values."""
     unexplained, constant = ~sources.any(axis=1), ~varying_columns(X)
     tried = np.flatnonzero(constant | unexplained.any())
@@ -67,7 +77,7 @@ def _add_sources_beyond_the_rows(sources: Bools, fitted: Any, X: Table) -> None:
     for position in tried[np.argsort(~constant[tried], kind="stable")][:_MOST_STRETCHED]:
         column = np.arange(X.shape[1]) == position
         for other in _other_values(select(X, column)):
-            with suppress(Exception):  # the step refuses them
+            with Attempt("giving a step values beyond those of the rows"):
                 tables = (X, interleave(select(X, ~column), other, ~column))
                 moved = differing(*(column_digests(transformed(fitted, table)) for table in tables))
                 sources[:, position] |= moved & (unexplained | constant[position])
@@ -78,16 +88,10 @@ def _other_values(column: Table) -> Iterator[Table]:
     frame = to_pandas(column)
     far = pd.Timedelta(days=4_000, hours=7, minutes=7) if frame.dtypes.iloc[0].kind in "Mm" else 1e6
     for change in (frame.add, frame.sub, lambda _: frame.mask(np.ones(frame.shape, dtype=bool))):
-        try:
-            changed = change(far)
-            if is_polars(column):
-                values = changed.iloc[:, 0].astype(object).where(changed.iloc[:, 0].notna(), None)
-                changed = type(column)({column.columns[0]: values.tolist()}, schema=column.schema)
-            elif not is_frame(column):
-                changed = type(column)(changed) if sparse.issparse(column) else changed.to_numpy()
-        except Exception:
-            continue
-        yield changed
+        with Attempt("changing the values of a column") as attempt:
+            changed = convert_like(change(far), column)
+        if not attempt.error:
+            yield changed
 
 
 def _add_sources_by_name(sources: Bools, inputs: list[str], outputs: list[str]) -> None:
@@ -98,7 +102,7 @@ def _add_sources_by_name(sources: Bools, inputs: list[str], outputs: list[str]) 
             sources[position, inputs.index(max(named, key=len))] = True
 
 
-def takes_any_columns(step: Any, X: Table, y: Any) -> bool:
+def takes_any_columns(step: Estimator, X: Table, y: Target) -> bool:
     """Whether it works on whichever columns it is given, and does not go by their positions."""
     rows, width = spread_rows(X, _SYMMETRY_ROWS), X.shape[1]
     X, y = take(X, rows), np.asarray(y)[rows]
@@ -109,31 +113,30 @@ def takes_any_columns(step: Any, X: Table, y: Any) -> bool:
         outputs = (try_step(step, table, y).output for table in tables)
         return all(same_columns(whole, output, in_order=False) for output in outputs)
 
-    try:
+    with Attempt("giving a step other columns"):
         whole = try_step(step, X, y).output
         outputs = [try_step(step, table, y).output for table in fewer]
         if not is_frame(X):
             return same_for(reordered)
-        with suppress(Exception):
+        with Attempt("giving a step its columns under each other's names"):
             if same_for([with_names(table, list(X.columns)) for table in reordered]):
                 return True
         # It goes by names. It may make do without some, as long as that leaves no column empty.
         outputs += [try_step(step, select(X, half), y).output for half in halves(width)]
         return same_for(reordered) and max(map(_count_empty, outputs)) <= _count_empty(whole)
-    except Exception:  # it needs its columns, in whatever way it says so
-        return False
+    return False
 
 
 def _count_empty(X: Table) -> int:
     return 0 if sparse.issparse(X) else int(to_pandas(as_columns(X)).isna().all().sum())
 
 
-def sampler_picks_columns(sampler: Any, X: Table, y: Any) -> bool:
+def sampler_picks_columns(sampler: Estimator, X: Table, y: Target) -> bool:
     """Whether its choice of rows rests on certain columns, rather than on none or on all."""
-    try:
+    with Attempt("giving a sampler one column") as attempt:
         try_step(sampler, select(X, [X.shape[1] - 1]), y)
         try_step(sampler, select(X, [0]), y)
-    except Exception:
+    if attempt.error:
         return True
     chosen = np.asarray(try_step(sampler, X, y).y)
     matters = [

@@ -1,5 +1,6 @@
 """The model that a user would write by hand for a coalition's columns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,35 +8,37 @@ import numpy as np
 from sklearn.base import clone
 
 from ...._coalitions import Bools
-from ...tables import Table
+from ...._types import Estimator, Params
+from ...tables import Table, Target
 from .._fitting import fit_model, fresh_params, weights_in
-from ._incoming import Incoming
-from ._parts import Part, Unexplainable
-from ._reading import Reader
-from ._trials import Trial
+from ._nodes import Node, Unexplainable
+from ._step_input import StepInput
+from ._tree_builder import TreeBuilder
+from ._trial_fits import FittedStep
 
 
 @dataclass(frozen=True)
 class Training:
-    """Rows to fit on. Models that are fitted on the same rows share what they prepare."""
+    """The rows and parameters that a model is fitted on, with what is known about it so far."""
 
     X: Table
-    y: Any
-    fit_params: dict[str, Any]
-    prepared: dict[Any, Any] = field(default_factory=dict)
+    y: Target
+    fit_params: Params
+    # What has been fitted on these very rows, for other models that begin with the same steps.
+    prepared: dict[Hashable, Any] = field(default_factory=dict)
     # What trials have shown about the models themselves, which holds for other rows too.
-    findings: dict[Any, Any] = field(default_factory=dict)
+    findings: dict[Hashable, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Reducible:
     """An unfitted model, ready to be cut down to any set of columns."""
 
-    part: Part
-    constant: Any
-    fit_params: dict[str, Any]
+    part: Node
+    constant: Estimator
+    fit_params: Params
 
-    def on(self, columns: Bools) -> tuple[Any, dict[str, Any]]:
+    def on(self, columns: Bools) -> tuple[Any, Params]:
         """A new estimator for a table of just these columns, and the parameters of its fit.
 
         It is the constant model if the user's reads none of them.
@@ -44,27 +47,34 @@ class Reducible:
             return clone(self.constant), weights_in(self.fit_params)
         return clone(model), fresh_params(self.part.fit_params_on(columns, self.fit_params))
 
-    def fit(self, columns: Bools, X: Table, y: Any) -> Any:
+    def fit(self, columns: Bools, X: Table, y: Target) -> Any:
         """``X`` has just these columns."""
         model, params = self.on(columns)
         return fit_model(model, X, y, params)
 
 
 def read_model(
-    model: Any, constant: Any, training: Training, trail: list[Trial | None] | None = None
+    model: Estimator,
+    constant: Estimator,
+    training: Training,
+    trail: list[FittedStep | None] | None = None,
 ) -> Reducible:
-    """``trail`` collects the fitted steps of a pipeline."""
+    """Read ``model`` into a tree. ``constant`` stands in for it where it has no column to read.
+
+    A pipeline's transformers are fitted on the way, and collected in ``trail``. Raises
+    Unexplainable if there is no sound way, and StepFailed if the model fails as it is.
+    """
     trail = [] if trail is None else trail
 
-    def read(*, last_resort: bool) -> Part:
+    def read(*, last_resort: bool) -> Node:
         trail.clear()
-        reader = Reader(constant, last_resort, trail, training.prepared)
-        part = reader.predictor(model, Incoming.of(training.X, training.y), training.fit_params)
-        part.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
-        return part
+        builder = TreeBuilder(constant, last_resort, trail, training.prepared)
+        tree = builder.predictor(model, StepInput.of(training.X, training.y), training.fit_params)
+        tree.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
+        return tree
 
     try:
-        part = read(last_resort=False)
+        tree = read(last_resort=False)
     except Unexplainable:
-        part = read(last_resort=True)
-    return Reducible(part, constant, training.fit_params)
+        tree = read(last_resort=True)
+    return Reducible(tree, constant, training.fit_params)

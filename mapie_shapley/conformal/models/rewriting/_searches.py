@@ -11,16 +11,18 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid, ParameterSampler
 
 from ...._coalitions import Bools
-from ...tables import Table
-from .._fitting import Params, fresh_params, weights_in
-from ._parts import Part, Unexplainable
+from ...._logging import Attempt
+from ...._types import Estimator, Params
+from ...tables import Table, Target
+from .._fitting import fresh_params, weights_in
+from ._nodes import Node, Unexplainable
 from ._wrappers import Wrapper
 
 _SPACES = ("param_grid", "param_distributions", "search_spaces")
 _MOST_REMEMBERED = 2_000
 
 
-def is_search(estimator: Any) -> bool:
+def is_search(estimator: Estimator) -> bool:
     return hasattr(estimator, "estimator") and any(hasattr(estimator, name) for name in _SPACES)
 
 
@@ -28,35 +30,37 @@ def is_search(estimator: Any) -> bool:
 class Candidates:
     """Reads each candidate of a search once."""
 
-    read: Callable[[Any], Part]
-    constant: Any
-    parts: dict[bytes, Part] = field(default_factory=dict)
+    read: Callable[[Any], Node]
+    constant: Estimator
+    nodes: dict[bytes, Node] = field(default_factory=dict)
 
-    def part_of(self, candidate: Any) -> Part:
+    def node_of(self, candidate: Estimator) -> Node:
         candidate = clone(candidate)
         key = cloudpickle.dumps(candidate)
-        if (part := self.parts.get(key)) is None:
-            part = self.read(candidate)
-            if len(self.parts) < _MOST_REMEMBERED:
-                self.parts[key] = part
-        return part
+        if (node := self.nodes.get(key)) is None:
+            node = self.read(candidate)
+            if len(self.nodes) < _MOST_REMEMBERED:
+                self.nodes[key] = node
+        return node
 
 
 @dataclass(eq=False, repr=False)
 class Candidate(Wrapper):
+    """Takes the settings that the search gives it, and loses its columns only when fitted."""
+
     present: Bools | None
     candidates: Candidates
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
-        part = self.candidates.part_of(self.inner)
-        if (model := part.on(self.present)) is None:
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
+        node = self.candidates.node_of(self.inner)
+        if (model := node.on(self.present)) is None:
             model, params = self.candidates.constant, weights_in(params)
         else:
-            params = fresh_params(part.fit_params_on(self.present, params))
+            params = fresh_params(node.fit_params_on(self.present, params))
         self.inner = clone(model)
         return super()._fit(method, X, y, params)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Params:
         # They hold the training rows, which a stored fit has no use for.
         return vars(self) | {"candidates": None}
 
@@ -65,14 +69,16 @@ class Candidate(Wrapper):
 
 
 @dataclass
-class Search(Part):
+class Search(Node):
+    """A search over parameters, such as GridSearchCV."""
+
     candidates: Candidates
-    known: list[Part]  # empty if the candidates cannot be listed beforehand
+    known: list[Node]  # empty if the candidates cannot be listed beforehand
 
     def on(self, present: Bools | None) -> Any:
         if present is not None and not present.any():
             return None
-        if self.known and all(part.on(present) is None for part in self.known):
+        if self.known and all(node.on(present) is None for node in self.known):
             return None
         search = copy.copy(self.estimator)
         search.estimator = Candidate(search.estimator, present, self.candidates)
@@ -82,21 +88,19 @@ class Search(Part):
         return params  # each candidate cuts them for itself
 
 
-def read_search(search: Any, candidates: Candidates) -> Search:
+def read_search(search: Estimator, candidates: Candidates) -> Search:
     """A search takes a refusal for a failed fit and goes on, so its candidates are read now."""
     known = []
     for settings in _listed(search):
-        try:
+        with Attempt("reading a candidate") as attempt:  # it may fail in the user's search too
             candidate = clone(search.estimator).set_params(**clone(settings, safe=False))
-            known.append(candidates.part_of(candidate))
-        except Unexplainable:
-            raise
-        except Exception:  # it fails in the user's own search too
-            continue
+            known.append(candidates.node_of(candidate))
+        if isinstance(attempt.error, Unexplainable):
+            raise attempt.error
     return Search(search, candidates, known, apart=False)
 
 
-def _listed(search: Any) -> Iterable[dict[str, Any]]:
+def _listed(search: Estimator) -> Iterable[Params]:
     with suppress(TypeError, ValueError):
         if hasattr(search, "param_grid"):
             return ParameterGrid(search.param_grid)

@@ -9,15 +9,17 @@ import numpy as np
 from sklearn.base import clone
 
 from ...._coalitions import Bools
-from ._incoming import Incoming
-from ._parts import Part, Single
-from ._trials import try_step
+from ._nodes import Node, Shrinking
+from ._step_input import StepInput
+from ._trial_fits import try_step
 
 
 @dataclass
-class Stack(Part):
-    members: Single
-    final: Part | None  # None: scikit-learn's default, which takes any columns
+class Stack(Node):
+    """A stacking ensemble, whose final estimator sees ``n_stacked`` outputs before the columns."""
+
+    members: Shrinking
+    final: Node | None  # None: scikit-learn's default, which takes any columns
     n_stacked: int
 
     def on(self, present: Bools | None) -> Any:
@@ -25,8 +27,8 @@ class Stack(Part):
             return None
         stack = copy.copy(self.estimator)
         stack.estimators = [
-            (name, self.members.constant if (member := part.on(present)) is None else member)
-            for name, part in self.members.members["estimators"]
+            (name, self.members.constant if (member := node.on(present)) is None else member)
+            for name, node in self.members.members["estimators"]
         ]
         if self.final is None:
             return stack
@@ -35,7 +37,9 @@ class Stack(Part):
         return None if stack.final_estimator is None else stack
 
 
-def read_stack(members: Single, incoming: Incoming, read: Callable[[Any, Incoming], Part]) -> Stack:
+def read_stack(
+    members: Shrinking, incoming: StepInput, read: Callable[[Any, StepInput], Node]
+) -> Stack:
     stack = members.estimator
     if stack.final_estimator is None:
         return Stack(stack, members, None, 0, apart=False)

@@ -13,10 +13,11 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
-from ...tables import Table, take
+from ...._types import Estimator, Params
+from ...tables import Table, Target, take
 from .._fitting import fit_step
-from ..libraries import Columns, is_estimator, library_of
-from ._comparing import width_of, with_names
+from ..libraries import CoalitionColumns, is_estimator, library_of
+from ._step_outputs import width_of, with_names
 
 _COUNTS = (
     "k",
@@ -38,9 +39,9 @@ class Wrapper(BaseEstimator):
     A subclass overrides ``_fit`` and ``_use``, through which all those methods pass.
     """
 
-    inner: Any
+    inner: Estimator
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         return fit_step(self.inner, method, X, y, params)
 
     def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
@@ -63,7 +64,7 @@ class Wrapper(BaseEstimator):
         # Scorers go by a method's name, and whether weights are passed on goes by its signature.
         return wraps(found)(fit if name in _FITS else use) if name in _FITS + _USES else found
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
+    def get_params(self, deep: bool = True) -> Params:
         return self.inner.get_params(deep=deep) if is_estimator(self.inner) else {}
 
     def set_params(self, **params: Any) -> "Wrapper":
@@ -86,12 +87,12 @@ class Wrapper(BaseEstimator):
         return repr(self.inner)
 
 
-def counts_columns(estimator: Any) -> bool:
+def counts_columns(estimator: Estimator) -> bool:
     """Whether it may ask for more columns than a coalition has."""
     return isinstance(estimator, SelectorMixin) or bool(_counts(estimator))
 
 
-def _counts(estimator: Any) -> dict[str, int]:
+def _counts(estimator: Estimator) -> dict[str, int]:
     values = {name: getattr(estimator, name, None) for name in _COUNTS}
     return {name: int(value) for name, value in values.items() if isinstance(value, Integral)}
 
@@ -99,7 +100,7 @@ def _counts(estimator: Any) -> dict[str, int]:
 class Capped(Wrapper):
     """Takes as many columns as there are: two principal components of two columns, not three."""
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         width, selects = width_of(X), isinstance(self.inner, SelectorMixin)
         excess = [name for name, count in _counts(self.inner).items() if count >= width]
         if not (selects and excess):  # a selector would only warn
@@ -125,12 +126,12 @@ def _dense(X: Table) -> Table:
 
 @dataclass(eq=False, repr=False)
 class Preparing(Wrapper):
-    """A subclass says, in ``_given``, what the step gets in the place of each table."""
+    """Changes each table on its way to the step, as a subclass says in ``_given``."""
 
     def _given(self, X: Table) -> Table:
         raise NotImplementedError
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         return super()._fit(method, self._given(X), copy.copy(y), params)
 
     def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
@@ -160,10 +161,12 @@ class Relabelled(Preparing):
 
 
 class ByName(Wrapper):
-    """Behind a step that chooses columns, only the names that arrive say which are present."""
+    """Rewrites its settings when it is fitted, for the names that an earlier selector has left."""
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
-        columns = Columns(take(X, slice(5)), np.ones(X.shape[1], dtype=bool), in_place=False)
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
+        columns = CoalitionColumns(
+            take(X, slice(5)), np.ones(X.shape[1], dtype=bool), in_place=False
+        )
         rewritten = library_of(self.inner).rewrite(self.inner, columns)
         self.inner = FunctionTransformer() if rewritten is None else clone(rewritten)
         return super()._fit(method, X, y, params)

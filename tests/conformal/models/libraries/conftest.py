@@ -8,7 +8,7 @@ import pytest
 from sklearn.base import clone
 
 from mapie_shapley.conformal.models._copies import quiet_fit_params, refittable_copy
-from mapie_shapley.conformal.models.libraries import Columns, Reads, library_of
+from mapie_shapley.conformal.models.libraries import CoalitionColumns, Reads, library_of
 
 
 def cut(X, mask):
@@ -35,7 +35,7 @@ class Compare:
     """``write(names)`` is the estimator for those columns, or that and its ``fit_params``."""
 
     def rewritten(self, estimator, X, names, params=None, in_place=True):
-        columns = Columns(X[:5], np.isin(self.names(X), list(names)), in_place)
+        columns = CoalitionColumns(X[:5], np.isin(self.names(X), list(names)), in_place)
         library = library_of(estimator)
         params = library.rewrite_fit_params(estimator, params or {}, columns)
         return library.rewrite(estimator, columns), params

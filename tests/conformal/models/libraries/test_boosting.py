@@ -11,7 +11,7 @@ import pytest
 from sklearn.base import clone
 
 from mapie_shapley.conformal.models._copies import quiet_fit_params
-from mapie_shapley.conformal.models.libraries import CannotRewrite, Columns, library_of
+from mapie_shapley.conformal.models.libraries import CannotRewrite, CoalitionColumns, library_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 
@@ -301,7 +301,7 @@ def test_what_cannot_be_rewritten_is_named(compare, numbers, make, params, fit_p
 
 
 def test_behind_a_selector_names_work_and_positions_do_not(numbers):
-    columns = Columns(numbers[0][["b", "c"]], np.ones(2, dtype=bool), in_place=False)
+    columns = CoalitionColumns(numbers[0][["b", "c"]], np.ones(2, dtype=bool), in_place=False)
     by_name, by_position = xgb(monotone_constraints={"a": 1, "c": -1}), lgbm(mc=[1, 0])
     assert library_of(by_name).rewrite(by_name, columns).monotone_constraints == {"c": -1}
     with pytest.raises(CannotRewrite, match="positions"):

@@ -29,7 +29,7 @@ from sklearn.svm import SVR
 
 from mapie_shapley.conformal.models.libraries import (
     CannotRewrite,
-    Columns,
+    CoalitionColumns,
     Library,
     Reads,
     library_of,
@@ -285,4 +285,6 @@ def test_an_unknown_estimators_validation_tables_are_cut(compare, numbers):
     assert [table.shape for table in changed["valid"][0]] == [(200, 2), (200, 1)]
     assert changed["offset"] is params["offset"]
     with pytest.raises(CannotRewrite, match="valid"):
-        Library().rewrite_fit_params(model, params, Columns(X, np.ones(3, bool), in_place=False))
+        Library().rewrite_fit_params(
+            model, params, CoalitionColumns(X, np.ones(3, bool), in_place=False)
+        )

@@ -12,13 +12,16 @@ import pandas as pd
 from sklearn.compose import make_column_selector
 
 from ...._coalitions import Bools, Ints
-from ...tables import Table, is_frame, is_polars, select
-from ._comparing import as_table, halves
-from ._incoming import Incoming
+from ...._logging import Attempt
+from ...tables import Table, is_frame, select
+from ._step_input import StepInput
+from ._step_outputs import halves, with_shape
 
 
 @dataclass(frozen=True)
-class Selection:
+class BranchColumns:
+    """The columns that one branch takes in the user's own model."""
+
     written: Any  # as the user gave it
     positions: Ints
     flat: bool = False  # one column, handed over without a second axis
@@ -53,17 +56,15 @@ class Selection:
         return keys[0] if self.flat else keys
 
     def cut(self, X: Table) -> Table:
-        X = select(as_table(X), self.positions)
+        X = select(with_shape(X), self.positions)
         if not self.flat:
             return X
-        if is_frame(X):
-            return X.to_series() if is_polars(X) else X.iloc[:, 0]
-        return X[:, 0]
+        return X.iloc[:, 0] if isinstance(X, pd.DataFrame) else X[:, 0]
 
 
 @dataclass(frozen=True)
 class _Arriving:
-    """Behind a step that mixes or chooses columns, only their names say which are present."""
+    """A selector of those among ``names`` that arrive, behind a step that chooses columns."""
 
     names: tuple[str, ...]
     flat: bool
@@ -73,27 +74,26 @@ class _Arriving:
         return names[0] if self.flat and names else names
 
 
-def read_selection(written: Any, incoming: Incoming) -> Selection:
-    X, all_names = as_table(incoming.table), incoming.lasting_names
+def read_selection(written: Any, incoming: StepInput) -> BranchColumns:
+    X, all_names = with_shape(incoming.table), incoming.lasting_names
     chosen = written(X) if callable(written) else written
     positions = _positions(X, chosen)
     names = None if all_names is None else tuple(all_names[position] for position in positions)
     suits_any = names is not None and callable(written) and _suits_any(written, X, positions)
-    return Selection(written, positions, _is_one(chosen), names, suits_any)
+    return BranchColumns(written, positions, _is_one(chosen), names, suits_any)
 
 
 def _suits_any(selector: Any, X: Table, positions: Ints) -> bool:
     if type(selector) is make_column_selector:
         return True
-    try:
+    with Attempt("calling a selector of columns on fewer of them"):
         for half in halves(X.shape[1]):
             fewer = select(X, half)
             found = np.flatnonzero(half)[_positions(fewer, selector(fewer))]
             if not np.array_equal(found, positions[half[positions]]):
                 return False
-    except Exception:  # it names a column that is absent
-        return False
-    return True
+        return True
+    return False  # it names a column that is absent
 
 
 def _is_plain_range(columns: Any) -> bool:

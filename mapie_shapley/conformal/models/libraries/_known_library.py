@@ -9,8 +9,16 @@ from typing import Any
 from sklearn.base import clone
 
 from ...._coalitions import Bools
-from ._base import CannotRewrite, Columns, Library, Params, Reads, look_per_column, refuse_unknown
-from ._forms import Setting
+from ...._types import Estimator, Params
+from ._library import (
+    CannotRewrite,
+    CoalitionColumns,
+    Library,
+    Reads,
+    look_per_column,
+    refuse_unknown,
+)
+from ._setting_forms import ColumnSetting
 
 _BY_PACKAGE: dict[str, type["KnownLibrary"]] = {}
 _DEFAULT = Library()
@@ -24,8 +32,8 @@ class KnownLibrary(Library):
     the library's settings, but what it does with its columns is not known.
     """
 
-    settings: Mapping[str, Setting] = MappingProxyType({})
-    fit_settings: Mapping[str, Setting] = MappingProxyType({})
+    settings: Mapping[str, ColumnSetting] = MappingProxyType({})
+    fit_settings: Mapping[str, ColumnSetting] = MappingProxyType({})
 
     def __init_subclass__(cls) -> None:
         _BY_PACKAGE.update(dict.fromkeys(cls.packages, cls))
@@ -35,32 +43,34 @@ class KnownLibrary(Library):
         self.kind = parent.__name__
         self.ignores_names = self.ignores_names and own
 
-    def params(self, estimator: Any) -> Params:
+    def params(self, estimator: Estimator) -> Params:
         """Its parameters, among other things, faster than ``get_params``. Not to be changed."""
         return vars(estimator)
 
-    def with_params(self, estimator: Any, changes: Params) -> Any:
+    def with_params(self, estimator: Estimator, changes: Params) -> Any:
         return clone(estimator).set_params(**changes) if changes else estimator
 
-    def column_settings(self, estimator: Any, fit_params: Params) -> list[str]:
+    def column_settings(self, estimator: Estimator, fit_params: Params) -> list[str]:
         return [
             *_referring(self.settings, self.params(estimator)),
             *look_per_column(self._added_params(estimator)),
             *_referring(self.fit_settings, fit_params),
         ]
 
-    def rewrite(self, estimator: Any, columns: Columns) -> Any:
+    def rewrite(self, estimator: Estimator, columns: CoalitionColumns) -> Any:
         if columns.whole:
             return estimator
         refuse_unknown(self._added_params(estimator), columns)
         changes = _rewritten(self.settings, self.params(estimator), columns)
         return self.finish(estimator, changes, columns)
 
-    def finish(self, estimator: Any, changes: dict[str, Any], columns: Columns) -> Any:
+    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
         """The result of ``rewrite``, given the new value of each setting on its own."""
         return self.with_params(estimator, changes)
 
-    def rewrite_fit_params(self, estimator: Any, params: Params, columns: Columns) -> Params:
+    def rewrite_fit_params(
+        self, estimator: Estimator, params: Params, columns: CoalitionColumns
+    ) -> Params:
         if columns.whole:
             return params
         changed = {**params, **_rewritten(self.fit_settings, params, columns)}
@@ -70,20 +80,20 @@ class KnownLibrary(Library):
         added = {name: value for name, value in params.items() if name not in known}
         return changed | dict(super().rewrite_fit_params(estimator, added, columns))
 
-    def reads(self, step: Any) -> Reads:
+    def reads(self, step: Estimator) -> Reads:
         return self.own_reads(step) if self.own else Reads.UNKNOWN
 
-    def own_reads(self, step: Any) -> Reads:
+    def own_reads(self, step: Estimator) -> Reads:
         return Reads.UNKNOWN
 
-    def sources(self, fitted: Any) -> Bools | None:
+    def sources(self, fitted: Estimator) -> Bools | None:
         in_place = self.reads(fitted) in (Reads.APART, Reads.TOGETHER)
         return self.own_sources(fitted) if in_place else None
 
-    def own_sources(self, fitted: Any) -> Bools | None:
+    def own_sources(self, fitted: Estimator) -> Bools | None:
         return None
 
-    def _added_params(self, estimator: Any) -> Params:
+    def _added_params(self, estimator: Estimator) -> Params:
         """The parameters that a subclass has added to those of the library's class."""
         if self.own:
             return {}
@@ -92,13 +102,15 @@ class KnownLibrary(Library):
         return {name: getattr(estimator, name, None) for name in names if name not in known}
 
 
-def _referring(settings: Mapping[str, Setting], params: Params) -> list[str]:
+def _referring(settings: Mapping[str, ColumnSetting], params: Params) -> list[str]:
     return [
         name for name, value in params.items() if name in settings and settings[name].refers(value)
     ]
 
 
-def _rewritten(settings: Mapping[str, Setting], params: Params, columns: Columns) -> dict[str, Any]:
+def _rewritten(
+    settings: Mapping[str, ColumnSetting], params: Params, columns: CoalitionColumns
+) -> Params:
     changes = {}
     for name in _referring(settings, params):
         try:
@@ -108,7 +120,7 @@ def _rewritten(settings: Mapping[str, Setting], params: Params, columns: Columns
     return changes
 
 
-def library_of(estimator: Any) -> Library:
+def library_of(estimator: Estimator) -> Library:
     """The library of the nearest class, among its own and its ancestors, that is a known one's."""
     kind: Any = type(estimator)
     return _library_of_class(kind)

@@ -1,6 +1,5 @@
-"""Parts for the steps that cannot be read, such as a user's function, and the checks on them."""
+"""Nodes for transformers and samplers that we do not know, chosen by trying the step out."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +8,15 @@ from scipy import sparse
 from sklearn.preprocessing import FunctionTransformer
 
 from ...._coalitions import Bools
-from ...tables import Table, select, take, typical_row, varying_columns
-from ._comparing import (
+from ...._logging import Attempt
+from ...._types import Estimator
+from ...tables import Table, Target, select, take, typical_row, varying_columns
+from ._filled_columns import Filled, FilledTransformer
+from ._nodes import Node, Shrinking, Unexplainable, made_from
+from ._probing import find_sources, sampler_picks_columns, spread_rows, takes_any_columns
+from ._step_input import StepInput
+from ._step_outputs import (
     as_columns,
-    as_table,
     choose,
     column_digests,
     differing,
@@ -20,12 +24,9 @@ from ._comparing import (
     same_columns,
     telling_subsets,
     width_of,
+    with_shape,
 )
-from ._holding import Filled, FilledTransformer
-from ._incoming import Incoming
-from ._parts import Part, Single, Unexplainable, made_from
-from ._probing import find_sources, sampler_picks_columns, spread_rows, takes_any_columns
-from ._trials import try_step
+from ._trial_fits import try_step
 from ._wrappers import Guarded, Relabelled
 
 _MOST_HELD_ALONE = 50
@@ -34,8 +35,8 @@ _FILLER_ROWS = 30
 
 
 @dataclass
-class Held(Part):
-    """It gets all of its columns, the absent ones filled in from ``filler``."""
+class Held(Node):
+    """An estimator that gets all of its columns, the absent ones filled in from ``filler``."""
 
     filler: Table
     sources: Bools | None = None  # None: a predictor or a sampler
@@ -70,25 +71,27 @@ class Held(Part):
         return left if self.needs is None else left & ~(~present @ self.needs.T)
 
 
-def held_predictor(estimator: Any, incoming: Incoming, label: str) -> Part:
+def held_predictor(estimator: Estimator, incoming: StepInput, label: str) -> Node:
     require_in_place(incoming, label)
     return Held(
         estimator, typical_row(incoming.table), relabel=incoming.has_made_up_names, apart=False
     )
 
 
-def read_sampler(sampler: Any, incoming: Incoming, label: str) -> Part:
+def read_sampler(sampler: Estimator, incoming: StepInput, label: str) -> Node:
     X = incoming.table
     if X.shape[1] > 1 and sampler_picks_columns(sampler, X, incoming.y):
         return held_predictor(sampler, incoming, label)
-    return Single(sampler, guard=sparse.issparse(X), apart=False)
+    return Shrinking(sampler, guard=sparse.issparse(X), apart=False)
 
 
-def read_transformer(step: Any, fitted: Any, incoming: Incoming, label: str, *, hold: bool) -> Part:
+def read_transformer(
+    step: Estimator, fitted: Estimator, incoming: StepInput, label: str, *, hold: bool
+) -> Node:
     """With ``hold``, even a step that could take fewer columns keeps its outputs in place."""
-    X, y = as_table(incoming.table), incoming.y
+    X, y = with_shape(incoming.table), incoming.y
     reads_target = not isinstance(step, FunctionTransformer)
-    simple = Single(step, guard=sparse.issparse(X), reads_target=reads_target)
+    simple = Shrinking(step, guard=sparse.issparse(X), reads_target=reads_target)
     mixing = replace(simple, apart=False, mixed_by=incoming.mixed_by or type(step).__name__)
     if width_of(X) == 1:
         sources = find_sources(fitted, incoming.table)
@@ -115,7 +118,7 @@ def read_transformer(step: Any, fitted: Any, incoming: Incoming, label: str, *, 
     return _checked(replace(constant, needs=_needs(constant, X, y)), X, y, label)
 
 
-def require_in_place(incoming: Incoming, label: str) -> None:
+def require_in_place(incoming: StepInput, label: str) -> None:
     if incoming.mixed_by:
         raise Unexplainable(
             f"{label} needs the same columns in every coalition, but the {incoming.mixed_by} "
@@ -123,31 +126,30 @@ def require_in_place(incoming: Incoming, label: str) -> None:
         )
 
 
-def _simply_shrinks(part: Single, X: Table, y: Any, output: Table) -> bool:
+def _simply_shrinks(node: Shrinking, X: Table, y: Target, output: Table) -> bool:
     """Whether, given only some of the columns, it puts out just their share of ``output``."""
     for present in telling_subsets(X.shape[1]):
-        share = part.outputs(present)
-        try:
-            result = try_step(part.estimator, select(X, present), y).output
+        share = node.outputs(present)
+        same = not share.any()  # if it fails: no harm, where it is left out for these columns
+        with Attempt("giving a step fewer columns"):
+            result = try_step(node.estimator, select(X, present), y).output
             same = (
                 same_columns(result, choose(output, share)) if share.any() else not width_of(result)
             )
-        except Exception:  # no harm, if it is left out for these columns
-            same = not share.any()
         if not same:
             return False
     return True
 
 
-def _stays_apart(held: Held, constant: Held, X: Table, y: Any, output: Table) -> bool:
+def _stays_apart(held: Held, constant: Held, X: Table, y: Target, output: Table) -> bool:
     """Whether the outputs of some columns are the same, whatever the others hold."""
     for present in telling_subsets(X.shape[1]):
         expected = choose(output, held.outputs(present))
-        for part in (held, constant):
-            try:
-                trial = try_step(part.filled(present), select(X, present), y)
-            except Exception:
-                if part is held:
+        for node in (held, constant):
+            with Attempt("filling in a step's absent columns") as attempt:
+                trial = try_step(node.filled(present), select(X, present), y)
+            if attempt.error:
+                if node is held:
                     return False
                 continue  # it refuses a constant, and will not be given one
             if not _same_where_varying(trial.output, expected):
@@ -161,25 +163,25 @@ def _same_where_varying(first: Table, second: Table) -> bool:
     return first.shape[1] == second.shape[1] == 0 or same_columns(first, second)
 
 
-def _needs(held: Held, X: Table, y: Any) -> Bools:
-    """A column that is filled in by groups, say, is nothing without its own values."""
+def _needs(held: Held, X: Table, y: Target) -> Bools:
+    """The columns without which an output is constant, as are gaps that are filled by group."""
     assert held.sources is not None
     shared = held.sources & (held.sources.sum(axis=1, keepdims=True) > 1)
     needs = np.zeros_like(shared)
     for position in np.flatnonzero(shared.any(axis=0))[:_MOST_HELD_ALONE]:
         present = np.arange(X.shape[1]) != position
-        with suppress(Exception):  # the check that follows says why
+        with Attempt("holding one column of a step"):  # `_checked` will say why it fails
             fitted = try_step(held.filled(present), select(X, present), y).fitted
             needs[:, position] = shared[:, position] & ~fitted.moving(select(X, present))
     return needs
 
 
-def _checked(held: Held, X: Table, y: Any, label: str) -> Held:
-    """The last resort: make sure that a constant stands for no information."""
+def _checked(held: Held, X: Table, y: Target, label: str) -> Held:
+    """``held``, once it is clear that a constant column carries no information through it."""
     for present in telling_subsets(X.shape[1]):
-        try:
+        with Attempt("holding a step's absent columns") as attempt:
             trial = try_step(held.filled(present), select(X, present), y)
-        except Exception as error:
+        if error := attempt.error:
             raise Unexplainable(
                 f"{label} makes something of several columns, and fails when the absent ones are "
                 f"held constant ({type(error).__name__}: {error})"
@@ -194,14 +196,14 @@ def _checked(held: Held, X: Table, y: Any, label: str) -> Held:
     return held
 
 
-def _leaks_target(held: Held, y: Any) -> bool:
+def _leaks_target(held: Held, y: Target) -> bool:
     assert held.sources is not None
     blank = take(held.filler, np.zeros(len(y), dtype=int))
-    try:
+    with Attempt("fitting a step on constants") as attempt:
         one, other = (
             column_digests(try_step(held.estimator, blank, t).output) for t in (y, np.roll(y, 1))
         )
-    except Exception:  # it is never given nothing but constants
+    if attempt.error:  # no coalition gives it nothing but constants
         return False
     mixed = held.sources.sum(axis=1) > 1
     changed = differing(one, other)

@@ -1,6 +1,6 @@
-"""A model as a tree of parts, each of which knows what becomes of it when columns are absent.
+"""A model as a tree of nodes, each of which knows what becomes of it when columns are absent.
 
-``present`` is a mask over the columns that a part sees in the user's own model. It is None
+``present`` is a mask over the columns that a node sees in the user's own model. It is None
 behind a step that mixes or chooses columns, where nobody knows which columns arrive.
 """
 
@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...._checks import FUNCTION_FORM
+from ...._checks import function_form
 from ...._coalitions import Bools
-from ...tables import select
-from .._fitting import Params
-from ..libraries import CannotRewrite, Columns, library_of
+from ...._types import Estimator, Params
+from ...tables import Table, select
+from ..libraries import CannotRewrite, CoalitionColumns, library_of
 from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
 
 
@@ -22,17 +22,18 @@ class Unexplainable(ValueError):
     """No coalition's model can be derived from the user's."""
 
     def __str__(self) -> str:
-        return f"{self.args[0]}. To explain this model, {FUNCTION_FORM}."
+        return f"{self.args[0]}. To explain this model, {function_form()}."
 
 
 @dataclass
-class Part:
-    """The defaults are those of "passthrough"."""
+class Node:
+    """One estimator of the user's model. This base class leaves it as it is, for any columns."""
 
-    estimator: Any
+    estimator: Any  # or "passthrough"
     # Fitted once, it serves every coalition: they only choose among its outputs.
     apart: bool = field(default=True, kw_only=True)
     reads_target: bool = field(default=False, kw_only=True)
+    # The class of the first step, up to this one, after which nobody knows which columns arrive.
     mixed_by: str | None = field(default=None, kw_only=True)
 
     def on(self, present: Bools | None) -> Any:
@@ -40,7 +41,7 @@ class Part:
         return self.estimator if present is None or present.any() else None
 
     def outputs(self, present: Bools) -> Bools:
-        """Which outputs are left, for one mask or a stack of them. Void if ``mixed_by``."""
+        """Which outputs are left, for one mask or a stack of them. Meaningless if ``mixed_by``."""
         return present
 
     def fit_params_on(self, present: Bools | None, params: Params) -> Params:
@@ -52,10 +53,11 @@ class Part:
         return False
 
     def gives_sparse(self, outputs: Bools) -> Bools:
-        """For a part that varies in format: whether it is sparse when these outputs are left."""
+        """For a node that varies in format: whether it is sparse when these outputs are left."""
         raise NotImplementedError
 
     def passes_on(self, present: Bools | None) -> Bools | None:
+        """``present`` for the next step."""
         return None if present is None or self.mixed_by else self.outputs(present)
 
 
@@ -67,16 +69,16 @@ def made_from(sources: Bools, present: Bools, *, any_will_do: bool) -> Bools:
 
 
 @dataclass
-class Single(Part):
+class Shrinking(Node):
     """An estimator that is simply given fewer columns, its per-column settings rewritten."""
 
-    sample: Any = None  # None if it has no such settings
+    sample: Table | None = None  # a few rows of its input; None if it has no such settings
     relabel: bool = False  # the columns' names are made up, and shift when some are absent
     sources: Bools | None = None  # (outputs, inputs); None: one to one
     guard: bool | None = None  # for the user's own code: whether it is used to sparse input
-    # The models within it that see its columns, by parameter; lists hold (name, part).
-    members: dict[str, Any] = field(default_factory=dict)
-    constant: Any = None  # stands in for a member that is left with nothing
+    # The models within it that see its columns, by parameter; lists hold (name, node).
+    members: Params = field(default_factory=dict)
+    constant: Estimator | None = None  # stands in for a member that is left with nothing
 
     def on(self, present: Bools | None) -> Any:
         if present is not None and not self.outputs(present).any():
@@ -91,7 +93,7 @@ class Single(Part):
             estimator = ByName(estimator)
         elif not whole and counts_columns(estimator):
             estimator = Capped(estimator)
-        if self.relabel and present is not None:
+        if self.relabel and present is not None and self.sample is not None:
             estimator = Relabelled(estimator, list(select(self.sample, present).columns))
         return estimator if self.guard is None else Guarded(estimator, self.guard)
 
@@ -99,20 +101,22 @@ class Single(Part):
         if self.sample is None:
             return self.estimator
         try:
-            return library_of(self.estimator).rewrite(self.estimator, Columns(self.sample, present))
+            return library_of(self.estimator).rewrite(
+                self.estimator, CoalitionColumns(self.sample, present)
+            )
         except CannotRewrite as error:
             raise refusal(self.estimator, error) from error
 
-    def _with_members(self, estimator: Any, present: Bools | None) -> Any:
+    def _with_members(self, estimator: Estimator, present: Bools | None) -> Any:
         estimator, reads = copy.copy(estimator), []
 
-        def reduced(member: Part) -> Any:
+        def reduced(member: Node) -> Any:
             reads.append((result := member.on(present)) is not None and not isinstance(result, str))
             return self.constant if result is None else result
 
         for name, members in self.members.items():
             if isinstance(members, list):
-                setattr(estimator, name, [(label, reduced(part)) for label, part in members])
+                setattr(estimator, name, [(label, reduced(node)) for label, node in members])
             else:
                 setattr(estimator, name, reduced(members))
         return estimator if any(reads) else None
@@ -125,22 +129,22 @@ class Single(Part):
     def fit_params_on(self, present: Bools | None, params: Params) -> Params:
         if not params or present is None or present.all():
             return params
-        if len(self.members) == 1 and isinstance(only := next(iter(self.members.values())), Part):
+        if len(self.members) == 1 and isinstance(only := next(iter(self.members.values())), Node):
             return only.fit_params_on(present, params)
         if self.sample is None:
             return params
-        columns = Columns(self.sample, present)
+        columns = CoalitionColumns(self.sample, present)
         try:
             return library_of(self.estimator).rewrite_fit_params(self.estimator, params, columns)
         except CannotRewrite as error:
             raise refusal(self.estimator, error) from error
 
 
-def _only_predicts(estimator: Any) -> bool:
+def _only_predicts(estimator: Estimator) -> bool:
     return hasattr(estimator, "predict") and not hasattr(estimator, "transform")
 
 
-def refusal(estimator: Any, error: CannotRewrite) -> Unexplainable:
+def refusal(estimator: Estimator, error: CannotRewrite) -> Unexplainable:
     return Unexplainable(
         f"the setting `{error.setting}` of {type(estimator).__name__} refers to columns, and "
         f"cannot be rewritten for fewer of them: {error.cause.rstrip('.')}"

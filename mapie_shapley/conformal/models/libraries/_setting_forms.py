@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from ...tables import Table, is_table, select
-from ._base import Columns
+from ._library import CoalitionColumns
 
-Form = Callable[[Any, Columns], Any]
+Form = Callable[[Any, CoalitionColumns], Any]
 
 
 def is_given(value: Any) -> bool:
@@ -28,27 +28,27 @@ def is_collection(value: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Setting:
+class ColumnSetting:
     """How to rewrite a parameter, and which of its values refer to columns."""
 
     form: Form
     refers: Callable[[Any], bool] = is_collection
 
 
-def refused(cause: str, refers: Callable[[Any], bool] = is_given) -> Setting:
-    def form(value: Any, columns: Columns) -> Any:
+def refused(cause: str, refers: Callable[[Any], bool] = is_given) -> ColumnSetting:
+    def form(value: Any, columns: CoalitionColumns) -> Any:
         raise ValueError(cause)
 
-    return Setting(form, refers)
+    return ColumnSetting(form, refers)
 
 
-def kept_positions(columns: Columns) -> list[int]:
+def kept_positions(columns: CoalitionColumns) -> list[int]:
     if not columns.in_place:
         raise ValueError("it counts on positions, and an earlier step mixes or chooses the columns")
     return columns.kept
 
 
-def new_position(position: Any, columns: Columns) -> int | None:
+def new_position(position: Any, columns: CoalitionColumns) -> int | None:
     """Where the column is in the coalition; None if it is absent."""
     kept, position = kept_positions(columns), int(position)
     if position < 0:
@@ -58,7 +58,7 @@ def new_position(position: Any, columns: Columns) -> int | None:
     return int(np.searchsorted(kept, position))
 
 
-def position_of(name: Any, columns: Columns) -> int | None:
+def position_of(name: Any, columns: CoalitionColumns) -> int | None:
     """Where the column of that name is in the coalition; None if it is absent."""
     if columns.names is None:
         raise ValueError(f"it names the column {name!r}, and the table has no names")
@@ -71,14 +71,14 @@ def position_of(name: Any, columns: Columns) -> int | None:
     return int(np.searchsorted(columns.kept, position)) if columns.present[position] else None
 
 
-def reference(value: Any, columns: Columns) -> Any:
+def reference(value: Any, columns: CoalitionColumns) -> Any:
     """An integer is a position and text is a name. None if the column is absent."""
     if isinstance(value, Integral):
         return new_position(value, columns)
     return None if position_of(value, columns) is None else value
 
 
-def label(value: Any, columns: Columns) -> Any:
+def label(value: Any, columns: CoalitionColumns) -> Any:
     """A label as pandas takes it, also an integer. An array's labels are its positions."""
     if columns.names is None:
         return reference(value, columns)
@@ -86,7 +86,9 @@ def label(value: Any, columns: Columns) -> Any:
     return value if there else None
 
 
-def references(values: Iterable[Any], columns: Columns, find: Form = reference) -> list[Any]:
+def references(
+    values: Iterable[Any], columns: CoalitionColumns, find: Form = reference
+) -> list[Any]:
     return [new for value in values if (new := find(value, columns)) is not None]
 
 
@@ -95,7 +97,7 @@ def listed(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | Integral) else list(value)
 
 
-def selection(value: Any, columns: Columns) -> Any:
+def selection(value: Any, columns: CoalitionColumns) -> Any:
     """Positions, names, a mask or a slice, as scikit-learn takes them."""
     if isinstance(value, slice):
         value = range(len(columns.present))[value]
@@ -105,7 +107,7 @@ def selection(value: Any, columns: Columns) -> Any:
     return references(values, columns)
 
 
-def one_each(values: Any, columns: Columns, *, may_stop_early: bool = False) -> Any:
+def one_each(values: Any, columns: CoalitionColumns, *, may_stop_early: bool = False) -> Any:
     """One value for each column, in a list, a tuple or an array."""
     kept, width = kept_positions(columns), len(columns.present)
     if len(values) > width or (len(values) < width and not may_stop_early):
@@ -117,32 +119,32 @@ def one_each(values: Any, columns: Columns, *, may_stop_early: bool = False) -> 
     return (tuple if isinstance(values, tuple) else list)(items[position] for position in kept)
 
 
-def by_column(values: Mapping[Any, Any], columns: Columns, find: Form = reference) -> Any:
+def by_column(values: Mapping[Any, Any], columns: CoalitionColumns, find: Form = reference) -> Any:
     """A mapping from columns to values."""
     return {new: item for key, item in values.items() if (new := find(key, columns)) is not None}
 
 
-def each_or_by_column(values: Any, columns: Columns) -> Any:
+def each_or_by_column(values: Any, columns: CoalitionColumns) -> Any:
     return (by_column if isinstance(values, Mapping) else one_each)(values, columns)
 
 
-def groups(values: Iterable[Iterable[Any]], columns: Columns) -> list[list[Any]]:
+def groups(values: Iterable[Iterable[Any]], columns: CoalitionColumns) -> list[list[Any]]:
     """Lists of columns; those that are left empty go."""
     return [kept for group in values if (kept := references(group, columns))]
 
 
-def last_axis(values: Any, columns: Columns) -> Any:
+def last_axis(values: Any, columns: CoalitionColumns) -> Any:
     """An array whose last axis runs over the columns."""
     return np.ascontiguousarray(one_each(np.asarray(values).T, columns).T)
 
 
-def square(matrix: Any, columns: Columns) -> Any:
+def square(matrix: Any, columns: CoalitionColumns) -> Any:
     """A matrix with a row and a column for each column."""
     matrix = table(matrix, columns)
     return table(matrix.T, columns).T.copy()
 
 
-def table(values: Any, columns: Columns) -> Table:
+def table(values: Any, columns: CoalitionColumns) -> Table:
     """Rows with the same columns as the training table."""
     kept = kept_positions(columns)
     values = values if is_table(values) else np.asarray(values)
@@ -151,7 +153,7 @@ def table(values: Any, columns: Columns) -> Table:
     return select(values, kept)
 
 
-def validation_sets(sets: Any, columns: Columns) -> Any:
+def validation_sets(sets: Any, columns: CoalitionColumns) -> Any:
     """A pair of a table and its target, or a list of such pairs."""
     if len(sets) and is_table(sets[0]):
         return (table(sets[0], columns), *sets[1:])

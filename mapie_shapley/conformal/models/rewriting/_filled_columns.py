@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...._coalitions import Bools
-from ...tables import Table, convert_like, is_frame, select, take
-from ._comparing import (
-    as_table,
+from ...._types import Params
+from ...tables import Table, Target, convert_like, is_frame, select, take
+from ._step_outputs import (
     choose,
     column_digests,
     differing,
@@ -16,20 +16,21 @@ from ._comparing import (
     layout_of,
     width_of,
     with_columns_shifted,
+    with_shape,
 )
-from ._trials import transformed
+from ._trial_fits import transformed
 from ._wrappers import Guarded
 
 
 @dataclass(eq=False, repr=False)
 class Filled(Guarded):
-    """A predictor or a sampler. The rows of ``filler`` repeat down the absent columns."""
+    """Gives a predictor or a sampler all columns: the rows of ``filler`` repeat down the absent."""
 
     present: Bools
     filler: Table
 
     def _given(self, X: Table) -> Table:
-        X = as_table(super()._given(X))
+        X = with_shape(super()._given(X))
         if type(X) is not type(self.filler):  # MAPIE may have turned a frame into an array
             X = convert_like(X, select(self.filler, self.present))
         rows = np.arange(X.shape[0]) % self.filler.shape[0]
@@ -49,7 +50,7 @@ class Filled(Guarded):
         places = self.present[~self.present | [name in arrived for name in self.filler.columns]]
         return np.r_[places, np.ones(X.shape[1] - places.sum(), dtype=bool)]
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         result = super()._fit(method, X, y, params)
         return (
             (select(result[0], self._places(X)), result[1]) if method == "fit_resample" else result
@@ -58,7 +59,7 @@ class Filled(Guarded):
 
 @dataclass(eq=False, repr=False)
 class FilledTransformer(Filled):
-    """What is made from the filled columns alone is not passed on.
+    """Gives a transformer all columns, and drops what it makes from the filled ones alone.
 
     ``expected`` says which outputs stay, if they are laid out as ``layout``. Unless that is
     ``certain``, it is checked by seeing which of them move with the present columns.
@@ -68,7 +69,7 @@ class FilledTransformer(Filled):
     layout: Any
     certain: bool
 
-    def _fit(self, method: str, X: Table, y: Any, params: dict[str, Any]) -> Any:
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         output = super()._fit("fit_transform", X, y, params)
         self.kept_ = self.expected
         as_expected = layout_of(output) == self.layout

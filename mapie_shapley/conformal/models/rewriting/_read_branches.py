@@ -10,39 +10,47 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
+from ...._logging import Attempt
+from ...._types import Estimator, Params
 from ...tables import Table, take
-from .._fitting import Params
-from ._comparing import as_table
-from ._containers import Branch, Branches, Dropped
-from ._incoming import Incoming
-from ._opaque import require_in_place
-from ._parts import Part
+from ._branch_columns import BranchColumns, read_selection
+from ._composite_nodes import Branch, Branches, Dropped
+from ._nodes import Node
 from ._probing import stored_shares
-from ._selections import Selection, read_selection
-from ._trials import is_step, transformed
+from ._step_input import StepInput
+from ._step_outputs import with_shape
+from ._trial_fits import is_step, transformed
+from ._unknown_steps import require_in_place
 
 
-class StepReader(Protocol):
+class StepBuilder(Protocol):
+    """What is needed here of the TreeBuilder, which calls this module in turn."""
+
     last_resort: bool
 
     def step(
         self,
-        step: Any,
-        fitted: Any,
-        incoming: Incoming,
+        step: Estimator,
+        fitted: Estimator,
+        incoming: StepInput,
         name: str,
-        later: list[Any],
+        later: list[Estimator],
         params: Params,
-    ) -> Part: ...
+    ) -> Node: ...
 
 
 def read_branches(
-    reader: StepReader, step: Any, fitted: Any, incoming: Incoming, label: str, later: list[Any]
+    builder: StepBuilder,
+    step: Estimator,
+    fitted: Estimator,
+    incoming: StepInput,
+    label: str,
+    later: list[Estimator],
 ) -> Branches:
     if isinstance(step, ColumnTransformer):
         listed, twins = _with_selections(step, incoming), fitted.named_transformers_
         for *_, chosen in listed[:-1]:
-            if not (callable(chosen.written) or (reader.last_resort and chosen.by_name)):
+            if not (callable(chosen.written) or (builder.last_resort and chosen.by_name)):
                 require_in_place(incoming, label)
     else:
         listed = [(name, inner, None) for name, inner in step.transformer_list]
@@ -53,20 +61,22 @@ def read_branches(
             branches.append(Branch(name, Dropped("drop"), selection, step=inner))
             continue
         given = incoming.becomes(partial(_cut, incoming, selection))
-        part = reader.step(inner, twins[name], given, name, later, {})
-        branches.append(Branch(name, part, selection, _is_sparse(part, twins[name], given), inner))
-    parts = [branch.part for branch in branches]
+        node = builder.step(inner, twins[name], given, name, later, {})
+        branches.append(Branch(name, node, selection, _is_sparse(node, twins[name], given), inner))
+    nodes = [branch.node for branch in branches]
     result = Branches(
         step,
         branches,
-        apart=all(part.apart and not part.varies_in_format for part in parts),
-        reads_target=any(part.reads_target for part in parts),
-        mixed_by=incoming.mixed_by or next((p.mixed_by for p in parts if p.mixed_by), None),
+        apart=all(node.apart and not node.varies_in_format for node in nodes),
+        reads_target=any(node.reads_target for node in nodes),
+        mixed_by=incoming.mixed_by or next((p.mixed_by for p in nodes if p.mixed_by), None),
     )
     return _with_format(result, fitted, incoming, later)
 
 
-def _with_format(result: Branches, fitted: Any, incoming: Incoming, later: list[Any]) -> Branches:
+def _with_format(
+    result: Branches, fitted: Estimator, incoming: StepInput, later: list[Estimator]
+) -> Branches:
     """Whether the output is sparse goes by the share of zeros, and so by the columns."""
     step, branches = result.estimator, result.branches
     if (
@@ -79,7 +89,7 @@ def _with_format(result: Branches, fitted: Any, incoming: Incoming, later: list[
         result.estimator = copy.copy(step).set_params(sparse_threshold=0)
     elif result.apart and not result.mixed_by:
         everything = np.ones(incoming.table.shape[1], dtype=bool)
-        widths = [len(branch.part.outputs(branch.given(everything))) for branch in branches]
+        widths = [len(branch.node.outputs(branch.given(everything))) for branch in branches]
         result.sparse_outputs = np.repeat([branch.is_sparse for branch in branches], widths)
         output = (
             incoming.output if incoming.output is not None else transformed(fitted, incoming.table)
@@ -88,7 +98,7 @@ def _with_format(result: Branches, fitted: Any, incoming: Incoming, later: list[
     return result
 
 
-def _with_selections(step: Any, incoming: Incoming) -> list[tuple[str, Any, Any]]:
+def _with_selections(step: Estimator, incoming: StepInput) -> list[tuple[str, Any, Any]]:
     """Each branch's name, step and columns; the remainder comes last."""
     listed = [
         (name, inner, read_selection(columns, incoming))
@@ -96,29 +106,28 @@ def _with_selections(step: Any, incoming: Incoming) -> list[tuple[str, Any, Any]
     ]
     taken = np.concatenate([[], *(selection.positions for *_, selection in listed)])
     rest = np.setdiff1d(np.arange(incoming.table.shape[1]), taken)
-    return [*listed, ("remainder", step.remainder, Selection(None, rest))]
+    return [*listed, ("remainder", step.remainder, BranchColumns(None, rest))]
 
 
-def _cut(incoming: Incoming, selection: Selection | None) -> Table:
+def _cut(incoming: StepInput, selection: BranchColumns | None) -> Table:
     return incoming.table if selection is None else selection.cut(incoming.table)
 
 
-def _is_sparse(part: Part, fitted: Any, given: Incoming) -> bool:
-    if isinstance(part, Dropped):
+def _is_sparse(node: Node, fitted: Estimator, given: StepInput) -> bool:
+    if isinstance(node, Dropped):
         return False
     last = fitted.steps[-1][1] if isinstance(fitted, Pipeline) else fitted
     if type(last).__name__ == "OneHotEncoder" and hasattr(last, "sparse_output"):
         return bool(last.sparse_output)  # the commonest case, and worth no trial
-    X = as_table(given.table)
+    X = with_shape(given.table)
     rows = take(X, slice(2)) if len(X.shape) == 2 else X[:2]
-    try:
+    with Attempt("transforming two rows"):  # it may need more, or a list
         return sparse.issparse(transformed(fitted, rows))
-    except Exception:  # it needs more rows, or a list
-        return sparse.issparse(transformed(fitted, given.table))
+    return sparse.issparse(transformed(fitted, given.table))
 
 
-def _takes_sparse(estimator: Any) -> bool:
+def _takes_sparse(estimator: Estimator) -> bool:
     try:
         return not is_step(estimator) or bool(get_tags(estimator).input_tags.sparse)
-    except Exception:  # it has no tags
+    except AttributeError:  # it has no tags
         return False

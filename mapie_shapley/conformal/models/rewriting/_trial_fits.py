@@ -6,8 +6,9 @@ from typing import Any
 
 from sklearn.base import clone
 
-from ...tables import Table
-from .._fitting import Params, fit_step
+from ...._types import Estimator, Params
+from ...tables import Table, Target
+from .._fitting import fit_step
 
 
 class StepFailed(ValueError, RuntimeError):
@@ -15,12 +16,12 @@ class StepFailed(ValueError, RuntimeError):
 
 
 @dataclass(frozen=True)
-class Trial:
+class FittedStep:
     """A step, fitted on what it is given in the user's own model."""
 
-    fitted: Any
+    fitted: Estimator
     output: Table
-    y: Any  # a sampler changes it
+    y: Target  # a sampler changes it
 
 
 def is_step(value: Any) -> bool:
@@ -28,13 +29,13 @@ def is_step(value: Any) -> bool:
     return value is not None and not isinstance(value, str)
 
 
-def try_step(step: Any, X: Table, y: Any, params: Params | None = None) -> Trial:
+def try_step(step: Estimator, X: Table, y: Target, params: Params | None = None) -> FittedStep:
     fitted, X = clone(step, safe=False), copy.deepcopy(X)
     if hasattr(fitted, "fit_resample") and not hasattr(fitted, "transform"):
-        return Trial(fitted, *fitted.fit_resample(X, copy.copy(y), **(params or {})))
-    return Trial(fitted, fit_step(fitted, "fit_transform", X, copy.copy(y), params or {}), y)
+        return FittedStep(fitted, *fitted.fit_resample(X, copy.copy(y), **(params or {})))
+    return FittedStep(fitted, fit_step(fitted, "fit_transform", X, copy.copy(y), params or {}), y)
 
 
-def transformed(fitted: Any, X: Table) -> Table:
+def transformed(fitted: Estimator, X: Table) -> Table:
     """The step gets a copy, as it may write into its input."""
     return fitted.transform(copy.deepcopy(X)) if is_step(fitted) else X

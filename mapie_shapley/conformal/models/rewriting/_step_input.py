@@ -1,4 +1,4 @@
-"""What a part is given in the user's own model."""
+"""What a node is given in the user's own model."""
 
 import re
 from collections.abc import Callable
@@ -6,34 +6,37 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from ...tables import Table, is_frame, take
-from ._comparing import as_table
+from ...tables import Table, Target, is_frame, take
+from ._step_outputs import with_shape
 
 _SAMPLE_ROWS = 5
 _NUMBERED = re.compile(r"(?<![^\W_])x\d+|^\d+(_|$)")
 
 
 @dataclass
-class Incoming:
-    """The table is made only if it is needed."""
+class StepInput:
+    """The table and target that reach a step, when the user's model is fitted on all columns.
+
+    ``make`` computes the table, and is called only for a step that has to look at it.
+    """
 
     make: Callable[[], Table]
-    y: Any
+    y: Target
     mixed_by: str | None = None  # the earlier step that mixes or chooses columns
-    output: Table | None = None  # what the part makes of it, where that is at hand
-    before: "Incoming | None" = None  # what the step before was given
-    was_unnamed: bool = False  # stands in for ``before``, once that is let go
+    output: Table | None = None  # what the node makes of it, where that is at hand
+    before: "StepInput | None" = None  # what the step before was given
+    was_unnamed: bool = False  # whether an earlier table lacked names, once ``before`` is dropped
 
     @classmethod
-    def of(cls, table: Table, y: Any) -> "Incoming":
+    def of(cls, table: Table, y: Target) -> "StepInput":
         return cls(partial(_identity, table), y)
 
-    def becomes(self, make: Callable[[], Table], mixed_by: str | None = None) -> "Incoming":
+    def becomes(self, make: Callable[[], Table], mixed_by: str | None = None) -> "StepInput":
         """What arrives one step further on."""
-        return Incoming(make, self.y, self.mixed_by or mixed_by, before=self)
+        return StepInput(make, self.y, self.mixed_by or mixed_by, before=self)
 
-    def settled(self, table: Table | None = None, **changes: Any) -> "Incoming":
-        """With its table made, or another in its place, and no hold on the earlier ones."""
+    def settled(self, table: Table | None = None, **changes: Any) -> "StepInput":
+        """A copy with its table computed or replaced, which keeps no earlier table in memory."""
         make = partial(_identity, self.table if table is None else table)
         return replace(self, make=make, before=None, was_unnamed=self._lost_its_names, **changes)
 
@@ -42,8 +45,9 @@ class Incoming:
         return self.make()
 
     @property
-    def sample(self) -> Any:
-        table = as_table(self.table)
+    def sample(self) -> Table | None:
+        """A few rows; None for a flat column."""
+        table = with_shape(self.table)
         return take(table, slice(_SAMPLE_ROWS)) if len(table.shape) == 2 else None
 
     @cached_property

@@ -1,5 +1,6 @@
 """Comparing what steps put out, whatever the container, and disturbing what they are given."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -13,8 +14,8 @@ from ...tables import Table, is_frame, is_polars, select, side_by_side, take, to
 FEW_COLUMNS = 12  # up to here, trying each is about as quick as trying halves
 
 
-def as_table(X: Any) -> Table:
-    """A step may put out a list: of rows of numbers, or of texts, tokens or records."""
+def with_shape(X: Any) -> Table:
+    """An array in place of a list that a step puts out: of rows, texts, tokens or records."""
     if hasattr(X, "shape"):
         return X
     with suppress(ValueError):  # its items differ in length
@@ -24,8 +25,8 @@ def as_table(X: Any) -> Table:
 
 
 def width_of(X: Table) -> int:
-    """A text column on its way to a vectorizer is flat, and counts as one."""
-    shape = as_table(X).shape
+    """The number of columns. Text on its way to a vectorizer is flat, and counts as one."""
+    shape = with_shape(X).shape
     return 1 if len(shape) == 1 else shape[1]
 
 
@@ -33,13 +34,13 @@ def choose(X: Table, columns: Bools) -> Table:
     """As ``select``, for whatever a step puts out."""
     if columns.all():
         return X
-    X = as_table(X)
+    X = with_shape(X)
     return select(X, columns) if len(X.shape) > 1 else np.empty((len(X), 0))
 
 
 def as_columns(X: Table) -> Table:
     """Whatever a step puts out, with two axes. The cells of a flat column become text."""
-    X = as_table(X)
+    X = with_shape(X)
     if isinstance(X, pd.DataFrame) and all(dtype.kind in "biuf" for dtype in set(X.dtypes)):
         return X.to_numpy(float, na_value=np.nan)  # a wide frame is slow, column by column
     if len(X.shape) == 2:
@@ -54,7 +55,8 @@ def with_names(X: Table, names: list[Any]) -> Table:
     return pd.DataFrame(X).set_axis(names, axis=1)
 
 
-def layout_of(X: Table) -> Any:
+def layout_of(X: Table) -> list[Hashable] | int:
+    """The names of its columns, or else their number."""
     return list(X.columns) if is_frame(X) else width_of(X)
 
 
@@ -91,7 +93,7 @@ def differing(first: Floats, second: Floats) -> Bools:
 
 
 def same_columns(first: Table, second: Table, *, in_order: bool = True) -> bool:
-    if as_table(first).shape != as_table(second).shape:
+    if with_shape(first).shape != with_shape(second).shape:
         return False
     one, other = column_digests(first), column_digests(second)
     if not in_order:

@@ -1,4 +1,4 @@
-"""Parts that hold others: in a row, as a pipeline does, or side by side."""
+"""Nodes that hold others: in a row, as a pipeline does, or side by side."""
 
 import copy
 from collections.abc import Iterator
@@ -9,62 +9,65 @@ import numpy as np
 from sklearn.compose import ColumnTransformer
 
 from ...._coalitions import Bools, Floats
+from ...._types import Estimator, Params
 from ...tables import select
-from .._fitting import Params, params_of, routed, transformed_on_the_way
+from .._fitting import params_of, routed, transformed_on_the_way
 from ..libraries import map_tables
-from ._parts import Part
-from ._selections import Selection
+from ._branch_columns import BranchColumns
+from ._nodes import Node
 
 
 @dataclass
-class Chain(Part):
-    steps: list[tuple[str, Part]]
+class Chain(Node):
+    """A pipeline."""
+
+    steps: list[tuple[str, Node]]
 
     @classmethod
-    def of(cls, pipeline: Any, steps: list[tuple[str, Part]]) -> "Chain":
-        parts = [part for _, part in steps]
+    def of(cls, pipeline: Estimator, steps: list[tuple[str, Node]]) -> "Chain":
+        nodes = [node for _, node in steps]
         return cls(
             pipeline,
             steps,
-            apart=all(p.apart for p in parts) and not any(p.varies_in_format for p in parts[:-1]),
-            reads_target=any(part.reads_target for part in parts),
-            mixed_by=next((part.mixed_by for part in parts if part.mixed_by), None),
+            apart=all(p.apart for p in nodes) and not any(p.varies_in_format for p in nodes[:-1]),
+            reads_target=any(node.reads_target for node in nodes),
+            mixed_by=next((node.mixed_by for node in nodes if node.mixed_by), None),
         )
 
-    def _walk(self, present: Bools | None) -> Iterator[tuple[str, Part, Bools | None]]:
-        for position, (name, part) in enumerate(self.steps, start=1):
-            yield name, part, present
+    def _walk(self, present: Bools | None) -> Iterator[tuple[str, Node, Bools | None]]:
+        for position, (name, node) in enumerate(self.steps, start=1):
+            yield name, node, present
             if position < len(self.steps):
-                present = part.passes_on(present)
+                present = node.passes_on(present)
 
     def on(self, present: Bools | None) -> Any:
         pipeline = copy.copy(self.estimator)
         pipeline.steps = []
-        for name, part, arriving in self._walk(present):
-            if (step := part.on(arriving)) is None:
+        for name, node, arriving in self._walk(present):
+            if (step := node.on(arriving)) is None:
                 return None
             pipeline.steps.append((name, step))
         return pipeline
 
     def outputs(self, present: Bools) -> Bools:
-        for _, part in self.steps:
-            present = part.outputs(present)
+        for _, node in self.steps:
+            present = node.outputs(present)
         return present
 
     def fit_params_on(self, present: Bools | None, params: Params) -> Params:
         if not params:
             return params
-        result: dict[str, Any] = {}
-        for name, part, arriving in self._walk(present):
+        result: Params = {}
+        for name, node, arriving in self._walk(present):
             own = params_of(name, params)
-            if own and part.on(arriving) != "passthrough":
-                own = dict(part.fit_params_on(arriving, own))
+            if own and node.on(arriving) != "passthrough":
+                own = dict(node.fit_params_on(arriving, own))
                 result |= {f"{name}__{key}": value for key, value in own.items()}
         passing = transformed_on_the_way(self.estimator, params)
         plain = {key: value for key, value in routed(params).items() if key not in passing}
         if present is not None:
             passing = map_tables(passing, lambda table: select(table, present))
-        return result | passing | dict(part.fit_params_on(arriving, plain))
+        return result | passing | dict(node.fit_params_on(arriving, plain))
 
     @property
     def varies_in_format(self) -> bool:
@@ -76,19 +79,25 @@ class Chain(Part):
 
 @dataclass
 class Branch:
+    """One transformer of a ColumnTransformer or a FeatureUnion, with the columns that it gets."""
+
     name: str
-    part: Part
-    selection: Selection | None  # None: it gets whatever arrives
+    node: Node
+    selection: BranchColumns | None  # None: it gets whatever arrives
     is_sparse: bool = False
-    step: Any = None  # as the user wrote it
+    step: Estimator | None = None  # as the user wrote it
 
     def given(self, present: Any) -> Any:
+        """``present`` for the columns of this branch."""
         if present is None or self.selection is None:
             return present
         return present[..., self.selection.positions]
 
     def when_idle(self, present: Bools | None) -> Any:
-        """A selector that finds no column here may yet find some, as it is asked anew."""
+        """The step for a branch that is left with nothing.
+
+        It is kept if a function chooses its columns, which may find some when it is asked anew.
+        """
         selection = self.selection
         if selection is None or (present is not None and not selection.suits_any):
             return "drop"
@@ -97,7 +106,7 @@ class Branch:
 
 
 @dataclass
-class Branches(Part):
+class Branches(Node):
     """A ColumnTransformer or a FeatureUnion. A branch that is left with no column is dropped."""
 
     branches: list[Branch]
@@ -106,7 +115,7 @@ class Branches(Part):
     sparse_outputs: Bools | None = None
 
     def on(self, present: Bools | None) -> Any:
-        reduced = {branch.name: branch.part.on(branch.given(present)) for branch in self.branches}
+        reduced = {branch.name: branch.node.on(branch.given(present)) for branch in self.branches}
         if all(step is None for step in reduced.values()):
             return None
         result = copy.copy(self.estimator)
@@ -127,7 +136,7 @@ class Branches(Part):
 
     def outputs(self, present: Bools) -> Bools:
         return np.concatenate(
-            [branch.part.outputs(branch.given(present)) for branch in self.branches], axis=-1
+            [branch.node.outputs(branch.given(present)) for branch in self.branches], axis=-1
         )
 
     @property
@@ -141,7 +150,7 @@ class Branches(Part):
         return (outputs & self.sparse_outputs).any(axis=-1) & (density < threshold)
 
 
-class Dropped(Part):
+class Dropped(Node):
     """The "drop" of a ColumnTransformer or a FeatureUnion."""
 
     def on(self, present: Bools | None) -> Any:

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ...._coalitions import Bools
+from ...._types import Estimator, Params
 from ...tables import Table, is_frame, select
-from ._parts import is_estimator, map_tables
-
-Params = Mapping[str, Any]
+from ._walking import is_estimator, map_tables
 
 
 def words(text: str) -> frozenset[str]:
@@ -58,7 +57,7 @@ class CannotRewrite(Exception):
 
 
 @dataclass(frozen=True)
-class Columns:
+class CoalitionColumns:
     """The columns that a step sees in the user's own model, and those that a coalition leaves.
 
     Behind a step that mixes or chooses columns, ``in_place`` is False: ``sample`` then has just
@@ -93,17 +92,17 @@ class Library:
     warns_of_arrays = False  # it makes up names in `fit`, and warns of each array that lacks them
     ignores_names = False  # an array of the same numbers gives the same model as a frame
 
-    def as_written(self, estimator: Any) -> Any:
+    def as_written(self, estimator: Estimator) -> Any:
         """What to clone in its place, if ``clone`` would fail or would keep what it has learnt."""
         return estimator
 
-    def prepare(self, estimator: Any, next_seed: Callable[[], int]) -> None:
+    def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         """Make our own copy clonable, seeded, quiet, single-threaded and harmless, in place.
 
         Nested estimators get a call of their own.
         """
         params = estimator.get_params(deep=False)
-        changes: dict[str, Any] = {name: 1 for name in _THREADS if params.get(name, 1) != 1}
+        changes: Params = {name: 1 for name in _THREADS if params.get(name, 1) != 1}
         seed = next((name for name in _SEEDS if name in params), None)
         if seed is not None and params[seed] is None:
             changes[seed] = next_seed()
@@ -116,19 +115,19 @@ class Library:
         if changes:
             estimator.set_params(**changes)
 
-    def quiet_fit_params(self, estimator: Any, params: Params) -> Params:
+    def quiet_fit_params(self, estimator: Estimator, params: Params) -> Params:
         """The arguments of ``fit``, changed so that it prints and writes nothing."""
         return params
 
-    def suits_threads(self, estimator: Any) -> bool:
+    def suits_threads(self, estimator: Estimator) -> bool:
         """Whether it fits without the GIL, and leaves output, warning filters and draws alone."""
         return False
 
-    def column_settings(self, estimator: Any, fit_params: Params) -> list[str]:
+    def column_settings(self, estimator: Estimator, fit_params: Params) -> list[str]:
         """The names of its own settings, and of its ``fit_params``, that refer to columns."""
         return [*look_per_column(_params_of(estimator)), *look_per_column(fit_params)]
 
-    def rewrite(self, estimator: Any, columns: Columns) -> Any:
+    def rewrite(self, estimator: Estimator, columns: CoalitionColumns) -> Any:
         """An unfitted copy for the present columns; None for a step left with nothing to do.
 
         It is called for every estimator, with at least one column present. Nested estimators
@@ -139,7 +138,9 @@ class Library:
         refuse_unknown(_params_of(estimator), columns)
         return estimator
 
-    def rewrite_fit_params(self, estimator: Any, params: Params, columns: Columns) -> Params:
+    def rewrite_fit_params(
+        self, estimator: Estimator, params: Params, columns: CoalitionColumns
+    ) -> Params:
         """Likewise for the arguments of ``fit``, validation tables included."""
         if columns.whole:
             return params
@@ -152,17 +153,17 @@ class Library:
 
         return {name: map_tables(value, partial(cut, name)) for name, value in params.items()}
 
-    def reads(self, step: Any) -> Reads:
+    def reads(self, step: Estimator) -> Reads:
         return Reads.UNKNOWN
 
-    def sources(self, fitted: Any) -> Bools | None:
+    def sources(self, fitted: Estimator) -> Bools | None:
         """Shape (outputs, inputs): what each output is made from. None: find out by trying."""
         return None
 
-    def reads_target(self, step: Any) -> bool:
+    def reads_target(self, step: Estimator) -> bool:
         return True
 
-    def quantile_level(self, estimator: Any) -> float | None:
+    def quantile_level(self, estimator: Estimator) -> float | None:
         """The quantile that it is set to predict, if any."""
         params = _params_of(estimator)
         names = ["quantile_alpha", "default_quantiles", "quantile", "q"]
@@ -171,7 +172,7 @@ class Library:
         levels = (one_level(params.get(name)) for name in names)
         return next((level for level in levels if level is not None), None)
 
-    def takes_categories(self, estimator: Any) -> bool:
+    def takes_categories(self, estimator: Estimator) -> bool:
         """Whether it makes sense of a column of the type ``category`` without being told."""
         return False
 
@@ -188,7 +189,7 @@ def look_per_column(params: Params) -> list[str]:
     return [name for name, value in params.items() if _usual(name, value) or _texts(value)]
 
 
-def refuse_unknown(params: Params, columns: Columns) -> None:
+def refuse_unknown(params: Params, columns: CoalitionColumns) -> None:
     """Raise for a parameter of unknown meaning that seems to refer to these columns."""
     if columns.whole:
         return
@@ -213,5 +214,5 @@ def _texts(value: Any) -> list[str]:
     return list(value) if all(isinstance(item, str) for item in value) else []
 
 
-def _params_of(estimator: Any) -> Params:
+def _params_of(estimator: Estimator) -> Params:
     return estimator.get_params(deep=False) if is_estimator(estimator) else {}

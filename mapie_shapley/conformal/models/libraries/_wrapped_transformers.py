@@ -5,28 +5,31 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from ...._types import Estimator
 from ...tables import select
-from ._base import CannotRewrite, Columns, Reads
-from ._known import library_of
-from ._parts import walk
+from ._known_library import library_of
+from ._library import CannotRewrite, CoalitionColumns, Reads
+from ._walking import walk
 
 _COUNTS = ("k", "n_components", "n_features_to_select")
 
 
-def reads_within(transformer: Any) -> Reads:
+def reads_within(transformer: Estimator) -> Reads:
     """How the wrapper reads. It may move the transformer's outputs behind the other columns."""
     reads = library_of(transformer).reads(transformer)
     return Reads.MIXED if reads is Reads.TOGETHER else reads
 
 
-def rewrite_within(name: str, transformer: Any, handed: list[Any] | None, columns: Columns) -> Any:
+def rewrite_within(
+    name: str, transformer: Estimator, handed: list[Any] | None, columns: CoalitionColumns
+) -> Any:
     """``handed`` names the columns that it gets in the user's own model, if that is known."""
     if handed is None or columns.names is None or len(list(walk(transformer))) != 1:
         refuse_settings(name, transformer)
         return transformer
     positions = [columns.names.index(label) for label in handed if label in columns.names]
     present = np.asarray(columns.present)[positions]
-    own = Columns(select(columns.sample, positions), present, columns.in_place)
+    own = CoalitionColumns(select(columns.sample, positions), present, columns.in_place)
     if not own.kept or (transformer := library_of(transformer).rewrite(transformer, own)) is None:
         return None
     counts = {count: getattr(transformer, count, None) for count in _COUNTS}

@@ -11,25 +11,39 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from ...._coalitions import Bools
+from ...._types import Estimator, Params
 from ...tables import Table, is_frame, to_pandas
 from .._featureless import ConstantClassifier, ConstantRegressor
-from .._fitting import Params, tables_in
-from ..libraries import CannotRewrite, Columns, Reads, is_estimator, library_of, package_of, walk
-from ._comparing import width_of
-from ._incoming import Incoming
-from ._opaque import held_predictor
-from ._parts import Part, Single, Unexplainable, refusal
+from .._fitting import tables_in
+from ..libraries import (
+    CannotRewrite,
+    CoalitionColumns,
+    Reads,
+    is_estimator,
+    library_of,
+    package_of,
+    walk,
+)
+from ._nodes import Node, Shrinking, Unexplainable, refusal
 from ._probing import find_sources
-from ._trials import StepFailed, is_step, transformed
+from ._step_input import StepInput
+from ._step_outputs import width_of
+from ._trial_fits import StepFailed, is_step, transformed
+from ._unknown_steps import held_predictor
 
-ReadModel = Callable[[Any, Incoming, Params], Part]
+ReadModel = Callable[[Any, StepInput, Params], Node]
 _BLIND_ON_THEIR_OWN = (ColumnTransformer, FeatureUnion, FunctionTransformer, Pipeline)
 _SEE_OTHER_COLUMNS = ("final_estimator", "transformer")
 
 
-def read_single(
-    estimator: Any, incoming: Incoming, params: Params, label: str, read: ReadModel, constant: Any
-) -> Part:
+def read_estimator(
+    estimator: Estimator,
+    incoming: StepInput,
+    params: Params,
+    label: str,
+    read: ReadModel,
+    constant: Estimator,
+) -> Node:
     """``read`` is for the models within it. A class of the user's that cannot be read is held."""
     known, inner = library_of(estimator).own, _models_within(estimator)
     if not known and _hides_column_lists(estimator, inner):
@@ -40,10 +54,12 @@ def read_single(
         if known:
             raise
         return _held_whole(estimator, incoming, label)  # it may hand them other columns
-    part = Single(estimator, members=members, constant=_for_task(estimator, constant), apart=False)
+    node = Shrinking(
+        estimator, members=members, constant=_for_task(estimator, constant), apart=False
+    )
     own_params = {} if len(members) == 1 else params  # it hands them on to its only member
     if not _depends_on_columns(estimator, own_params) or incoming.sample is None:
-        return part
+        return node
     try:
         _try_rewriting(estimator, incoming, own_params)
     except CannotRewrite as error:
@@ -55,22 +71,22 @@ def read_single(
                 f"the {incoming.mixed_by} before it mixes or chooses columns"
             ) from error
         raise refusal(estimator, error) from error
-    return replace(part, sample=incoming.sample, relabel=incoming.has_made_up_names)
+    return replace(node, sample=incoming.sample, relabel=incoming.has_made_up_names)
 
 
-def with_outputs(part: Part, fitted: Any, incoming: Incoming) -> Part:
-    """``part``, which is a known library's transformer, with what each output is made from."""
-    if not isinstance(part, Single) or incoming.mixed_by:
-        return replace(part, apart=False, mixed_by=incoming.mixed_by)
-    step, library = part.estimator, library_of(part.estimator)
-    reads, part = library.reads(step), replace(part, reads_target=library.reads_target(step))
+def with_outputs(node: Node, fitted: Estimator, incoming: StepInput) -> Node:
+    """``node``, which is a known library's transformer, with what each output is made from."""
+    if not isinstance(node, Shrinking) or incoming.mixed_by:
+        return replace(node, apart=False, mixed_by=incoming.mixed_by)
+    step, library = node.estimator, library_of(node.estimator)
+    reads, node = library.reads(step), replace(node, reads_target=library.reads_target(step))
     if (sources := _sources(reads, fitted, incoming)) is None:
-        return replace(part, apart=False, mixed_by=type(step).__name__)
-    apart = reads is Reads.APART and not _numbers_pass_for_labels(part.sample)
-    return replace(part, sources=sources, apart=apart or sources.shape[1] == 1)
+        return replace(node, apart=False, mixed_by=type(step).__name__)
+    apart = reads is Reads.APART and not _numbers_pass_for_labels(node.sample)
+    return replace(node, sources=sources, apart=apart or sources.shape[1] == 1)
 
 
-def _models_within(estimator: Any) -> dict[str, Any]:
+def _models_within(estimator: Estimator) -> Params:
     """The parameters that hold a model, or a list of named ones, for the same columns."""
     found = {
         name: value
@@ -92,11 +108,11 @@ def _names_models(value: Any) -> bool:
     )
 
 
-def _member(value: Any, incoming: Incoming, params: Params, read: ReadModel) -> Any:
+def _member(value: Any, incoming: StepInput, params: Params, read: ReadModel) -> Any:
     if isinstance(value, list | tuple):
         return [(name, _member(model, incoming, params, read)) for name, model in value]
     if not is_step(value):
-        return Part(value)
+        return Node(value)
     try:
         return read(value, incoming, params)
     except StepFailed:  # ensembles such as bagging hand their members arrays
@@ -105,7 +121,7 @@ def _member(value: Any, incoming: Incoming, params: Params, read: ReadModel) -> 
         return read(value, incoming.settled(to_pandas(incoming.table).to_numpy()), params)
 
 
-def _hides_column_lists(estimator: Any, members: dict[str, Any]) -> bool:
+def _hides_column_lists(estimator: Estimator, members: Params) -> bool:
     others = [value for name, value in vars(estimator).items() if name not in members]
     return any(
         isinstance(part, ColumnTransformer) or library_of(part).column_settings(part, {})
@@ -113,19 +129,19 @@ def _hides_column_lists(estimator: Any, members: dict[str, Any]) -> bool:
     )
 
 
-def _held_whole(estimator: Any, incoming: Incoming, label: str) -> Part:
-    for part in walk(list(vars(estimator).values())):
-        library = library_of(part)
-        encodes = hasattr(part, "transform") and not isinstance(part, _BLIND_ON_THEIR_OWN)
-        if encodes and library.reads(part) is not Reads.MIXED and library.reads_target(part):
+def _held_whole(estimator: Estimator, incoming: StepInput, label: str) -> Node:
+    for node in walk(list(vars(estimator).values())):
+        library = library_of(node)
+        encodes = hasattr(node, "transform") and not isinstance(node, _BLIND_ON_THEIR_OWN)
+        if encodes and library.reads(node) is not Reads.MIXED and library.reads_target(node):
             raise Unexplainable(
-                f"{label} needs all of its columns, and the {type(part).__name__} within it could "
+                f"{label} needs all of its columns, and the {type(node).__name__} within it could "
                 "turn one that is held constant into the target"
             )
     return held_predictor(estimator, incoming, label)
 
 
-def _for_task(estimator: Any, constant: Any) -> Any:
+def _for_task(estimator: Estimator, constant: Estimator) -> Any:
     """The constant that can stand in for its members: a classifier may select for a regressor."""
     if not hasattr(estimator, "__sklearn_tags__") or not hasattr(estimator, "predict"):
         return constant
@@ -134,30 +150,31 @@ def _for_task(estimator: Any, constant: Any) -> Any:
     return ConstantClassifier() if is_classifier(estimator) else ConstantRegressor()
 
 
-def _depends_on_columns(estimator: Any, params: Params) -> bool:
+def _depends_on_columns(estimator: Estimator, params: Params) -> bool:
     """Transformers from other libraries than scikit-learn may look for columns of a kind."""
     if hasattr(estimator, "transform") and package_of(estimator) != "sklearn":
         return True
     return bool(tables_in(params) or library_of(estimator).column_settings(estimator, params))
 
 
-def _try_rewriting(estimator: Any, incoming: Incoming, params: Params) -> None:
+def _try_rewriting(estimator: Estimator, incoming: StepInput, params: Params) -> None:
     """So that a setting which cannot be rewritten is found now, and not in the long run."""
     library, sample = library_of(estimator), incoming.sample
+    assert sample is not None
     positions = np.arange(sample.shape[1])
     if incoming.mixed_by:
         with_params, without = (library.column_settings(estimator, p) for p in (params, {}))
         if tables_in(params) or with_params != without:
             raise CannotRewrite("fit_params", "no position is known")
-        library.rewrite(estimator, Columns(sample, positions >= 0, in_place=False))
+        library.rewrite(estimator, CoalitionColumns(sample, positions >= 0, in_place=False))
     elif len(positions) > 1:
         for absent in positions[[0, -1]]:
-            columns = Columns(sample, positions != absent)
+            columns = CoalitionColumns(sample, positions != absent)
             library.rewrite(estimator, columns)
             library.rewrite_fit_params(estimator, params, columns)
 
 
-def _sources(reads: Reads, fitted: Any, incoming: Incoming) -> Bools | None:
+def _sources(reads: Reads, fitted: Estimator, incoming: StepInput) -> Bools | None:
     """What each output is made from, or None if that depends on which columns are present."""
     if (sources := library_of(fitted).sources(fitted)) is not None:
         return sources
@@ -170,8 +187,11 @@ def _sources(reads: Reads, fitted: Any, incoming: Incoming) -> Bools | None:
     return None
 
 
-def _numbers_pass_for_labels(sample: Table) -> bool:
-    """In an array of objects they do, but only in the coalitions that also have text."""
+def _numbers_pass_for_labels(sample: Table | None) -> bool:
+    """Whether numbers share an array of objects with text, which makes them labels to an encoder.
+
+    They are numbers again in a coalition without text, so one fit cannot serve both.
+    """
     if not isinstance(sample, np.ndarray) or sample.dtype != object:
         return False
     return len({dtype.kind in "biuf" for dtype in to_pandas(sample).dtypes}) > 1
