@@ -97,11 +97,24 @@ def _as_written(value: Any) -> Any:
         return value | changes if changes else value
     if not is_estimator(value) or _is_frozen(value):
         return value
-    value = library_of(value).as_written(value)
+    value = library_of(value).as_written(_with_own_generators(value))
     if changes := _stand_ins(value.get_params(deep=False)):
         value = copy.copy(value)
         vars(value).update(changes)
     return value
+
+
+def _with_own_generators(estimator: Estimator) -> Estimator:
+    """An estimator may draw from a generator among its parameters when it is asked for them."""
+    generators = {
+        name: copy.deepcopy(value)
+        for name, value in getattr(estimator, "__dict__", {}).items()
+        if isinstance(value, np.random.RandomState | np.random.Generator)
+    }
+    if generators:
+        estimator = copy.copy(estimator)
+        vars(estimator).update(generators)
+    return estimator
 
 
 def _stand_ins(params: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -167,7 +180,9 @@ def _receiver(model: Any, path: list[str]) -> Any:
 
 def _predictions(model: Estimator, sample: Table) -> np.ndarray | None:
     with Attempt("predicting, to see whether the model is fitted"):
-        return np.asarray(model.predict(copy.deepcopy(sample)))  # it may write into its input
+        predictions = np.asarray(model.predict(copy.deepcopy(sample)))  # it may write into them
+        if predictions.ndim:  # some unfitted models answer None
+            return predictions
     return None
 
 

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 from narwhals.dependencies import get_polars
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._coalitions import Bools
@@ -86,9 +85,9 @@ def select(X: Table, columns: Positions) -> Table:
 
 
 def take(X: Table, rows: Positions) -> Table:
-    """The rows given by a mask, a slice or positions."""
+    """The rows of a table or a target that are given by a mask, a slice or positions."""
     positions = np.arange(X.shape[0])[rows]
-    return X.iloc[positions] if isinstance(X, pd.DataFrame) else X[positions]
+    return X.iloc[positions] if isinstance(X, pd.DataFrame | pd.Series) else X[positions]
 
 
 def column_of(X: Table, position: int) -> pd.Series:

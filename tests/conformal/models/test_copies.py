@@ -106,7 +106,6 @@ def test_a_copy_draws_the_same_every_time_and_not_from_the_global_stream(model):
 
 
 @pytest.mark.parametrize("target", [y, y > 9], ids=["numbers", "classes"])
-@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_target_encoder_draws_the_folds_of_its_seed(target):
     np.testing.assert_array_equal(
         copy_of(TargetEncoder()).fit_transform(X.round(), target),

@@ -1,6 +1,6 @@
 """One file per library of models: its aliases, seeds, threads and per-column settings.
 
-A new library is a subclass of KnownLibrary in a file of its own, which is imported here.
+A new library is a subclass of Library in a file of its own, which is imported here.
 """
 
 from . import (  # noqa: F401
@@ -14,11 +14,12 @@ from . import (  # noqa: F401
     _skrub,
     _xgboost,
 )
-from ._known_library import library_of
-from ._library import CannotRewrite, CoalitionColumns, Library, Reads
+from ._coalition_columns import CoalitionColumns
+from ._library import SEED_NAMES, CannotRewrite, Library, Reads, library_of
 from ._walking import is_estimator, map_tables, package_of, walk
 
 __all__ = [
+    "SEED_NAMES",
     "CannotRewrite",
     "CoalitionColumns",
     "Library",

@@ -18,8 +18,8 @@ import numpy as np
 from ...._types import Estimator, Params
 from . import _setting_forms as forms
 from ._catboost_pools import copyable_sets, validation_sets
-from ._known_library import KnownLibrary
-from ._library import CoalitionColumns
+from ._coalition_columns import CoalitionColumns
+from ._library import Library
 from ._setting_forms import ColumnSetting
 from ._temporary_file import TemporaryFile
 
@@ -157,7 +157,7 @@ _FIT_SETTINGS = {
 }
 
 
-class CatBoost(KnownLibrary):
+class CatBoost(Library):
     packages = ("catboost",)
     ignores_names = True
     settings = _SETTINGS
@@ -166,7 +166,7 @@ class CatBoost(KnownLibrary):
     def params(self, estimator: Estimator) -> Params:
         return estimator._init_params
 
-    def with_params(self, estimator: Estimator, changes: Params) -> Any:
+    def with_params(self, estimator: Estimator, changes: Params) -> Estimator:
         """Its ``set_params`` cannot unset a parameter."""
         if not changes:
             return estimator
@@ -174,7 +174,7 @@ class CatBoost(KnownLibrary):
         given = {name: _shared(value) for name, value in params.items() if value is not None}
         return type(estimator)(**given)
 
-    def as_written(self, estimator: Estimator) -> Any:
+    def as_written(self, estimator: Estimator) -> Estimator:
         return self.with_params(estimator, dict.fromkeys(_REPORTS))
 
     def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
@@ -193,7 +193,9 @@ class CatBoost(KnownLibrary):
             quiet["eval_set"] = copyable_sets(quiet["eval_set"])
         return quiet
 
-    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
         if len(changes.get("ignored_features") or ()) == len(columns.kept):
             return None
         return self.with_params(estimator, changes)

@@ -4,7 +4,7 @@ from typing import Any
 
 from ...._types import Params
 from . import _setting_forms as forms
-from ._library import CoalitionColumns
+from ._coalition_columns import CoalitionColumns
 from ._walking import class_names
 
 _UNREADABLE = (

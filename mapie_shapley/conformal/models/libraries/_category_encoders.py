@@ -10,8 +10,8 @@ from ...._coalitions import Bools
 from ...._types import Estimator, Params
 from ...tables import select, to_pandas
 from . import _setting_forms as forms
-from ._known_library import KnownLibrary, library_of
-from ._library import CoalitionColumns, Reads, words
+from ._coalition_columns import CoalitionColumns
+from ._library import Library, Reads, library_of, words
 from ._setting_forms import ColumnSetting
 from ._wrapped_transformers import reads_within
 
@@ -62,7 +62,7 @@ _SETTINGS = {
 }
 
 
-class CategoryEncoders(KnownLibrary):
+class CategoryEncoders(Library):
     packages = ("category_encoders",)
 
     def __init__(self, parent: type, own: bool) -> None:
@@ -70,7 +70,7 @@ class CategoryEncoders(KnownLibrary):
         given = {"mapping": ColumnSetting(_mapping)} if self.kind == "OrdinalEncoder" else {}
         self.settings = _SETTINGS | given  # the other encoders overwrite their mapping
 
-    def as_written(self, estimator: Estimator) -> Any:
+    def as_written(self, estimator: Estimator) -> Estimator:
         """Fitting writes the columns that it finds, and their codes, into the parameters."""
         if self.kind in _WRAPPERS or not hasattr(estimator, "use_default_cols"):
             return estimator
@@ -86,7 +86,9 @@ class CategoryEncoders(KnownLibrary):
         if self.kind == "HashingEncoder":
             estimator.max_process = 1
 
-    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
         if self.kind in _WRAPPERS:
             inner = library_of(estimator.feature_encoder).rewrite(
                 estimator.feature_encoder, columns

@@ -14,8 +14,8 @@ from ...._coalitions import Bools
 from ...._types import Estimator, Params
 from ...tables import Table, select
 from . import _setting_forms as forms
-from ._known_library import KnownLibrary
-from ._library import CannotRewrite, CoalitionColumns, Reads, words
+from ._coalition_columns import CoalitionColumns
+from ._library import CannotRewrite, Library, Reads, words
 from ._setting_forms import ColumnSetting
 from ._sklearn_settings import discrete
 from ._wrapped_transformers import reads_within, refuse_settings, rewrite_within
@@ -87,13 +87,9 @@ def no_columns(X: Table) -> Table:
     return select(X, [])
 
 
-class FeatureEngine(KnownLibrary):
+class FeatureEngine(Library):
     packages = ("feature_engine",)
-
-    def __init__(self, parent: type, own: bool) -> None:
-        super().__init__(parent, own)
-        self.module = parent.__module__.split(".")[1]
-        self.settings = _SETTINGS
+    settings = _SETTINGS
 
     def params(self, estimator: Estimator) -> Any:
         params = vars(estimator)
@@ -101,7 +97,9 @@ class FeatureEngine(KnownLibrary):
             return params | {"variables": None}
         return params
 
-    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
         if self.module == "pipeline" or getattr(estimator, "variables", None) == "index":
             return self.with_params(estimator, changes)
         if self._is_idle(estimator, changes, columns):

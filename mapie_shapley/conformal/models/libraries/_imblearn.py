@@ -7,7 +7,8 @@ import pandas as pd
 
 from ...._types import Estimator, Params
 from . import _setting_forms as forms
-from ._library import CannotRewrite, CoalitionColumns, Reads
+from ._coalition_columns import CoalitionColumns
+from ._library import CannotRewrite, Reads
 from ._setting_forms import ColumnSetting
 from ._sklearn import ScikitLearn
 from ._wrapped_transformers import refuse_settings
@@ -33,7 +34,9 @@ class ImbalancedLearn(ScikitLearn):
         categorical = ColumnSetting(_categorical, forms.is_given)
         self.settings = {**self.settings, "categorical_features": categorical}
 
-    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
         """SMOTENC needs columns of both kinds, and has a sibling for each kind alone."""
         if "categorical_features" not in changes:
             return self.with_params(estimator, changes)

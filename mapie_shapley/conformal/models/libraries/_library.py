@@ -1,18 +1,21 @@
 """What has to be known about a library of models. Each library overrides what applies to it."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property, partial
+from functools import lru_cache, partial
 from numbers import Integral, Real
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from sklearn.base import clone
 
 from ...._coalitions import Bools
 from ...._types import Estimator, Params
-from ...tables import Table, is_frame, select
+from ...tables import Table, select
+from ._coalition_columns import CoalitionColumns
+from ._setting_forms import ColumnSetting
 from ._walking import is_estimator, map_tables
 
 
@@ -21,29 +24,15 @@ def words(text: str) -> frozenset[str]:
 
 
 _THREADS = ("n_jobs", "nthread", "nthreads", "num_thread", "num_threads", "thread_count")
-_SEEDS = ("random_state", "random_seed", "seed")
-_USUALLY_PER_COLUMN = words("""
-    cat_column cat_feature cat_features categorical_column categorical_feature
-    categorical_features categories cegb_penalty_feature_coupled cegb_penalty_feature_lazy cols
-    columns drop embedding_features fc feature_contri feature_contrib feature_name feature_names
-    feature_penalty feature_types feature_weights features forced_splits forcedbins_filename
-    forcedsplits_filename fp ignored_features interaction_constraints interaction_cst knots
-    length_scale max_bin_by_feature mc metric_params monotone_constraint monotone_constraints
-    monotonic_cst n_bins text_features variables
-""")
-_FOR_ANY_COLUMNS = frozenset(
-    {"", "all", "auto", "first", "from_dtype", "if_binary", "no_interactions", "pairwise"}
-    | {"quantile", "uniform"}
-)
+SEED_NAMES = ("random_state", "random_seed", "seed")
+_BY_PACKAGE: dict[str, type["Library"]] = {}
 
 
 class Reads(Enum):
     """How a transformer or a sampler treats its columns."""
 
     APART = auto()  # no output depends, in fit or after, on a column that it is not made from
-    TOGETHER = (
-        auto()
-    )  # columns inform each other, but each output stands for one: Normalizer, SMOTE
+    TOGETHER = auto()  # columns inform each other, but each output stands for one: Normalizer
     MIXED = auto()  # it mixes or chooses among whichever columns it is given: PCA, SelectKBest
     UNKNOWN = auto()  # found out by trying: a user's function or class
 
@@ -56,43 +45,43 @@ class CannotRewrite(Exception):
         self.setting, self.cause = setting, cause
 
 
-@dataclass(frozen=True)
-class CoalitionColumns:
-    """The columns that a step sees in the user's own model, and those that a coalition leaves.
+class Library:
+    """What we know about the estimators of one library. ``library_of`` finds an estimator's.
 
-    Behind a step that mixes or chooses columns, ``in_place`` is False: ``sample`` then has just
-    the columns that arrive, a name that is not among them is absent, and no position is known.
+    This base class suits any estimator that follows scikit-learn's conventions. A subclass names
+    its ``packages``, and lists in ``settings`` and ``fit_settings`` every parameter that refers to
+    columns: the others are passed on as they are.
+
+    ``parent`` is the library's class that the estimator is, or inherits from. ``own`` says that it
+    is that very class. An heir takes the library's settings, but what it does is not known.
     """
 
-    sample: Table  # a few rows, for the names and types
-    present: Bools
-    in_place: bool = True
-
-    @cached_property
-    def names(self) -> list[Any] | None:
-        """The labels of all columns of ``sample``; None unless it is a frame."""
-        return list(self.sample.columns) if is_frame(self.sample) else None
-
-    @cached_property
-    def kept(self) -> list[int]:
-        """The positions of the present columns in ``sample``."""
-        return np.flatnonzero(self.present).tolist()
-
-    @property
-    def whole(self) -> bool:
-        """Whether the step sees just what it sees in the user's own model."""
-        return self.in_place and len(self.kept) == len(self.present)
-
-
-class Library:
-    """The defaults suit an estimator that follows scikit-learn's conventions."""
-
     packages: tuple[str, ...] = ()
-    own = False  # whether the class is one of a known library's, and not just an heir
+    settings: Mapping[str, ColumnSetting] = MappingProxyType({})
+    fit_settings: Mapping[str, ColumnSetting] = MappingProxyType({})
     warns_of_arrays = False  # it makes up names in `fit`, and warns of each array that lacks them
     ignores_names = False  # an array of the same numbers gives the same model as a frame
 
-    def as_written(self, estimator: Estimator) -> Any:
+    def __init_subclass__(cls) -> None:
+        _BY_PACKAGE.update(dict.fromkeys(cls.packages, cls))
+
+    def __init__(self, parent: type, own: bool) -> None:
+        self.own, self.kind = own, parent.__name__
+        self.module = [*parent.__module__.split("."), ""][1]
+        self.ignores_names = self.ignores_names and own
+
+    def knows(self, estimator: Estimator) -> bool:
+        """Whether only the listed settings tie it to columns. Otherwise it is tried out."""
+        return self.own
+
+    def params(self, estimator: Estimator) -> Params:
+        """Its parameters, among other things, faster than ``get_params``. Not to be changed."""
+        return getattr(estimator, "__dict__", {})
+
+    def with_params(self, estimator: Estimator, changes: Params) -> Estimator:
+        return clone(estimator).set_params(**changes) if changes else estimator
+
+    def as_written(self, estimator: Estimator) -> Estimator:
         """What to clone in its place, if ``clone`` would fail or would keep what it has learnt."""
         return estimator
 
@@ -103,7 +92,7 @@ class Library:
         """
         params = estimator.get_params(deep=False)
         changes: Params = {name: 1 for name in _THREADS if params.get(name, 1) != 1}
-        seed = next((name for name in _SEEDS if name in params), None)
+        seed = next((name for name in SEED_NAMES if name in params), None)
         if seed is not None and params[seed] is None:
             changes[seed] = next_seed()
         for name in ("verbose", "verbosity"):
@@ -125,39 +114,58 @@ class Library:
 
     def column_settings(self, estimator: Estimator, fit_params: Params) -> list[str]:
         """The names of its own settings, and of its ``fit_params``, that refer to columns."""
-        return [*look_per_column(_params_of(estimator)), *look_per_column(fit_params)]
+        own = _referring(self.settings, self.params(estimator))
+        return [*own, *_referring(self.fit_settings, fit_params)]
 
-    def rewrite(self, estimator: Estimator, columns: CoalitionColumns) -> Any:
-        """An unfitted copy for the present columns; None for a step left with nothing to do.
+    def rewrite(self, estimator: Estimator, columns: CoalitionColumns) -> Estimator | None:
+        """An unfitted copy for the present columns, of which there is at least one.
 
-        It is called for every estimator, with at least one column present. Nested estimators
-        are rewritten afterwards. Raises CannotRewrite.
-
-        A predictor that may use none of the present columns has nothing to do either.
+        None if it is left with nothing to do. Nested estimators are rewritten afterwards. Raises
+        CannotRewrite.
         """
-        refuse_unknown(_params_of(estimator), columns)
-        return estimator
+        if columns.whole:
+            return estimator
+        changes = _rewritten(self.settings, self.params(estimator), columns)
+        return self.finish(estimator, changes, columns)
+
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
+        """The result of ``rewrite``, given the new value of each setting on its own."""
+        return self.with_params(estimator, changes)
 
     def rewrite_fit_params(
         self, estimator: Estimator, params: Params, columns: CoalitionColumns
     ) -> Params:
-        """Likewise for the arguments of ``fit``, validation tables included."""
+        """Likewise for the arguments of ``fit``. Tables that are not listed are cut by width."""
         if columns.whole:
             return params
-        refuse_unknown(params, columns)
 
         def cut(name: str, table: Table) -> Table:
             if not columns.in_place:
                 raise CannotRewrite(name, "an earlier step mixes or chooses the columns")
             return select(table, columns.kept) if table.shape[1] == len(columns.present) else table
 
-        return {name: map_tables(value, partial(cut, name)) for name, value in params.items()}
+        others = {
+            name: value if self.own else map_tables(value, partial(cut, name))
+            for name, value in params.items()
+        }
+        return others | _rewritten(self.fit_settings, params, columns)
 
     def reads(self, step: Estimator) -> Reads:
+        return self.own_reads(step) if self.own else Reads.UNKNOWN
+
+    def own_reads(self, step: Estimator) -> Reads:
+        """``reads``, for one of the library's own classes."""
         return Reads.UNKNOWN
 
     def sources(self, fitted: Estimator) -> Bools | None:
         """Shape (outputs, inputs): what each output is made from. None: find out by trying."""
+        in_place = self.reads(fitted) in (Reads.APART, Reads.TOGETHER)
+        return self.own_sources(fitted) if in_place else None
+
+    def own_sources(self, fitted: Estimator) -> Bools | None:
+        """``sources``, for one of the library's own classes that keeps its columns in place."""
         return None
 
     def reads_target(self, step: Estimator) -> bool:
@@ -165,7 +173,7 @@ class Library:
 
     def quantile_level(self, estimator: Estimator) -> float | None:
         """The quantile that it is set to predict, if any."""
-        params = _params_of(estimator)
+        params = estimator.get_params(deep=False) if is_estimator(estimator) else {}
         names = ["quantile_alpha", "default_quantiles", "quantile", "q"]
         if "quantile" in (str(params.get("objective")), str(params.get("loss"))):
             names.append("alpha")
@@ -184,35 +192,41 @@ def one_level(value: Any) -> float | None:
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
 
 
-def look_per_column(params: Params) -> list[str]:
-    """The parameters that may refer to columns, by their name or by holding a list of names."""
-    return [name for name, value in params.items() if _usual(name, value) or _texts(value)]
+def _referring(settings: Mapping[str, ColumnSetting], params: Params) -> list[str]:
+    return [
+        name for name, value in params.items() if name in settings and settings[name].refers(value)
+    ]
 
 
-def refuse_unknown(params: Params, columns: CoalitionColumns) -> None:
-    """Raise for a parameter of unknown meaning that seems to refer to these columns."""
-    if columns.whole:
-        return
-    for name, value in params.items():
-        texts = [value] if isinstance(value, str) else _texts(value)
-        # Behind a selector, a name may be that of a column that has not arrived.
-        unseen = not columns.in_place and columns.names is not None and bool(_texts(value))
-        if _usual(name, value) or unseen or any(text in (columns.names or ()) for text in texts):
-            raise CannotRewrite(name, "it seems to refer to columns, in a way that is not known")
+def _rewritten(
+    settings: Mapping[str, ColumnSetting], params: Params, columns: CoalitionColumns
+) -> Params:
+    changes = {}
+    for name in _referring(settings, params):
+        try:
+            changes[name] = settings[name].form(params[name], columns)
+        except (ValueError, TypeError, LookupError, OSError) as error:
+            raise CannotRewrite(name, str(error)) from error
+    return changes
 
 
-def _usual(name: str, value: Any) -> bool:
-    if name not in _USUALLY_PER_COLUMN or value is None or isinstance(value, Real):
-        return False
-    return not (isinstance(value, str) and value in _FOR_ANY_COLUMNS)
+def library_of(estimator: object) -> Library:
+    """The library of the nearest class, among its own and its ancestors, that is a known one's."""
+    kind: type = type(estimator)
+    return _library_of_class(kind)
 
 
-def _texts(value: Any) -> list[str]:
-    flat = isinstance(value, np.ndarray | pd.Index) and value.ndim == 1
-    if not (flat or isinstance(value, list | tuple | set | frozenset | Mapping)):
-        return []
-    return list(value) if all(isinstance(item, str) for item in value) else []
+@lru_cache(maxsize=1024)
+def _library_of_class(kind: type) -> Library:
+    for parent in kind.__mro__:
+        library = _BY_PACKAGE.get(parent.__module__.partition(".")[0])
+        if library is not None and (parent is kind or not _is_scaffolding(parent)):
+            return library(parent, own=parent is kind)
+    return Library(object, own=False)
 
 
-def _params_of(estimator: Estimator) -> Params:
-    return estimator.get_params(deep=False) if is_estimator(estimator) else {}
+def _is_scaffolding(kind: type) -> bool:
+    """Whether it is a base class or a mixin, which says nothing of what its heirs do."""
+    name = kind.__name__.lstrip("_")
+    base = kind.__module__.startswith("sklearn.") and name.startswith("Base")
+    return base or name.endswith("Mixin") or not hasattr(kind, "fit") or inspect.isabstract(kind)

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ...._types import Estimator, Params
 from . import _setting_forms as forms
-from ._known_library import KnownLibrary
-from ._library import CoalitionColumns, one_level
+from ._coalition_columns import CoalitionColumns
+from ._library import Library, one_level
 from ._setting_forms import ColumnSetting
 from ._temporary_file import TemporaryFile
 
@@ -113,14 +113,14 @@ _FIT_SETTINGS = {
 }
 
 
-class LightGBM(KnownLibrary):
+class LightGBM(Library):
     packages = ("lightgbm",)
     ignores_names = True
     warns_of_arrays = True
     settings = _SETTINGS
     fit_settings = _FIT_SETTINGS
 
-    def as_written(self, estimator: Estimator) -> Any:
+    def as_written(self, estimator: Estimator) -> Estimator:
         written = copy.copy(estimator)
         written._other_params = params = dict(estimator._other_params)
         if self.own and [name for name in _CATEGORICAL if name in params] == _CATEGORICAL[:1]:
@@ -153,7 +153,9 @@ class LightGBM(KnownLibrary):
                 callbacks.append(callback)
         return {**params, "callbacks": callbacks}
 
-    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
         if changes.get("interaction_constraints") == []:  # only columns in a group are used
             return None
         return self.with_params(estimator, changes)

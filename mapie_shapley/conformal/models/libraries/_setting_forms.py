@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...tables import Table, is_table, select
-from ._library import CoalitionColumns
+from ._coalition_columns import CoalitionColumns
 
 Form = Callable[[Any, CoalitionColumns], Any]
 

@@ -15,10 +15,9 @@ from sklearn.utils.multiclass import type_of_target
 from ...._coalitions import Bools
 from ...._types import Estimator
 from ...tables import Target
-from ._known_library import KnownLibrary
-from ._library import Reads, one_level, words
+from ._library import Library, Reads, one_level, words
 from ._sklearn_settings import FIT_SETTINGS, settings_of
-from ._walking import package_of
+from ._walking import is_kernel, package_of
 
 _ONE_TO_ONE = words("""
     Binarizer MaxAbsScaler MinMaxScaler OrdinalEncoder PowerTransformer QuantileTransformer
@@ -39,7 +38,7 @@ _MIXERS = _UNSUPERVISED_MIXERS | words("""
 _MARKER = re.compile("\ue000([0-9]+)\ue001")  # characters for private use, unlike any category's
 
 
-class ScikitLearn(KnownLibrary):
+class ScikitLearn(Library):
     packages: tuple[str, ...] = ("sklearn",)
     ignores_names = True
     fit_settings = FIT_SETTINGS
@@ -47,7 +46,11 @@ class ScikitLearn(KnownLibrary):
     def __init__(self, parent: type, own: bool) -> None:
         super().__init__(parent, own)
         self.settings = settings_of(self.kind)
-        self.module = [*parent.__module__.split("."), ""][1]
+
+    def knows(self, estimator: Estimator) -> bool:
+        """A distance or a kernel of the user's may pick columns by position."""
+        functions = (getattr(estimator, name, None) for name in ("metric", "kernel"))
+        return self.own and not any(callable(one) and not is_kernel(one) for one in functions)
 
     def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         super().prepare(estimator, next_seed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._types import Params
 from . import _setting_forms as forms
-from ._library import CoalitionColumns
+from ._coalition_columns import CoalitionColumns
 from ._setting_forms import ColumnSetting
 from ._walking import is_kernel
 

@@ -7,8 +7,8 @@ from typing import Any
 from ...._coalitions import Bools
 from ...._types import Estimator, Params
 from . import _setting_forms as forms
-from ._known_library import KnownLibrary
-from ._library import CannotRewrite, CoalitionColumns, Reads
+from ._coalition_columns import CoalitionColumns
+from ._library import CannotRewrite, Library, Reads
 from ._setting_forms import ColumnSetting
 from ._walking import class_names
 from ._wrapped_transformers import reads_within, rewrite_within
@@ -73,14 +73,16 @@ _SETTINGS = {
 _KEYS = dict.fromkeys(("key", "keys", "main_key", "main_keys"), ColumnSetting(_key, forms.is_given))
 
 
-class Skrub(KnownLibrary):
+class Skrub(Library):
     packages = ("skrub",)
 
     def __init__(self, parent: type, own: bool) -> None:
         super().__init__(parent, own)
         self.settings = _KEYS if self.kind in _JOINERS else _SETTINGS
 
-    def finish(self, estimator: Estimator, changes: Params, columns: CoalitionColumns) -> Any:
+    def finish(
+        self, estimator: Estimator, changes: Params, columns: CoalitionColumns
+    ) -> Estimator | None:
         if self.kind in _JOINERS:
             if columns.names is None:
                 raise CannotRewrite(next(iter(changes), "key"), "the table has no names")

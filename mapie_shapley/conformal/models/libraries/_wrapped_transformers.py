@@ -7,8 +7,8 @@ from sklearn.base import clone
 
 from ...._types import Estimator
 from ...tables import select
-from ._known_library import library_of
-from ._library import CannotRewrite, CoalitionColumns, Reads
+from ._coalition_columns import CoalitionColumns
+from ._library import CannotRewrite, Reads, library_of
 from ._walking import walk
 
 _COUNTS = ("k", "n_components", "n_features_to_select")
@@ -30,8 +30,9 @@ def rewrite_within(
     positions = [columns.names.index(label) for label in handed if label in columns.names]
     present = np.asarray(columns.present)[positions]
     own = CoalitionColumns(select(columns.sample, positions), present, columns.in_place)
-    if not own.kept or (transformer := library_of(transformer).rewrite(transformer, own)) is None:
+    if not own.kept or (rewritten := library_of(transformer).rewrite(transformer, own)) is None:
         return None
+    transformer = rewritten
     counts = {count: getattr(transformer, count, None) for count in _COUNTS}
     excess = [count for count, n in counts.items() if isinstance(n, int) and n > len(own.kept)]
     module = type(transformer).__module__

@@ -10,8 +10,8 @@ from sklearn import get_config
 
 from ...._types import Estimator, Params
 from . import _setting_forms as forms
-from ._known_library import KnownLibrary
-from ._library import CoalitionColumns, one_level
+from ._coalition_columns import CoalitionColumns
+from ._library import Library, one_level
 from ._setting_forms import ColumnSetting
 from ._walking import class_names
 
@@ -46,7 +46,7 @@ _FIT_SETTINGS = {
 }
 
 
-class XGBoost(KnownLibrary):
+class XGBoost(Library):
     packages = ("xgboost",)
     ignores_names = True
     settings = _SETTINGS
@@ -55,15 +55,16 @@ class XGBoost(KnownLibrary):
     def params(self, estimator: Estimator) -> Params:
         return vars(estimator) | (getattr(estimator, "kwargs", None) or {})
 
-    def as_written(self, estimator: Estimator) -> Any:
+    def as_written(self, estimator: Estimator) -> Estimator:
         """Given a generator, it draws a new seed whenever it is asked for its parameters."""
         if not isinstance(estimator.random_state, np.random.RandomState | np.random.Generator):
             return estimator
         written = copy.copy(estimator)
-        written.random_state = copy.deepcopy(estimator.random_state)
         if estimator.__sklearn_is_fitted__():
             config = json.loads(estimator.get_booster().save_config())
             written.random_state = int(config["learner"]["generic_param"]["seed"])
+        else:
+            written.random_state = estimator.get_params()["random_state"]  # the first it draws
         return written
 
     def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:

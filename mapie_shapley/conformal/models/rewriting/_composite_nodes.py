@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.compose import ColumnTransformer
 
-from ...._coalitions import Bools, Floats
+from ...._coalitions import Bools, Ints
 from ...._types import Estimator, Params
 from ...tables import select
 from .._fitting import params_of, routed, transformed_on_the_way
@@ -110,8 +110,9 @@ class Branches(Node):
     """A ColumnTransformer or a FeatureUnion. A branch that is left with no column is dropped."""
 
     branches: list[Branch]
-    # Known only if the format varies: each output's share of stored cells, and if it is sparse.
-    densities: Floats | None = None
+    # Known only if the format varies: each output's count of stored cells, and if it is sparse.
+    n_rows: int = 0
+    stored: Ints | None = None
     sparse_outputs: Bools | None = None
 
     def on(self, present: Bools | None) -> Any:
@@ -141,12 +142,13 @@ class Branches(Node):
 
     @property
     def varies_in_format(self) -> bool:
-        return self.densities is not None
+        return self.stored is not None
 
     def gives_sparse(self, outputs: Bools) -> Bools:
-        assert self.densities is not None and self.sparse_outputs is not None
+        assert self.stored is not None and self.sparse_outputs is not None
         threshold = getattr(self.estimator, "sparse_threshold", np.inf)
-        density = outputs @ self.densities / np.maximum(outputs.sum(axis=-1), 1)
+        # From whole counts, as scikit-learn does: the density may be the threshold itself.
+        density = outputs @ self.stored / np.maximum(outputs.sum(axis=-1) * self.n_rows, 1)
         return (outputs & self.sparse_outputs).any(axis=-1) & (density < threshold)
 
 

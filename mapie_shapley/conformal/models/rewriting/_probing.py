@@ -1,7 +1,6 @@
 """Finding out, by trying, how a step that cannot be read treats its columns."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -105,7 +104,7 @@ def _add_sources_by_name(sources: Bools, inputs: list[str], outputs: list[str]) 
 def takes_any_columns(step: Estimator, X: Table, y: Target) -> bool:
     """Whether it works on whichever columns it is given, and does not go by their positions."""
     rows, width = spread_rows(X, _SYMMETRY_ROWS), X.shape[1]
-    X, y = take(X, rows), np.asarray(y)[rows]
+    X, y = take(X, rows), take(y, rows)
     reordered = [select(X, np.roll(np.arange(width), 1)), select(X, np.r_[1, 0, 2:width])]
     fewer = [select(X, [0]), select(X, [width - 1])]
 
@@ -146,7 +145,10 @@ def sampler_picks_columns(sampler: Estimator, X: Table, y: Target) -> bool:
     return any(matters) and not all(matters)
 
 
-def stored_shares(X: Table) -> Any:
-    """The share of each column's cells that a sparse matrix would store."""
-    cells: Any = X != 0 if sparse.issparse(X) or isinstance(X, np.ndarray) else to_pandas(X) != 0
-    return np.asarray(cells.sum(axis=0), dtype=float).ravel() / X.shape[0]
+def turns_constants_into_target(step: Estimator, row: Table, y: Target) -> Bools:
+    """Which outputs follow the target when all rows are ``row``, as a target encoder's may."""
+    constants = take(row, np.zeros(len(y), dtype=int))
+    with Attempt("fitting a step on constants"):
+        outputs = (try_step(step, constants, t).output for t in (np.asarray(y), np.roll(y, 1)))
+        return differing(*map(column_digests, outputs))
+    return np.zeros(0, dtype=bool)  # no coalition gives it nothing but constants

@@ -16,7 +16,6 @@ from ...tables import Table, take
 from ._branch_columns import BranchColumns, read_selection
 from ._composite_nodes import Branch, Branches, Dropped
 from ._nodes import Node
-from ._probing import stored_shares
 from ._step_input import StepInput
 from ._step_outputs import with_shape
 from ._trial_fits import is_step, transformed
@@ -48,14 +47,13 @@ def read_branches(
     later: list[Estimator],
 ) -> Branches:
     if isinstance(step, ColumnTransformer):
-        listed, twins = _with_selections(step, incoming), fitted.named_transformers_
+        listed = _with_selections(step, incoming)
         for *_, chosen in listed[:-1]:
             if not (callable(chosen.written) or (builder.last_resort and chosen.by_name)):
                 require_in_place(incoming, label)
     else:
         listed = [(name, inner, None) for name, inner in step.transformer_list]
-        twins = dict(fitted.transformer_list)
-    branches = []
+    branches, twins = [], _fitted_branches(fitted)
     for name, inner, selection in listed:
         if selection is not None and not len(selection.positions):
             branches.append(Branch(name, Dropped("drop"), selection, step=inner))
@@ -88,14 +86,26 @@ def _with_format(
         # Fewer columns could tip it into a format that a later step refuses.
         result.estimator = copy.copy(step).set_params(sparse_threshold=0)
     elif result.apart and not result.mixed_by:
+        result.n_rows = incoming.table.shape[0]
         everything = np.ones(incoming.table.shape[1], dtype=bool)
         widths = [len(branch.node.outputs(branch.given(everything))) for branch in branches]
         result.sparse_outputs = np.repeat([branch.is_sparse for branch in branches], widths)
-        output = (
-            incoming.output if incoming.output is not None else transformed(fitted, incoming.table)
-        )
-        result.densities = np.where(result.sparse_outputs, stored_shares(output), 1.0)
+        result.stored = np.full(sum(widths), result.n_rows)
+        twins = _fitted_branches(fitted)
+        blocks = [
+            transformed(twins[branch.name], _cut(incoming, branch.selection)).tocsc()
+            for branch in branches
+            if branch.is_sparse
+        ]
+        result.stored[result.sparse_outputs] = np.concatenate([np.diff(b.indptr) for b in blocks])
+        # Zeros that a block stores are not missing to XGBoost, and a dense whole forgets them.
+        result.apart = getattr(fitted, "sparse_output_", True) or all(b.data.all() for b in blocks)
     return result
+
+
+def _fitted_branches(fitted: Estimator) -> Params:
+    is_union = not isinstance(fitted, ColumnTransformer)
+    return dict(fitted.transformer_list) if is_union else fitted.named_transformers_
 
 
 def _with_selections(step: Estimator, incoming: StepInput) -> list[tuple[str, Any, Any]]:

@@ -5,10 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import is_classifier
-from sklearn.compose import ColumnTransformer
-from sklearn.pipeline import FeatureUnion, Pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 from ...._coalitions import Bools
 from ...._types import Estimator, Params
@@ -22,17 +20,15 @@ from ..libraries import (
     is_estimator,
     library_of,
     package_of,
-    walk,
 )
 from ._nodes import Node, Shrinking, Unexplainable, refusal
 from ._probing import find_sources
 from ._step_input import StepInput
 from ._step_outputs import width_of
-from ._trial_fits import StepFailed, is_step, transformed
-from ._unknown_steps import held_predictor
+from ._trial_fits import Findings, StepFailed, is_step, transformed
+from ._unknown_models import held_if_needed
 
 ReadModel = Callable[[Any, StepInput, Params], Node]
-_BLIND_ON_THEIR_OWN = (ColumnTransformer, FeatureUnion, FunctionTransformer, Pipeline)
 _SEE_OTHER_COLUMNS = ("final_estimator", "transformer")
 
 
@@ -43,17 +39,31 @@ def read_estimator(
     label: str,
     read: ReadModel,
     constant: Estimator,
+    findings: Findings,
 ) -> Node:
-    """``read`` is for the models within it. A class of the user's that cannot be read is held."""
-    known, inner = library_of(estimator).own, _models_within(estimator)
-    if not known and _hides_column_lists(estimator, inner):
-        return _held_whole(estimator, incoming, label)
+    """``read`` is for the models within it. An unknown one is tried out, and may be held."""
+    known = library_of(estimator).knows(estimator)
     try:
-        members = {name: _member(value, incoming, params, read) for name, value in inner.items()}
-    except StepFailed:
-        if known:
+        node = _shrinking(estimator, incoming, params, label, read, constant)
+    except (StepFailed, Unexplainable):
+        if library_of(estimator).own:
             raise
-        return _held_whole(estimator, incoming, label)  # it may hand them other columns
+        node = Node(estimator)  # its members may get other columns than it does
+    if known or not hasattr(estimator, "predict") or width_of(incoming.table) == 1:
+        return node
+    return held_if_needed(node, incoming, params, label, findings)
+
+
+def _shrinking(
+    estimator: Estimator,
+    incoming: StepInput,
+    params: Params,
+    label: str,
+    read: ReadModel,
+    constant: Estimator,
+) -> Node:
+    inner = _models_within(estimator)
+    members = {name: _member(value, incoming, params, read) for name, value in inner.items()}
     node = Shrinking(
         estimator, members=members, constant=_for_task(estimator, constant), apart=False
     )
@@ -63,8 +73,6 @@ def read_estimator(
     try:
         _try_rewriting(estimator, incoming, own_params)
     except CannotRewrite as error:
-        if not known:
-            return _held_whole(estimator, incoming, label)
         if incoming.mixed_by:
             raise Unexplainable(
                 f"{label} refers to columns by position, in `{error.setting}`, but "
@@ -83,6 +91,8 @@ def with_outputs(node: Node, fitted: Estimator, incoming: StepInput) -> Node:
     if (sources := _sources(reads, fitted, incoming)) is None:
         return replace(node, apart=False, mixed_by=type(step).__name__)
     apart = reads is Reads.APART and not _numbers_pass_for_labels(node.sample)
+    # On sparse input, each column's sample is drawn after that of the column before it.
+    apart = apart and not (hasattr(step, "random_state") and sparse.issparse(incoming.table))
     return replace(node, sources=sources, apart=apart or sources.shape[1] == 1)
 
 
@@ -119,26 +129,6 @@ def _member(value: Any, incoming: StepInput, params: Params, read: ReadModel) ->
         if not is_frame(incoming.table):
             raise
         return read(value, incoming.settled(to_pandas(incoming.table).to_numpy()), params)
-
-
-def _hides_column_lists(estimator: Estimator, members: Params) -> bool:
-    others = [value for name, value in vars(estimator).items() if name not in members]
-    return any(
-        isinstance(part, ColumnTransformer) or library_of(part).column_settings(part, {})
-        for part in walk(others)
-    )
-
-
-def _held_whole(estimator: Estimator, incoming: StepInput, label: str) -> Node:
-    for node in walk(list(vars(estimator).values())):
-        library = library_of(node)
-        encodes = hasattr(node, "transform") and not isinstance(node, _BLIND_ON_THEIR_OWN)
-        if encodes and library.reads(node) is not Reads.MIXED and library.reads_target(node):
-            raise Unexplainable(
-                f"{label} needs all of its columns, and the {type(node).__name__} within it could "
-                "turn one that is held constant into the target"
-            )
-    return held_predictor(estimator, incoming, label)
 
 
 def _for_task(estimator: Estimator, constant: Estimator) -> Any:

@@ -1,6 +1,5 @@
 """The model that a user would write by hand for a coalition's columns."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +13,7 @@ from .._fitting import fit_model, fresh_params, weights_in
 from ._nodes import Node, Unexplainable
 from ._step_input import StepInput
 from ._tree_builder import TreeBuilder
-from ._trial_fits import FittedStep
+from ._trial_fits import Findings, FittedStep
 
 
 @dataclass(frozen=True)
@@ -25,9 +24,9 @@ class Training:
     y: Target
     fit_params: Params
     # What has been fitted on these very rows, for other models that begin with the same steps.
-    prepared: dict[Hashable, Any] = field(default_factory=dict)
+    prepared: Findings = field(default_factory=dict)
     # What trials have shown about the models themselves, which holds for other rows too.
-    findings: dict[Hashable, Any] = field(default_factory=dict)
+    findings: Findings = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def read_model(
 
     def read(*, last_resort: bool) -> Node:
         trail.clear()
-        builder = TreeBuilder(constant, last_resort, trail, training.prepared)
+        builder = TreeBuilder(constant, last_resort, training.findings, trail, training.prepared)
         tree = builder.predictor(model, StepInput.of(training.X, training.y), training.fit_params)
         tree.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
         return tree

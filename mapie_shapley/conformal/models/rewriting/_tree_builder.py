@@ -1,11 +1,9 @@
 """Reading a user's model into a tree of nodes. Its transformers are fitted once on the way."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
@@ -26,7 +24,8 @@ from ._read_estimator import read_estimator, with_outputs
 from ._searches import Candidates, is_search, read_search
 from ._stacking import read_stack
 from ._step_input import StepInput
-from ._trial_fits import FittedStep, StepFailed, is_step, transformed, try_step
+from ._trial_fits import Findings, FittedStep, StepFailed, is_step, pickled, transformed, try_step
+from ._unknown_models import NeedsColumnsInPlace, held_pipeline
 from ._unknown_steps import read_sampler, read_transformer
 
 
@@ -36,21 +35,25 @@ class TreeBuilder:
 
     constant: Estimator
     # Hold a step that could take fewer columns, so that a later step knows which ones arrive.
-    last_resort: bool = False
+    last_resort: bool
+    findings: Findings
     # The fitted steps of the outermost pipeline, and those of other models on the same rows.
     trail: list[FittedStep | None] = field(default_factory=list)
-    shared: dict[Hashable, Any] = field(default_factory=dict)
+    shared: Findings = field(default_factory=dict)
 
     def predictor(
         self, model: Estimator, incoming: StepInput, params: Params, name: str = ""
     ) -> Node:
         if isinstance(model, Pipeline):
-            return self._pipeline(model, incoming, params)
+            try:
+                return self._pipeline(model, incoming, params)
+            except NeedsColumnsInPlace:
+                if incoming.mixed_by or not self.last_resort:
+                    raise
+                self.trail.clear()
+                return held_pipeline(model, incoming, _label(name, model))
         if is_search(model):
-            builder = TreeBuilder(
-                self.constant, self.last_resort
-            )  # without fitted steps: it is pickled
-            read = partial(builder._inner, incoming=incoming.settled(), params=params)
+            read = partial(self._blank()._inner, incoming=incoming.settled(), params=params)
             return read_search(model, Candidates(read, self.constant))
         node = self._estimator(model, incoming, params, _label(name, model))
         is_stack = isinstance(model, StackingRegressor | StackingClassifier) and model.passthrough
@@ -126,7 +129,7 @@ class TreeBuilder:
     ) -> FittedStep:
         """Fit the last of ``steps``, which are the first steps of a pipeline."""
         name, step = steps[-1]
-        if (key := None if params else _pickled(steps)) in self.shared:
+        if (key := None if params else pickled(steps)) in self.shared:
             return self.shared[key]
         with Attempt(f"fitting {_label(name, step)} on all columns") as attempt:
             trial = try_step(step, incoming.table, incoming.y, params_of(name, params))
@@ -142,11 +145,16 @@ class TreeBuilder:
     def _estimator(
         self, estimator: Estimator, incoming: StepInput, params: Params, label: str
     ) -> Node:
-        return read_estimator(estimator, incoming, params, label, self._inner, self.constant)
+        return read_estimator(
+            estimator, incoming, params, label, self._inner, self.constant, self.findings
+        )
 
     def _inner(self, model: Estimator, incoming: StepInput, params: Params, name: str = "") -> Node:
         """A model within another, whose trials are of no use to anything else."""
-        return TreeBuilder(self.constant, self.last_resort).predictor(model, incoming, params, name)
+        return self._blank().predictor(model, incoming, params, name)
+
+    def _blank(self) -> "TreeBuilder":
+        return TreeBuilder(self.constant, self.last_resort, self.findings)
 
 
 def _is_readable(step: Estimator) -> bool:
@@ -172,9 +180,3 @@ def _label(name: str, step: Estimator) -> str:
 
 def _output(fitted: Estimator, incoming: StepInput) -> Table:
     return transformed(fitted, incoming.table)
-
-
-def _pickled(value: Any) -> bytes | None:
-    with Attempt("pickling steps, to share their fits"):
-        return cloudpickle.dumps(value)
-    return None

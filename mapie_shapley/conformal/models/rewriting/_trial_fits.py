@@ -1,14 +1,20 @@
 """Fitting and using a step on the side, in a way that changes neither it nor its table."""
 
 import copy
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 from sklearn.base import clone
 
+from ...._logging import Attempt
 from ...._types import Estimator, Params
 from ...tables import Table, Target
 from .._fitting import fit_step
+
+# What trials have shown, each under a key that says what was tried.
+Findings = dict[Hashable, Any]
 
 
 class StepFailed(ValueError, RuntimeError):
@@ -39,3 +45,10 @@ def try_step(step: Estimator, X: Table, y: Target, params: Params | None = None)
 def transformed(fitted: Estimator, X: Table) -> Table:
     """The step gets a copy, as it may write into its input."""
     return fitted.transform(copy.deepcopy(X)) if is_step(fitted) else X
+
+
+def pickled(value: object) -> bytes | None:
+    """A key under which to remember a trial of ``value``; None if it cannot be pickled."""
+    with Attempt("pickling a model, to remember its trial"):
+        return cloudpickle.dumps(value)
+    return None

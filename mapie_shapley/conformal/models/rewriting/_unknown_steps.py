@@ -10,16 +10,19 @@ from sklearn.preprocessing import FunctionTransformer
 from ...._coalitions import Bools
 from ...._logging import Attempt
 from ...._types import Estimator
-from ...tables import Table, Target, select, take, typical_row, varying_columns
+from ...tables import Table, Target, select, side_by_side, take, typical_row, varying_columns
 from ._filled_columns import Filled, FilledTransformer
 from ._nodes import Node, Shrinking, Unexplainable, made_from
-from ._probing import find_sources, sampler_picks_columns, spread_rows, takes_any_columns
+from ._probing import (
+    find_sources,
+    sampler_picks_columns,
+    takes_any_columns,
+    turns_constants_into_target,
+)
 from ._step_input import StepInput
 from ._step_outputs import (
     as_columns,
     choose,
-    column_digests,
-    differing,
     layout_of,
     same_columns,
     telling_subsets,
@@ -108,7 +111,7 @@ def read_transformer(
     if takes_any and one_each and _simply_shrinks(simple, X, y, output):
         return simple
     # Real values suit more steps than a constant does, and do no harm where columns stay apart.
-    rows, relabel = take(X, spread_rows(X, _FILLER_ROWS)), incoming.has_made_up_names
+    rows, relabel = _filler_rows(X), incoming.has_made_up_names
     held = Held(step, rows, sources, layout_of(output), relabel, reads_target=reads_target)
     constant = replace(held, filler=typical_row(X), apart=False)
     if one_each and _stays_apart(held, constant, X, y, output):
@@ -116,6 +119,15 @@ def read_transformer(
     if takes_any and not hold:
         return mixing
     return _checked(replace(constant, needs=_needs(constant, X, y)), X, y, label)
+
+
+def _filler_rows(X: Table) -> Table:
+    """Real values, but no real row: the filler stays in the model that the user takes away."""
+    rng, shape = np.random.default_rng(0), (_FILLER_ROWS, X.shape[1])
+    if sparse.issparse(X):
+        return typical_row(X)
+    rows = rng.integers(X.shape[0], size=shape).T
+    return side_by_side([take(select(X, [at]), own) for at, own in enumerate(rows)])
 
 
 def require_in_place(incoming: StepInput, label: str) -> None:
@@ -188,7 +200,7 @@ def _checked(held: Held, X: Table, y: Target, label: str) -> Held:
             ) from error
         if not np.array_equal(trial.fitted.kept_, held.outputs(present)):
             return replace(held, mixed_by=type(held.estimator).__name__)
-    if _leaks_target(held, np.asarray(y)):
+    if _leaks_target(held, y):
         raise Unexplainable(
             f"{label} makes something of several columns and the target. An absent column would "
             "still have influence, since holding it constant turns it into the target"
@@ -198,13 +210,6 @@ def _checked(held: Held, X: Table, y: Target, label: str) -> Held:
 
 def _leaks_target(held: Held, y: Target) -> bool:
     assert held.sources is not None
-    blank = take(held.filler, np.zeros(len(y), dtype=int))
-    with Attempt("fitting a step on constants") as attempt:
-        one, other = (
-            column_digests(try_step(held.estimator, blank, t).output) for t in (y, np.roll(y, 1))
-        )
-    if attempt.error:  # no coalition gives it nothing but constants
-        return False
+    changed = turns_constants_into_target(held.estimator, held.filler, y)
     mixed = held.sources.sum(axis=1) > 1
-    changed = differing(one, other)
     return bool((changed & mixed).any() if len(changed) == len(mixed) else changed.any())

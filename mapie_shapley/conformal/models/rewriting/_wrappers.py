@@ -13,8 +13,9 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
+from ...._coalitions import Ints
 from ...._types import Estimator, Params
-from ...tables import Table, Target, take
+from ...tables import Table, Target, select, take
 from .._fitting import fit_step
 from ..libraries import CoalitionColumns, is_estimator, library_of
 from ._step_outputs import width_of, with_names
@@ -158,6 +159,16 @@ class Relabelled(Preparing):
 
     def _given(self, X: Table) -> Table:
         return with_names(X, self.names)
+
+
+@dataclass(eq=False, repr=False)
+class Reordered(Preparing):
+    """Gets the columns in ``order``, if there are as many."""
+
+    order: Ints
+
+    def _given(self, X: Table) -> Table:
+        return select(X, self.order) if width_of(X) == len(self.order) else X
 
 
 class ByName(Wrapper):

@@ -36,7 +36,6 @@ from mapie_shapley.conformal.models.libraries import (
     walk,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 SIGNS = {"a": -1, "b": 1, "c": 0}
 SIZES = {"a": 2, "b": 5, "c": 3}
@@ -258,23 +257,12 @@ def test_steps_that_are_not_apart(step, reads):
         assert library_of(step).sources(step) is None
 
 
-def test_a_subclass_has_its_parents_settings_and_may_add_its_own(compare, numbers):
+def test_a_subclass_has_its_parents_settings(compare, numbers):
     assert type(library_of(Mine())) is Library
     assert type(library_of(Forest())) is type(library_of(Ridge()))
     assert library_of(Ridge()).ignores_names and not library_of(Forest()).ignores_names
     model = compare.rewritten(Forest(monotonic_cst=[1, 0, -1]), numbers[0], "bc")[0]
     assert model.monotonic_cst == [0, -1]
-    with pytest.raises(CannotRewrite, match="logged"):
-        compare.rewritten(Forest(logged=["a"]), numbers[0], "bc")
-
-
-@pytest.mark.parametrize(
-    "params", [{"setting": ["a", "c"]}, {"setting": "b"}, {"monotone_constraints": (1, 0, 0)}]
-)
-def test_an_unknown_estimator_is_not_rewritten(compare, numbers, params):
-    with pytest.raises(CannotRewrite) as caught:
-        compare.rewritten(Mine(**params), numbers[0], "bc")
-    assert [caught.value.setting] == list(params)
 
 
 def test_an_unknown_estimators_validation_tables_are_cut(compare, numbers):
@@ -285,6 +273,6 @@ def test_an_unknown_estimators_validation_tables_are_cut(compare, numbers):
     assert [table.shape for table in changed["valid"][0]] == [(200, 2), (200, 1)]
     assert changed["offset"] is params["offset"]
     with pytest.raises(CannotRewrite, match="valid"):
-        Library().rewrite_fit_params(
+        library_of(model).rewrite_fit_params(
             model, params, CoalitionColumns(X, np.ones(3, bool), in_place=False)
         )

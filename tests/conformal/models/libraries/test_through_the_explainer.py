@@ -21,8 +21,6 @@ from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScale
 
 from mapie_shapley import ConformalExplainer
 
-pytestmark = pytest.mark.filterwarnings("ignore")
-
 
 def new(path, *args, **params):
     module, _, kind = path.rpartition(".")

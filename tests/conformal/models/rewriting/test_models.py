@@ -338,7 +338,6 @@ def test_categories_named_in_fit_params():
     )
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_positions_behind_a_step_that_widens_each_column():
     def write(X):
         bins = KBinsDiscretizer(2, encode="onehot-dense", strategy="uniform")

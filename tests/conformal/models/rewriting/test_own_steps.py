@@ -22,7 +22,6 @@ from sklearn.preprocessing import OneHotEncoder, SplineTransformer, TargetEncode
 
 from mapie_shapley import ConformalExplainer
 
-pytestmark = pytest.mark.filterwarnings("ignore")
 
 NUMBERS = make_data()
 ARRAYS = change_tables(*NUMBERS, lambda X: X.to_numpy().copy())

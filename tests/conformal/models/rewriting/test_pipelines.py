@@ -36,7 +36,6 @@ from xgboost import XGBRegressor
 
 from mapie_shapley import ConformalExplainer
 
-pytestmark = pytest.mark.filterwarnings("ignore")
 
 NUMBERS = make_data()
 TEXT = change_tables(
