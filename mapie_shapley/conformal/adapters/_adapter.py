@@ -11,8 +11,7 @@ import numpy as np
 
 from ..._coalitions import Bools, Floats
 from ..._types import Estimator, Params, Predictor
-from ..models.rewriting import Part as ModelPart
-from ..models.rewriting import Reducible, Training, read_model
+from ..models.rewriting import Node, Reducible, Training, read_model
 from ..models.short_cuts import Runs, ShortCut, Simplify, unchanged
 from ..tables import Data, Table, Target, constant_column_like, select
 from ._channels import bound_channels, interval_channels
@@ -86,7 +85,7 @@ class Setup:
         """``model``, ready for any columns. Reading it takes fits, which ``featureless`` spares."""
         training = training or self.training()
         if self.featureless:
-            return Reducible(ModelPart(model), constant, training.fit_params)
+            return Reducible(Node(model), constant, training.fit_params)
         return read_model(model, constant, training)
 
 

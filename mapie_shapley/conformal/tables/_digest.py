@@ -71,8 +71,8 @@ def _pickled(value: object) -> bytes:
     return uuid.uuid4().bytes  # cells that cannot be read are like no others
 
 
-def nbytes_of(X: Table) -> int:
-    """The memory that a table takes, with the text in its cells."""
+def nbytes_of(X: Any) -> int:
+    """The memory that a table or any array takes, with the text in its cells."""
     if isinstance(X, pd.DataFrame):
         columns = (column.memory_usage(index=False, deep=True) for _, column in X.items())
         return int(X.index.memory_usage(deep=True) + sum(columns)) + _BYTES_PER_COLUMN * X.shape[1]

@@ -11,18 +11,13 @@ from ._searches import is_search
 from ._step_outputs import same_columns, width_of
 from ._trial_fits import FittedStep, StepFailed, is_step, try_step
 
-Part = Node
-Trial = FittedStep
-
 __all__ = [
     "Chain",
     "FittedStep",
     "Node",
-    "Part",
     "Reducible",
     "StepFailed",
     "Training",
-    "Trial",
     "Unexplainable",
     "is_search",
     "is_step",

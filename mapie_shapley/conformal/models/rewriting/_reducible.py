@@ -33,7 +33,7 @@ class Training:
 class Reducible:
     """An unfitted model, ready to be cut down to any set of columns."""
 
-    part: Node
+    tree: Node
     constant: Estimator
     fit_params: Params
 
@@ -42,9 +42,9 @@ class Reducible:
 
         It is the constant model if the user's reads none of them.
         """
-        if (model := self.part.on(columns)) is None:
+        if (model := self.tree.on(columns)) is None:
             return clone(self.constant), weights_in(self.fit_params)
-        return clone(model), fresh_params(self.part.fit_params_on(columns, self.fit_params))
+        return clone(model), fresh_params(self.tree.fit_params_on(columns, self.fit_params))
 
     def fit(self, columns: Bools, X: Table, y: Target) -> Any:
         """``X`` has just these columns."""

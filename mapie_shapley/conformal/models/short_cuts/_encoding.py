@@ -17,7 +17,7 @@ from ...._types import Estimator
 from ...tables import Table, is_frame, mix, select, take
 from .._fitting import params_of, routed
 from ..libraries import Reads, is_estimator, library_of
-from ..rewriting import Chain, Reducible, Training, Trial, is_step, same_columns, width_of
+from ..rewriting import Chain, FittedStep, Reducible, Training, is_step, same_columns, width_of
 from ._precision import widens_floats
 
 _FILLER_ROWS = 200
@@ -97,10 +97,10 @@ class Encoding:
 
 
 def encode_once(
-    model: Reducible, trail: list[Trial | None], training: Training, *, fixed_target: bool
+    model: Reducible, trail: list[FittedStep | None], training: Training, *, fixed_target: bool
 ) -> tuple[Encoding, Reducible, Table]:
     """The steps that can be fitted once, the rest of the model, and its training table."""
-    chain = model.part
+    chain = model.tree
     is_routed = model.fit_params and get_config()["enable_metadata_routing"]
     if isinstance(chain, Chain) and not is_routed:
         for count in range(_count_apart(chain, fixed_target), 0, -1):
@@ -125,7 +125,7 @@ def _count_apart(chain: Chain, fixed_target: bool) -> int:
     return len(chain.steps) - 1
 
 
-def _encoding(head: Chain, trials: list[Trial], X: Table) -> Encoding | None:
+def _encoding(head: Chain, trials: list[FittedStep], X: Table) -> Encoding | None:
     """None unless each coalition's table can be cut from the last trial's output."""
     encoded, encoding = trials[-1].output, Encoding(head, tuple(each.fitted for each in trials))
     # An array of objects would be one of numbers for a coalition without text.
@@ -163,8 +163,8 @@ def _rest(model: Reducible, chain: Chain, count: int) -> Reducible:
     plain = routed(params)
     if len(steps) == 1:
         name, part = steps[0]
-        return replace(model, part=part, fit_params=params_of(name, params) | plain)
+        return replace(model, tree=part, fit_params=params_of(name, params) | plain)
     pipeline = copy.copy(chain.estimator)
     pipeline.steps = pipeline.steps[count:]
     later = {key: value for key, value in params.items() if key.split("__")[0] in dict(steps)}
-    return replace(model, part=Chain.of(pipeline, steps), fit_params=later | plain)
+    return replace(model, tree=Chain.of(pipeline, steps), fit_params=later | plain)

@@ -10,7 +10,7 @@ from ...._coalitions import Bools, Floats
 from ...._logging import logger
 from ...._types import Estimator
 from ...tables import Table, nbytes_of, select
-from ..rewriting import Reducible, Training, Trial, read_model
+from ..rewriting import FittedStep, Reducible, Training, read_model
 from ._encoding import Encoding, encode_once
 from ._lightgbm import lean_lightgbm
 from ._switches import ShortCut
@@ -105,7 +105,7 @@ def make_learner(
     fixed_target: bool = True,
 ) -> Learner:
     """Without ``fixed_target``, each fit brings a target of its own."""
-    trail: list[Trial | None] = []
+    trail: list[FittedStep | None] = []
     rest = whole = read_model(model, constant, training, trail)
     encoding, X = Encoding(), training.X
     if ShortCut.ENCODING_ONCE in allowed:

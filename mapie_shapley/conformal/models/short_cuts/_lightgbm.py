@@ -103,7 +103,7 @@ class LeanLightGBM(Trainer):
             params=self.params,
             categorical_feature=np.flatnonzero(self.unordered[columns]).tolist() or "auto",
         )
-        rounds = self.model.part.estimator.n_estimators
+        rounds = self.model.tree.estimator.n_estimators
         return Boosted(lightgbm.train(self.params, data, rounds, keep_training_booster=True))
 
     def used_columns(self, fitted: Estimator | Boosted) -> Bools | None:
@@ -116,7 +116,7 @@ def lean_lightgbm(
     model: Reducible, X: Table, training: Training, allowed: ShortCut
 ) -> LeanLightGBM | None:
     """The lean trainer for the encoded training rows ``X``, if it suits the model."""
-    estimator = model.part.estimator
+    estimator = model.tree.estimator
     # In a regressor, a classifier is asked for its labels, which the booster does not give.
     classifies = hasattr(estimator, "predict_proba")
     if not (

@@ -28,7 +28,7 @@ class LinearLearner:
         self._origin = X.mean(axis=0)
         model = learner.trainer.model
         self._solver = LeastSquares(
-            model.part.estimator, X, model.fit_params, self._origin, may_be_sparse
+            model.tree.estimator, X, model.fit_params, self._origin, may_be_sparse
         )
         self._target = self._solver.project(np.asarray(learner.training.y)[None])
         self.well_conditioned = self._solver.well_conditioned
@@ -54,7 +54,7 @@ class LinearLearner:
 
 def linear_learner(learner: Learner) -> LinearLearner | None:
     """The short cut, if it suits the model and its rows."""
-    model, (n_rows, width) = learner.trainer.model.part.estimator, learner.X.shape
+    model, (n_rows, width) = learner.trainer.model.tree.estimator, learner.X.shape
     if not is_least_squares(model, learner.trainer.model.fit_params):
         return None
     head = learner.encoding.head

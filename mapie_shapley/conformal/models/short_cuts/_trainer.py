@@ -36,7 +36,7 @@ class Trainer:
 
     @property
     def runs(self) -> Runs:
-        estimator = self.model.part.estimator
+        estimator = self.model.tree.estimator
         plain = set(self.model.fit_params) <= {"sample_weight"}
         threads = plain and library_of(estimator).suits_threads(estimator)
         return Runs.ON_THREADS if threads else Runs.IN_A_WORKER

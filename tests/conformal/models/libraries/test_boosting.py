@@ -13,7 +13,6 @@ from sklearn.base import clone
 from mapie_shapley.conformal.models._copies import quiet_fit_params
 from mapie_shapley.conformal.models.libraries import CannotRewrite, CoalitionColumns, library_of
 
-
 SIGNS = {"a": -1, "b": 1, "c": 0}
 WEIGHTS = {"a": 0.1, "b": 1.0, "c": 3.0}
 

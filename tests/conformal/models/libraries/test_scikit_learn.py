@@ -36,7 +36,6 @@ from mapie_shapley.conformal.models.libraries import (
     walk,
 )
 
-
 SIGNS = {"a": -1, "b": 1, "c": 0}
 SIZES = {"a": 2, "b": 5, "c": 3}
 COVARIANCE = pd.DataFrame([[2, 1, 0.5], [1, 3, -1], [0.5, -1, 4]], list("abc"), list("abc"))

@@ -24,7 +24,6 @@ from sklearn.utils.validation import has_fit_parameter
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 
-
 NUMBERS = make_data()
 EMPTY = change_tables(*NUMBERS, lambda X: X.assign(b=np.nan))
 SOME = oracle.subsets(3)[1:]

@@ -36,7 +36,6 @@ from xgboost import XGBRegressor
 
 from mapie_shapley import ConformalExplainer
 
-
 NUMBERS = make_data()
 TEXT = change_tables(
     *NUMBERS, lambda X: X.assign(b=np.array(list("pqrstuvwxyz"))[np.arange(len(X)) * 7 % 11])

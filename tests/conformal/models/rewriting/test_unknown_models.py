@@ -270,5 +270,6 @@ def test_a_reduced_model_pickles_and_takes_no_training_rows_along(model):
     fitted = read_model(model, DummyRegressor(), Training(tall, target, {})).fit(
         present, fewer, target
     )
-    assert len(pickled := pickle.dumps(fitted)) < 12_000 < target.nbytes
+    pickled = pickle.dumps(fitted)
+    assert len(pickled) < 12_000 < target.nbytes
     assert_allclose(pickle.loads(pickled).predict(fewer), fitted.predict(fewer))
