@@ -6,6 +6,7 @@ import pickle
 import sys
 import uuid
 from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
