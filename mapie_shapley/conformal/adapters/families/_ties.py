@@ -143,11 +143,22 @@ def _by_nudging(classifier: Predictor, predicted: Predicted, ordered: Floats) ->
     with private_access():
         calibration, outputs = classifier.scores_calib.astype(float), classifier.phi_calib
     step = _NUDGE * (np.ptp(ordered) or 1.0)
-    places = np.argsort(np.lexsort([*outputs.T, calibration]))  # like rows stand side by side
-    with ready_to_predict(classifier, calibration / step + places * _GOLDEN % 1) as nudged:
+    nudges = _spread_evenly(np.c_[calibration, outputs])
+    with ready_to_predict(classifier, calibration / step + nudges) as nudged:
         cutoffs = [
             [nudged._predict_conditional_cutoff(1 - alpha, row[None]) for alpha in nudged._alphas]
             for row in np.asarray(predicted.X)
         ]
     shared = np.clip(np.array(cutoffs)[:, None] - scores[..., None] / step, 0, 1)
     return np.where(tied[:, None, None], shared, predicted.sets)
+
+
+def _spread_evenly(rows: Floats) -> Floats:
+    """A number between 0 and 1 for each row, such that like rows get unlike numbers.
+
+    Equal rows get the means of as many sorted uniform draws, which is exact for disjoint groups.
+    """
+    _, kinds, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    kinds = kinds.ravel()
+    places = np.argsort(np.argsort(kinds, kind="stable")) - (np.cumsum(counts) - counts)[kinds]
+    return np.where(counts[kinds] > 1, (places + 1) / (counts[kinds] + 1), kinds * _GOLDEN % 1)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from mapie.classification import CrossConformalClassifier, SplitConformalClassifier
 from mapie.regression import SplitConformalRegressor, TimeSeriesRegressor
-from mapie.subsample import BlockBootstrap
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import change_tables, make_classes, make_data
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -64,11 +64,11 @@ def test_a_cross_conformal_classifier():
 def test_a_time_series_regressor_starts_as_fitted_and_can_be_updated(prefit):
     def make(names, data):
         model = by_name(Ridge(), names).fit(*data[:2])
-        cv = "prefit" if prefit else BlockBootstrap(25, length=8, random_state=0)
+        cv = "prefit" if prefit else KFold(2)
         return TimeSeriesRegressor(model, cv=cv)
 
     data, X = make_data()
-    explainer = ConformalExplainer(make("abc", data), *data[: 2 + 2 * prefit], online=Online())
+    explainer = ConformalExplainer(make("abc", data), *data[: 2 + 2 * prefit], online=Online(32))
     explainer(X, data[1][:6], confidence_level=0.8)
     data, X = kept(data, X)
     ours = restored(explainer.predictor(KEPT), TimeSeriesRegressor)

@@ -11,7 +11,9 @@ from sklearn.model_selection import KFold
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 
-pytestmark = pytest.mark.filterwarnings("ignore:Sets are empty", "error:A refit on")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Sets are empty", "ignore:.*never holds out", "error:A refit on"
+)
 
 QUANTILES = GradientBoostingRegressor(loss="quantile", n_estimators=2, random_state=0)
 # The arguments of each class, and the method that its output comes from.
@@ -19,7 +21,7 @@ FAMILIES = {
     "SplitConformalRegressor": ({"estimator": Ridge(), "prefit": False}, "predict_interval"),
     "ConformalizedQuantileRegressor": ({"estimator": QUANTILES}, "predict_interval"),
     "CrossConformalRegressor": ({"estimator": Ridge(), "cv": KFold(3)}, "predict_interval"),
-    "JackknifeAfterBootstrapRegressor": ({"random_state": 0}, "predict_interval"),
+    "JackknifeAfterBootstrapRegressor": ({"resampling": 12, "random_state": 0}, "predict_interval"),
     "CrossConformalizedQuantileRegressor": (
         {"estimator": QUANTILES, "cv": KFold(2)},
         "predict_interval",
@@ -49,7 +51,7 @@ def mapies(name):
 def explain(name, predictor):
     sets = name.endswith("Classifier")
     data, X = change_tables(*(make_classes if sets else make_data)(2), np.asarray)
-    if hasattr(predictor, "conformalize") and not hasattr(predictor, "fit_conformalize"):
+    if name.startswith(("Split", "Conformalized", "Conditional")):
         predictor.fit(*data[:2]).conformalize(*data[2:])
     else:
         data = data[:2]

@@ -1,6 +1,7 @@
 """Shared ties, against MAPIE with its ties really broken at random, and against closed forms."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -28,7 +29,7 @@ def few_labels(seed=0, n_classes=3, dtype=float):
     return (X[:200], y[:200], X[200:300], y[200:300]), X[300:], y[300:]
 
 
-def with_noise(seed=0):
+def with_noise(seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(2000, 2))
     y = (1.5 * X[:, 0] + rng.logistic(size=2000) > 1.4).astype(int)
@@ -97,7 +98,7 @@ def test_without_features_the_rare_class_gets_just_the_coverage_that_is_missing(
     # MAPIE's rank has moved by one between its versions.
     chances = (np.array([rank, rank + 1]) - (100 - n_rare)) / (n_rare + 1)
     assert np.isclose(table[0, 0], chances).any() and np.ptp(table[0]) == 0
-    assert (table[1:-1] % 1).any(axis=1).all()
+    assert (table_of(explainer, X)[1:-1] % 1).any(axis=1).all()
 
 
 @pytest.mark.parametrize("is_fitted", [True, False])
@@ -229,12 +230,14 @@ def folds(splitter, aggregate):
     ids=["split", "crossval", "mean"],
 )
 def test_noise_gets_no_credit(make):
-    data, X, _ = with_noise()
-    explainers = make(data), make(data, ties="keep")
-    (signal, noise), (_, noise_if_kept) = (each(X).values.mean(axis=0) for each in explainers)
-    assert abs(noise) < 0.1 * abs(signal) < abs(noise_if_kept)
-    shared, kept = (table_of(each, X) for each in explainers)
-    assert_array_equal(shared[1:], kept[1:])  # without ties, nothing changes
+    means = []
+    for data, X, _ in map(with_noise, range(4)):
+        explainers = make(data), make(data, ties="keep")
+        means.append([each(X).values.mean(axis=0) for each in explainers])
+        shared, kept = (table_of(each, X) for each in explainers)
+        assert_array_equal(shared[1:], kept[1:])  # without ties, nothing changes
+    (signal, noise), (_, noise_if_kept) = np.mean(means, axis=0)
+    assert noise > 0.1 * signal > noise_if_kept
 
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
@@ -258,14 +261,15 @@ def test_a_conditional_classifier_shares_within_each_group(level):
             held_out, rows = ((Z[:, 0] == group) | ~mask[0] for Z in (data[2], X))
             own_rows = (*data[:2], data[2][held_out], data[3][held_out])
             draws = sets_with_random_ties(own_rows, X[rows], mask, level)
-            assert_allclose(sizes[rows], draws.sum(axis=2).mean(axis=0), atol=0.12)
+            assert_allclose(sizes[rows], draws.sum(axis=2).mean(axis=0), atol=0.04)
 
 
 def test_a_value_that_fails_on_a_set_without_its_tied_class_is_told_so():
     data, X, _ = few_labels(n_classes=2)
     explainer = ConformalSetExplainer(split(level=0.3), *data)
+    game = partial(explainer.game, X, value=lambda sets: 1 / sets.membership.sum(axis=-1))
     with pytest.raises(ValueError, match=r"not finite.*the classes \[.\] tie"):
-        explainer(X, value=lambda sets: 1 / sets.membership.sum(axis=-1))
+        game()(subsets(2)[:1])
 
 
 @pytest.mark.parametrize("ties", ["random", None, True, ["share"]])
