@@ -14,7 +14,7 @@ import numpy as np
 from ..._checks import warn
 from ..._logging import Attempt
 from ..._types import Params
-from ..adapters import MAIN, Adapter, Workflow
+from ..adapters import MAIN, OWN_SPLIT, Adapter, Workflow
 from .storage import CodeDigest, Folder, UserClasses, file_digest
 from .workers import FitTask, Fitter, Job, Outcome, Workers, at_work
 
@@ -82,7 +82,7 @@ class Cache:
 
     def _digest_code(self) -> CodeDigest | None:
         """Of the settings and all code behind them. If there is none, `cache_dir` is given up."""
-        described = dict(vars(self._workflow.own_adapter.setup))
+        described = dict(vars(self._workflow.adapter(OWN_SPLIT).setup))
         del described["data"], described["family_arguments"], described["findings"]
         with Attempt("digesting the predictor") as attempt:
             return CodeDigest((described, self._config))
@@ -106,7 +106,7 @@ class Cache:
 
     def _run_trials(self) -> list[Outcome]:
         """Where the fits will run, since workers may have other files or older modules."""
-        adapter, workers = self._workflow.own_adapter, Workers(self._n_jobs, self._config)
+        adapter, workers = self._workflow.adapter(OWN_SPLIT), Workers(self._n_jobs, self._config)
         with at_work(self._config):
             rows = workers.ship(self._workflow, adapter.prepare(self._workflow.reference))
         fitter = workers.ship(self, Fitter(adapter, self._classes, watches_files=True))

@@ -12,12 +12,12 @@ import numpy as np
 from sklearn import config_context, get_config
 
 from ..._checks import warn
-from ..._coalitions import Bools, coalition_keys
+from ..._coalitions import Bools, Floats, coalition_keys
 from ..._logging import Attempt, logger
 from ..._memory import Memory
 from ..._types import Params
 from ..._version import __version__, check_pickled_version
-from ..adapters import MAIN, OWN_SPLIT, Request, Split, Workflow, levels_of
+from ..adapters import MAIN, OWN_SPLIT, Request, Split, Value, Workflow, levels_of
 from ..tables import rows_key, take
 from ._cache import Cache
 from ._predictions import Predictions
@@ -68,6 +68,7 @@ class FitPool:
         self._cache = Cache(path, workflow, self._classes, resources.n_jobs, self._config)
         self._stores: dict[str, Store] = {}
         self._rows_together: bool | None = None
+        self._own_and_refitted: tuple[Floats, Floats] | None = None
         self._lock = threading.RLock()
 
     @property
@@ -120,14 +121,13 @@ class FitPool:
     def _set_up(self, split: Split) -> Predictions:
         workflow = self.workflow
         with config_context(**self._config):
-            is_own = split.key == OWN_SPLIT.key
-            adapter = workflow.own_adapter if is_own else workflow.adapter(split)
+            adapter = workflow.adapter(split)
             if not self.has_seen(split):
                 folder = partial(self._cache.folder, self._cache.label(split.key, adapter))
                 self._stores[split.key] = Store(self.memory, self._classes, folder)
             fitter = Fitter(adapter, self._classes, watches_files=self.has_cache)
             predictions = Predictions(workflow, fitter, self._stores[split.key], self.memory)
-        if is_own:
+        if split.key == OWN_SPLIT.key:
             self._cache.uses_workers = predictions.batch_fits is None
         return predictions
 
@@ -168,6 +168,18 @@ class FitPool:
         stored = predictions.refits.store.get(coalition_keys(predictions.full)[0], MAIN)
         fitter = predictions.refits.fitter
         return None if stored is None else levels_of(fitter.unpack(stored).predictor)
+
+    def mismatch(self, value: Value, rows: Rows, refitted: Floats) -> str | None:
+        """A warning, if the user's predictor is fitted and a refit on all columns is unlike it.
+
+        Only the user's own split can tell. Other splits go by that, or else take one more fit.
+        """
+        if rows.own is not None:
+            self._own_and_refitted = rows.own, refitted
+        if self._own_and_refitted is not None:
+            return value.mismatch(*self._own_and_refitted)
+        with at_work(self._config):
+            return self.workflow.mismatch(value)
 
     def rows_together(self, split: Split, call: Call) -> bool:
         """Whether a row's prediction depends on the others, so that they must not come in parts.

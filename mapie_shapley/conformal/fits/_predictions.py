@@ -25,9 +25,7 @@ class Predictions:
 
     def __init__(self, workflow: Workflow, fitter: Fitter, store: Store, memory: Memory) -> None:
         self.adapter, self._memory = fitter.adapter, memory
-        data, batch = self.adapter.data, None
-        with suppress(ValueError, np.linalg.LinAlgError):  # a real fit will say what is wrong
-            batch = self.adapter.batch()
+        data, batch = self.adapter.data, self.adapter.batch()
         self.batch_fits = None if batch is None else BatchFits(batch, data, store)
         self.refits = Refits(workflow, fitter, store, are_quick=batch is not None)
         self.full = np.ones((1, len(data.player_names)), dtype=bool)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._coalitions import Bools, batches, coalition_keys
 from ..._threads import one_blas_thread
-from ..adapters import Runs, Split
+from ..adapters import OWN_SPLIT, Runs, Split
 from ._ahead import count_unfitted
 from ._batch_fits import BatchFits
 from ._pool import FitPool
@@ -39,6 +39,7 @@ def time_fits(
     # The last split that has work left: the user's own would not show the time of a set-up.
     chosen = max(range(len(splits)), key=lambda k: (counts[k] > 0, k))
     n_other_new = sum(not pool.has_seen(split) for split in splits[:chosen] + splits[chosen + 1 :])
+    pool.under(OWN_SPLIT)  # with the checks that are made only once
     start = time.perf_counter()
     pool.under(splits[chosen])
     seconds = (time.perf_counter() - start) * n_other_new

@@ -124,7 +124,7 @@ class ValueFunction:
         return values
 
     def _warn_of_doubts(self, refitted: Floats) -> None:
-        workflow, own = self._pool.workflow, self.rows.own
+        workflow = self._pool.workflow
         if workflow.data.conformalizes_on_training_rows:
             self._call.warn_once(
                 "overlap",
@@ -134,7 +134,7 @@ class ValueFunction:
             )
         if workflow.doubts is not None:
             self._call.warn_once("set-up", workflow.doubts)
-        elif own is not None and (message := self._value.mismatch(own, refitted)) is not None:
+        elif (message := self._pool.mismatch(self._value, self.rows, refitted)) is not None:
             self._call.warn_once("refit", message)
 
 

@@ -4,8 +4,10 @@ import gc
 import logging
 import os
 import pickle
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import tracemalloc
 import warnings
@@ -15,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
+import threadpoolctl
 from lightgbm import LGBMRegressor
 from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose, assert_array_equal
@@ -24,7 +27,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
-from mapie_shapley import ConformalExplainer, Surrogate
+from mapie_shapley import ConformalExplainer, Surrogate, _memory
 from mapie_shapley.conformal.fits import _pool, _predictions
 
 DATA, X_TEST = make_data(4)
@@ -151,3 +154,40 @@ def test_a_pickle_from_other_libraries_warns(monkeypatch):
     monkeypatch.setattr(_pool, "version", lambda name: "0")
     with pytest.warns(UserWarning, match="was pickled with"):
         pickle.loads(content)
+
+
+@pytest.mark.parametrize("size", [-1, 0.5, "2GB", True, float("nan"), float("inf")])
+def test_max_memory_is_a_number_of_bytes(size):
+    with pytest.raises(ValueError, match=r"`max_memory` must be a whole number of bytes"):
+        explainer_of(TREE, max_memory=size)
+
+
+def test_with_memory_to_spare_no_fit_goes_to_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(_memory, "DEFAULT_BUDGET", 0)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    spacious, cramped = explainer_of(TREE, max_memory=1e9), explainer_of(TREE)
+    expected = spacious(X_TEST).values
+    assert not list(tmp_path.iterdir())
+    cramped(X_TEST[:1])
+    assert len(list(tmp_path.glob("*/*"))) == 16
+    shutil.rmtree(*tmp_path.iterdir())  # as a system's cleaner may; the fits are made again
+    assert_array_equal(cramped(X_TEST).values, expected)
+
+
+def test_blas_gets_its_threads_back_after_an_error_beside_another_thread():
+    def blas_threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    seen = []
+
+    def value(intervals):
+        if len(intervals.upper) > 1:
+            seen.append(blas_threads())
+            raise KeyError
+        return intervals.upper
+
+    with threadpoolctl.threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
+        before = blas_threads()
+        error = pool.submit(explainer_of(Ridge()), X_TEST, value=value).exception()
+        assert isinstance(error, KeyError) and seen == [{1}] and blas_threads() == before

@@ -31,9 +31,9 @@ class Progress:
         self._reset()
 
     def _reset(self) -> None:
-        self._start = self._sharing_since = time.monotonic()
+        self._start = self._last_fit = time.monotonic()
         self._done = self._total = 0
-        self._shared = 1.0
+        self._first_share, self._last_share, self._sharing_since = 1.0, 1.0, self._start
         self._display: _Bar | _Lines | None = None
 
     def expect(self, count: int) -> None:
@@ -43,32 +43,34 @@ class Progress:
             self._total = max(self._total, self._done + max(count, planned() if planned else 0))
 
     def advance(self, count: int) -> None:
-        if self._total and count:
-            self._done += count
-            self._total = max(self._total, self._done)
-            self._show("Refitting", self._done / self._total, self._start, self.mode == "auto")
+        if not (self._total and count):
+            return
+        self._done += count
+        self._total, self._last_fit = max(self._total, self._done), time.monotonic()
+        spent, share = self._last_fit - self._start, self._done / self._total
+        if self.mode != "auto" or spent >= _SECONDS_BEFORE_AUTOMATIC_REPORT:
+            self._show("Refitting", share, spent * (1 / share - 1))
 
     def allocating(self, share_done: float) -> None:
-        """The allocation has done this share of its own work."""
-        if share_done < self._shared:  # another one has begun
-            self._sharing_since = time.monotonic()
-        self._shared = share_done
-        # Where fits are still to come, they take the time, and the allocation only keeps step.
-        if self.mode and share_done > 0 and (self._done == self._total or self.deadline):
-            self._show("Sharing out", share_done, self._sharing_since, waits=not self.deadline)
-
-    def _show(self, stage: str, share: float, since: float, waits: bool) -> None:
+        """The allocation has done this share of its work. It shows once that takes the time."""
         now = time.monotonic()
+        if share_done < self._last_share:  # an allocation has begun
+            self._first_share, self._sharing_since = share_done, now
+        self._last_share = share_done
+        is_due = now - self._last_fit >= _SECONDS_BEFORE_AUTOMATIC_REPORT
+        if self.mode and is_due and share_done > self._first_share:
+            pace = (now - self._sharing_since) / (share_done - self._first_share)
+            self._show("Sharing out", share_done, pace * (1 - share_done))
+
+    def _show(self, stage: str, share: float, seconds_left: float) -> None:
+        left = f"about {tqdm.format_interval(seconds_left)} left in this stage"
         if self.deadline is not None:
-            stage, since, waits = "Working", self._start, self.mode == "auto"
-            share = min((now - since) / max(self.deadline - since, 1e-9), 1)
-            left = f"at most {tqdm.format_interval(max(self.deadline - now, 0))} left"
-        else:
-            seconds = (now - since) * (1 / share - 1)
-            left = f"about {tqdm.format_interval(seconds)} left in this stage"
-        if not waits or now - since >= _SECONDS_BEFORE_AUTOMATIC_REPORT:
-            self._display = self._display or _new_display()
-            self._display.show(stage, share, f"{stage}: {self._so_far()}, {left}")
+            now = time.monotonic()
+            spent, seconds_left = now - self._start, max(self.deadline - now, 0)
+            stage, share = "Working", spent / max(spent + seconds_left, 1e-9)
+            left = f"at most {tqdm.format_interval(seconds_left)} left"
+        self._display = self._display or _new_display()
+        self._display.show(stage, share, f"{stage}: {self._so_far()}, {left}")
 
     def _so_far(self) -> str:
         spent = tqdm.format_interval(time.monotonic() - self._start)

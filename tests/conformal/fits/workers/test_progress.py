@@ -1,5 +1,6 @@
 import io
 import sys
+import types
 
 import pytest
 from mapie.regression import SplitConformalRegressor as Split
@@ -50,3 +51,39 @@ def test_a_terminal_or_a_notebook_gets_one_bar(notebook, monkeypatch):
         monkeypatch.setattr(_progress, "find_spec", lambda name: None)
     run(True, splits=3)
     assert screen.getvalue().count("\n") == 1 and "90/90" in screen.getvalue()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = types.SimpleNamespace(now=0.0)
+    monkeypatch.setattr(_progress, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+def test_a_long_allocation_is_reported_and_the_last_line_comes_at_the_end(clock, capsys):
+    progress = _progress.Progress("auto")
+    progress.expect(2)
+    for clock.now in (10, 20):
+        progress.advance(1)
+    for clock.now, share in [(20, 0.0), (21, 0.01), (70, 0.5), (120, 1.0)]:
+        progress.allocating(share)
+    progress.close(finished=True)
+    assert capsys.readouterr().err.splitlines() == [
+        "Refitting: 1/2 fits in 00:10, about 00:10 left in this stage",
+        "Sharing out: 2/2 fits in 01:10, about 00:50 left in this stage",
+        "Done: 2/2 fits in 02:00",
+    ]
+
+
+def test_rounds_under_a_deadline_count_down_the_time(clock, capsys):
+    progress = _progress.Progress("auto")
+    progress.deadline = 100
+    for clock.now, count in [(5, 10), (6, 20), (60, 40)]:
+        progress.expect(count)
+        progress.advance(count)
+    progress.close(finished=True)
+    assert capsys.readouterr().err.splitlines() == [
+        "Working: 10 fits in 00:05, at most 01:35 left",
+        "Working: 70 fits in 01:00, at most 00:40 left",
+        "Done: 70 fits in 01:00",
+    ]
