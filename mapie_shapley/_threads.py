@@ -15,7 +15,7 @@ _blas_holders = 0
 
 def one_openmp_thread() -> AbstractContextManager[object]:
     """OpenMP's limit is per thread, so this touches no other."""
-    return _thread_pools().limit(limits=1, user_api="openmp")
+    return _thread_pools("openmp").limit(limits=1)
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def one_blas_thread() -> Iterator[None]:
     global _blas_holders
     with _lock:
         if not _blas_holders:
-            _blas_limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            _blas_limit.enter_context(_thread_pools("blas").limit(limits=1))
         _blas_holders += 1
     try:
         yield
@@ -40,10 +40,10 @@ def one_blas_thread() -> Iterator[None]:
                 _blas_limit.close()
 
 
-def _thread_pools() -> ThreadpoolController:
-    """Finding the pools takes milliseconds, so look again only after an import."""
-    key = len(sys.modules)
+def _thread_pools(kind: str) -> ThreadpoolController:
+    """Those of one kind only, since a limit ends by resetting all the pools that it knows."""
+    key = len(sys.modules)  # finding them takes milliseconds, so look again only after an import
     if (controller := _controllers.get(key)) is None:
         _controllers.clear()
         controller = _controllers[key] = ThreadpoolController()
-    return controller
+    return controller.select(user_api=kind)

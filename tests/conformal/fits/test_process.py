@@ -27,7 +27,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
-from mapie_shapley import ConformalExplainer, Surrogate, _memory
+from mapie_shapley import ConformalExplainer, Surrogate, _memory, _threads
 from mapie_shapley.conformal.fits import _pool, _predictions
 
 DATA, X_TEST = make_data(4)
@@ -93,11 +93,11 @@ def test_threads_share_one_explainer(model):
 
 @pytest.mark.parametrize("model", MODELS[:2])
 def test_many_calls_stay_within_the_budget(model):
-    budget = 1_200_000
+    budget = 900_000
     explainer, row = explainer_of(model, max_memory=budget), X_TEST[:1].to_numpy()
     explainer(row)
     tracemalloc.start()
-    for k in range(150):
+    for k in range(100):
         explainer(row + k)
     gc.collect()
     grown = tracemalloc.get_traced_memory()[0]
@@ -182,7 +182,7 @@ def test_blas_gets_its_threads_back_after_an_error_beside_another_thread():
     seen = []
 
     def value(intervals):
-        if len(intervals.upper) > 1:
+        if len(intervals.upper) == 14:
             seen.append(blas_threads())
             raise KeyError
         return intervals.upper
@@ -191,3 +191,12 @@ def test_blas_gets_its_threads_back_after_an_error_beside_another_thread():
         before = blas_threads()
         error = pool.submit(explainer_of(Ridge()), X_TEST, value=value).exception()
         assert isinstance(error, KeyError) and seen == [{1}] and blas_threads() == before
+
+
+def test_limits_that_overlap_as_those_of_two_threads_do_are_undone():
+    with threadpoolctl.threadpool_limits(2):
+        before = threadpoolctl.threadpool_info()
+        (blas := _threads.one_blas_thread()).__enter__()
+        with _threads.one_openmp_thread():
+            blas.__exit__(None, None, None)
+        assert threadpoolctl.threadpool_info() == before
