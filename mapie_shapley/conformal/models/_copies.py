@@ -20,7 +20,9 @@ Seeds = Callable[[], int]
 _GRIDS = ("param_grid", "param_distributions")
 
 
-def refittable_copy(model: Estimator, sample: Table, seed: int, argument: str = "regressor") -> Any:
+def refittable_copy(
+    model: Estimator, sample: Table, seed: int, argument: str = "predictor"
+) -> Estimator:
     """An unfitted copy of the model in the explainer's ``argument``.
 
     ``sample`` is a few rows, to catch a model that keeps what it has learnt when cloned.
@@ -117,7 +119,7 @@ def _with_own_generators(estimator: Estimator) -> Estimator:
     return estimator
 
 
-def _stand_ins(params: Mapping[Any, Any]) -> dict[Any, Any]:
+def _stand_ins(params: Params) -> Params:
     return {name: new for name, old in params.items() if (new := _as_written(old)) is not old}
 
 
@@ -141,7 +143,7 @@ def _prepare(estimator: Estimator, next_seed: Seeds, new_seed: Seeds) -> None:
                 _prepare(part, next_seed, new_seed)
 
 
-def _parts(value: Any) -> Iterator[Any]:
+def _parts(value: object) -> Iterator[Any]:
     """The estimators and splitters in a parameter's value, without those within them."""
     if isinstance(value, Mapping | list | tuple):
         for item in value.values() if isinstance(value, Mapping) else value:
@@ -150,21 +152,21 @@ def _parts(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _is_member(owner: Estimator, name: str, value: Any) -> bool:
+def _is_member(owner: Estimator, name: str, value: object) -> bool:
     if isinstance(owner, Pipeline | ColumnTransformer) or name in _GRIDS:
         return False
     return not is_estimator(value) or hasattr(value, "predict")
 
 
-def _is_unseeded(value: Any) -> bool:
+def _is_unseeded(value: object) -> bool:
     return getattr(value, "random_state", 0) is None and bool(getattr(value, "shuffle", True))
 
 
-def _last_step(model: Estimator) -> Any:
+def _last_step(model: Estimator) -> Estimator:
     return _last_step(model.steps[-1][1]) if isinstance(model, Pipeline) else model
 
 
-def _receiver(model: Any, path: list[str]) -> Any:
+def _receiver(model: object, path: list[str]) -> Any:
     """The estimator whose ``fit`` gets the parameters with this prefix; None if it is not known."""
     if isinstance(model, Pipeline):
         step = dict(model.steps).get(path[0]) if path else model.steps[-1][1]

@@ -11,7 +11,7 @@ from ..tables import Table
 class ConstantRegressor(DummyRegressor):
     """Ignores the real model's `predict_params`. Its deviation is one, which any power keeps."""
 
-    def predict(self, X: Table, return_std: bool = False, **_: Any) -> Any:
+    def predict(self, X: Table, return_std: bool = False, **_: object) -> Any:
         prediction = np.full(X.shape[0], self.constant_.item(), dtype=float)
         return (prediction, np.ones_like(prediction)) if return_std else prediction
 
@@ -19,7 +19,7 @@ class ConstantRegressor(DummyRegressor):
 class ConstantClassifier(DummyClassifier):
     """The training shares of the classes. It ignores the real model's `predict_params`."""
 
-    def predict_proba(self, X: Table, **_: Any) -> Any:
+    def predict_proba(self, X: Table, **_: object) -> np.ndarray:
         return np.tile(self.class_prior_, (X.shape[0], 1))
 
 

@@ -13,7 +13,7 @@ from ..tables import Table, Target
 from .libraries import map_tables
 
 
-def final_step(model: Estimator) -> tuple[str, Any]:
+def final_step(model: Estimator) -> tuple[str, Estimator]:
     """The last estimator of a pipeline, and the prefix that routes parameters to it."""
     if not isinstance(model, Pipeline):
         return "", model
@@ -50,7 +50,7 @@ def params_of_last(pipeline: Estimator, params: Params) -> Params:
     return params_of(pipeline.steps[-1][0], params) | plain
 
 
-def tables_in(value: Any) -> list[Table]:
+def tables_in(value: object) -> list[Table]:
     found: list[Table] = []
     map_tables(value, found.append)
     return found
@@ -61,7 +61,7 @@ def fresh_params(params: Params) -> Params:
     return copy.deepcopy(dict(params), {id(table): table for table in tables_in(params)})
 
 
-def fit_model(model: Estimator, X: Table, y: Target, params: Params) -> Any:
+def fit_model(model: Estimator, X: Table, y: Target, params: Params) -> Estimator:
     """Fit as MAPIE does, which hands a plain ``sample_weight`` to a pipeline's last step."""
     params = dict(params)
     if (weights := params.pop("sample_weight", None)) is not None:

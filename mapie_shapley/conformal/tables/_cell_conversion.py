@@ -31,7 +31,7 @@ class Unfit(Exception):
     """A value does not suit its column. The text goes on from "has the value ..., "."""
 
 
-def convert_cell(value: Any, column: TrainingColumn) -> Any:
+def convert_cell(value: object, column: TrainingColumn) -> object:
     """``value`` is not missing. The result is None if it is text that says so."""
     text_is_label = column.kind is Kind.LABEL and str in column.labels.sorts
     if isinstance(value, str) and not text_is_label and value.strip() in MISSING_AS_TEXT:
@@ -39,7 +39,7 @@ def convert_cell(value: Any, column: TrainingColumn) -> Any:
     return _CONVERTERS[column.kind](value, column)
 
 
-def _as_number(value: Any, column: TrainingColumn) -> Any:
+def _as_number(value: Any, column: TrainingColumn) -> object:
     number = value
     if isinstance(value, str):
         number = float(value) if value.strip() in ("inf", "-inf") else meaning(value)
@@ -58,14 +58,14 @@ def _as_number(value: Any, column: TrainingColumn) -> Any:
     return int(number) if whole and not isinstance(column.example, float) else float(number)
 
 
-def _as_boolean(value: Any, column: TrainingColumn) -> bool:
+def _as_boolean(value: object, column: TrainingColumn) -> bool:
     truth = meaning(value)
     if truth not in (0, 1):
         raise Unfit("but `X_train` has booleans there. Use True and False, or 1 and 0")
     return bool(truth)
 
 
-def _as_label(value: Any, column: TrainingColumn) -> Any:
+def _as_label(value: object, column: TrainingColumn) -> object:
     labels = column.labels
     try:
         position = labels.find(value)
@@ -93,7 +93,7 @@ def _as_label(value: Any, column: TrainingColumn) -> Any:
     )
 
 
-def _as_date(value: Any, column: TrainingColumn) -> Any:
+def _as_date(value: object, column: TrainingColumn) -> object:
     if isinstance(value, str):
         date = _parse_date(value.strip())
     elif isinstance(value, datetime.date | np.datetime64):
@@ -136,7 +136,7 @@ def _parse_date(text: str) -> pd.Timestamp:
     raise Unfit(f"but `X_train` has dates there. {_PARSE_DATES}")
 
 
-def _as_duration(value: Any, column: TrainingColumn) -> Any:
+def _as_duration(value: object, column: TrainingColumn) -> object:
     written = isinstance(value, str) and _DURATION.fullmatch(value.strip())
     if not written and not isinstance(value, datetime.timedelta | np.timedelta64):
         raise Unfit(
@@ -165,7 +165,7 @@ def _in_unit(
         ) from None
 
 
-def _as_other(value: Any, column: TrainingColumn) -> Any:
+def _as_other(value: object, column: TrainingColumn) -> object:
     example = column.example
     if not isinstance(value, str | Real) or example is None:
         return value
@@ -182,7 +182,7 @@ def _as_other(value: Any, column: TrainingColumn) -> Any:
     )
 
 
-_CONVERTERS: dict[Kind, Callable[[Any, TrainingColumn], Any]] = {
+_CONVERTERS: dict[Kind, Callable[[Any, TrainingColumn], object]] = {
     Kind.NUMBER: _as_number,
     Kind.BOOLEAN: _as_boolean,
     Kind.LABEL: _as_label,

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._operations import Table, select, side_by_side, take, to_pandas
+from ._operations import Table, copy_table, select, side_by_side, take, to_pandas
 from ._polars import is_polars
 
 
 def constant_column_like(X: Table) -> Table:
+    """A column of ones for the rows of ``X``, in its container."""
     ones = np.ones((X.shape[0], 1))
     if isinstance(X, pd.DataFrame):
         return pd.DataFrame(ones, index=X.index, columns=["constant"])
@@ -31,4 +32,4 @@ def typical_row(X: Table) -> Table:
             codes = pd.factorize(column.iloc[present])[0]
             row = present[np.argmax(codes == np.bincount(codes).argmax())]
         cells.append(take(select(X, [position]), [row]))
-    return side_by_side(cells)
+    return copy_table(side_by_side(cells))  # in one piece, or pandas warns when it is added to

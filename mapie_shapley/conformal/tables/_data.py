@@ -166,7 +166,7 @@ class Data:
             targets_as_given=(given_train, held_out[2]),
         )
 
-    def _part(self, rows: Ints, given: Any) -> tuple[Table, np.ndarray, Any]:
+    def _part(self, rows: Ints, given: object) -> tuple[Table, np.ndarray, Any]:
         X, y = take(self.pooled[0], rows), self.pooled[1][rows]
         return X, y, like_given(y, given, X.index if isinstance(X, pd.DataFrame) else rows)
 

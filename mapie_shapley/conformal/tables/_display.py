@@ -22,6 +22,8 @@ _Cells = tuple[Any, Any]  # numbers and labels, one of each per row
 
 
 class Display:
+    """Turns aligned rows into one number and one label for each player."""
+
     def __init__(self, columns: TrainingColumns, player_of_column: Ints) -> None:
         self._columns = columns
         sizes = np.bincount(player_of_column)
@@ -70,7 +72,7 @@ def _with_nan(values: pd.Series) -> np.ndarray:
     return np.where(pd.isna(objects), np.nan, objects)
 
 
-def _cell(value: Any, column: TrainingColumn) -> tuple[float, str]:
+def _cell(value: object, column: TrainingColumn) -> tuple[float, str]:
     """Labels count from 0; then comes the missing value, and then the labels that are new."""
     known = column.labels
     if pd.isna(value):
@@ -92,7 +94,10 @@ def _fraction(label: str) -> float:
 
 
 class _Group:
-    """A one-hot block shows the name of its active column; another group, its first values."""
+    """A player of several columns.
+
+    A one-hot block shows the name of its active column; another group, its first values.
+    """
 
     def __init__(self, columns: TrainingColumns, positions: list[int]) -> None:
         self._columns = columns
@@ -145,7 +150,7 @@ class _Group:
         return place if self._order[place : place + 1] == [key] else place - _fraction(label)
 
 
-def _rounded(number: float, label: Any) -> tuple[float, str]:
+def _rounded(number: float, label: object) -> tuple[float, str]:
     if not isinstance(label, str):
         label = f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number + 0.0:.4g}"
         number = float(label)

@@ -28,7 +28,7 @@ class Labels:
         self.values = values
         self.positions = {label: position for position, label in enumerate(values)}
 
-    def find(self, value: Any) -> int | None:
+    def find(self, value: object) -> int | None:
         """The position of the label that ``value`` is or stands for, if there is one.
 
         Text stands only for a label that is no text, and the reverse: "7" is not "007".
@@ -41,7 +41,7 @@ class Labels:
             raise AmbiguousLabel(*(self.values[position] for position in others))
         return others[0] if others else None
 
-    def resembling(self, value: Any) -> Any:
+    def resembling(self, value: object) -> Any:
         """A label that differs from ``value`` only in how it is written, or None."""
         return self.by_spelling.get(_spelling(value))
 
@@ -74,7 +74,7 @@ class Labels:
         return found
 
 
-def sort_of(value: Any) -> type:
+def sort_of(value: object) -> type:
     """The type of a value, where all numbers are one, and so on."""
     if isinstance(value, str):
         return str
@@ -84,11 +84,11 @@ def sort_of(value: Any) -> type:
     return Real if number else type(value)
 
 
-def _spelling(value: Any) -> Hashable:
+def _spelling(value: object) -> Hashable:
     return meaning("".join(str(value).split()).casefold())
 
 
-def meaning(value: Any) -> Hashable:
+def meaning(value: object) -> Hashable:
     """What is left of a label when a CSV file has been written and read."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
@@ -98,10 +98,10 @@ def meaning(value: Any) -> Hashable:
     return TRUTH.get(text.lower(), text.removesuffix(" 00:00:00"))
 
 
-def listed(values: Sequence[Any], most: int = 3) -> str:
+def listed(values: Sequence[object], most: int = 3) -> str:
     return ", ".join(map(shown, values[:most])) + ", ..." * (len(values) > most)
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     text = repr(value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value)
     return text if len(text) <= 70 else f"{text[:67]}..."

@@ -11,7 +11,7 @@ from ..._coalitions import Ints
 from ._operations import Table, is_frame
 
 
-def column_labels(X: Table, feature_names: Sequence[Any] | None) -> list[Any]:
+def column_labels(X: Table, feature_names: Sequence[object] | None) -> list[object]:
     if feature_names is None:
         return list(X.columns) if is_frame(X) else [f"x{i}" for i in range(X.shape[1])]
     if isinstance(feature_names, str) or len(feature_names) != X.shape[1]:
@@ -27,7 +27,7 @@ def column_labels(X: Table, feature_names: Sequence[Any] | None) -> list[Any]:
     return list(feature_names)
 
 
-def distinct_names(labels: Iterable[Any], argument: str) -> list[str]:
+def distinct_names(labels: Iterable[object], argument: str) -> list[str]:
     names = [str(label) for label in labels]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(

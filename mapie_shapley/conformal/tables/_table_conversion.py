@@ -16,7 +16,7 @@ from ._polars import is_polars, to_polars
 from ._training_columns import Kind, TrainingColumn, TrainingColumns, dtypes_of, is_plain
 
 
-def convert(X: Table, columns: TrainingColumns, names: Sequence[Any], argument: str) -> Table:
+def convert(X: Table, columns: TrainingColumns, names: Sequence[object], argument: str) -> Table:
     """The columns of ``X`` match by position, and errors call them ``names``."""
     model = columns.table
     if columns.all_numbers and (numbers := _plain_numbers(X)) is not None:
@@ -81,7 +81,7 @@ def _like_matrix(numbers: Table, model: Table) -> Table:
     return numbers.toarray() if sparse.issparse(numbers) else numbers
 
 
-def _like_array(parts: list[Any], model: Table, argument: str) -> np.ndarray:
+def _like_array(parts: list[object], model: Table, argument: str) -> np.ndarray:
     table = np.column_stack([np.asarray(part) for part in parts])
     if model.dtype.kind in "US" and not pd.isna(table).any():
         return table.astype(model.dtype.kind)  # with no length, which could cut a new label short
@@ -135,7 +135,7 @@ def _convert_column(values: pd.Series, column: TrainingColumn, place: str) -> An
     return _as_type(converted, objects, column)
 
 
-def _cast_numbers(numbers: np.ndarray, dtype: Any) -> Any:
+def _cast_numbers(numbers: np.ndarray, dtype: object) -> Any:
     """In the training type, unless that changes one: a model takes 2.5 where it learnt on 2."""
     if numbers.dtype == dtype:
         return numbers
@@ -150,7 +150,9 @@ def _cast_numbers(numbers: np.ndarray, dtype: Any) -> Any:
     return numbers
 
 
-def _as_categories(cells: list[Any], codes: np.ndarray, column: TrainingColumn) -> pd.Categorical:
+def _as_categories(
+    cells: list[object], codes: np.ndarray, column: TrainingColumn
+) -> pd.Categorical:
     """New labels follow the training categories, which keep their codes."""
     dtype, known = column.dtype, column.labels.positions
     if new := sorted({cell for cell in cells if cell is not None and cell not in known}, key=str):

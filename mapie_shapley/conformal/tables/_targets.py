@@ -23,7 +23,7 @@ _MOST_CLASSES_LISTED = 50
 
 
 def as_target(
-    y: Any, n_rows: int, role: str, *, labels: bool, any_target: bool = False
+    y: object, n_rows: int, role: str, *, labels: bool, any_target: bool = False
 ) -> np.ndarray:
     """A checked copy of shape (rows,). ``role`` ends the argument's name, as in "_train".
 

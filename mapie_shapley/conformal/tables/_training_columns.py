@@ -1,6 +1,7 @@
 """What each training column holds. Other rows are converted and numbered by this alone."""
 
-from datetime import date
+from collections.abc import Hashable
+from datetime import date, tzinfo
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,8 @@ from ._polars import is_polars
 
 
 class Kind(Enum):
+    """What a column holds, whatever type stands for that in its container."""
+
     NUMBER = auto()
     BOOLEAN = auto()
     LABEL = auto()
@@ -62,7 +65,9 @@ def is_plain(dtype: Any) -> bool:
 
 
 class TrainingColumn:
-    def __init__(self, values: pd.Series, polars_column: Any = None) -> None:
+    """One column of the training table. Each fact about it is worked out when first needed."""
+
+    def __init__(self, values: pd.Series, polars_column: object = None) -> None:
         self.polars_column = polars_column
         self.values = values
         self.dtype = values.dtype
@@ -80,7 +85,7 @@ class TrainingColumn:
         return Labels(sorted(self.counts, key=str))
 
     @cached_property
-    def counts(self) -> dict[Any, int]:
+    def counts(self) -> dict[Hashable, int]:
         return count_labels(self.values)
 
     @cached_property
@@ -92,7 +97,7 @@ class TrainingColumn:
         return bool(self.values.isna().any())
 
     @cached_property
-    def missing_markers(self) -> list[Any]:
+    def missing_markers(self) -> list[object]:
         """How a column of objects says "missing". Encoders tell None from NaN."""
         markers = self.values[self.values.isna()].tolist() if self.has_missing else [np.nan]
         return list({type(marker): marker for marker in markers}.values())
@@ -108,7 +113,7 @@ class TrainingColumn:
         return bool(self.values.dropna().isin([0, 1]).all())
 
     @cached_property
-    def time_zone(self) -> Any:
+    def time_zone(self) -> tzinfo | None:
         return getattr(self.dtype, "tz", None) or getattr(self.example, "tzinfo", None)
 
     @cached_property
@@ -126,7 +131,7 @@ class TrainingColumn:
         return type(self.example) is date or str(getattr(self.polars_column, "dtype", "")) == "Date"
 
 
-def count_labels(values: pd.Series) -> dict[Any, int]:
+def count_labels(values: pd.Series) -> dict[Hashable, int]:
     """The number of rows with each label that occurs."""
     plain = isinstance(values.dtype, np.dtype)
     codes, labels = pd.factorize(values.to_numpy() if plain else values.array)
@@ -159,7 +164,7 @@ class TrainingColumns:
             return []
         return [at for at, dtype in enumerate(self.dtypes) if self._holds_labels(at, dtype)]
 
-    def _holds_labels(self, position: int, dtype: Any) -> bool:
+    def _holds_labels(self, position: int, dtype: object) -> bool:
         return not is_plain(dtype) and self[position].kind is Kind.LABEL
 
     @cached_property

@@ -1,7 +1,6 @@
 """One warning for the labels that the training rows never had, unless they are to be expected."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 from ..._checks import warn
 from ._labels import MISSING_AS_TEXT, listed, shown
@@ -16,7 +15,7 @@ _SMALL_SHARE = 0.05  # of held-out rows, whose new labels are no news
 
 
 def warn_of_unseen_labels(
-    X: Table, columns: TrainingColumns, names: Sequence[Any], argument: str
+    X: Table, columns: TrainingColumns, names: Sequence[object], argument: str
 ) -> None:
     """``X`` is aligned. Rows to explain are judged strictly, and held-out rows against chance."""
     findings = []
@@ -39,7 +38,7 @@ def warn_of_unseen_labels(
 
 
 def _new_labels(
-    counts: dict[Any, int], n_rows: int, column: TrainingColumn, *, strict: bool
+    counts: dict[Hashable, int], n_rows: int, column: TrainingColumn, *, strict: bool
 ) -> str:
     new = [label for label in counts if label not in column.counts]
     if not new:
@@ -72,7 +71,7 @@ def _new_labels(
     return finding
 
 
-def _lost_label(counts: dict[Any, int], n_rows: int, column: TrainingColumn) -> str:
+def _lost_label(counts: dict[Hashable, int], n_rows: int, column: TrainingColumn) -> str:
     """pandas reads labels such as "NA" and "None" from a file as missing values."""
     n_missing = n_rows - sum(counts.values())
     if not n_missing or column.has_missing:

@@ -10,7 +10,7 @@ from scipy import sparse
 from ._operations import Table, copy_table, is_frame
 
 
-def as_rows(X: Any, column_names: list[str], argument: str) -> Table:
+def as_rows(X: object, column_names: list[str], argument: str) -> Table:
     """Like `as_table`, but something one-dimensional is one row, unless there is one column."""
     if type(X).__name__ == "Explanation":
         raise TypeError(f"`{argument}` must be the rows to explain, not a result. Pass the table.")
@@ -76,12 +76,12 @@ def _with_names(X: Any, argument: str) -> Any:
     return X
 
 
-def _one_row(cells: list[Any], names: Any) -> pd.DataFrame:
+def _one_row(cells: list[Any], names: object) -> pd.DataFrame:
     row = np.fromiter(cells, dtype=object, count=len(cells))
     return pd.DataFrame(row[None], columns=names, dtype=object)
 
 
-def _checked_type(X: Any, argument: str) -> Any:
+def _checked_type(X: object, argument: str) -> Any:
     if not hasattr(X, "__len__") and not np.isscalar(X) and not hasattr(X, "__array__"):
         raise ValueError(
             f"`{argument}` must be a table with its rows in memory; got {type(X).__name__}. "

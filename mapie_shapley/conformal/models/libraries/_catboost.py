@@ -34,7 +34,7 @@ class _Shared:
     ``clone`` demands the very object that it passed in, and CatBoost gives it a deep copy.
     """
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: object) -> Self:
         return self
 
 
@@ -46,7 +46,7 @@ class _SharedDict(_Shared, dict[Any, Any]):
     pass
 
 
-def _itself(value: Any, memo: Any) -> Any:
+def _itself(value: object, memo: object) -> Any:
     return value
 
 
@@ -70,7 +70,7 @@ def _positions(keys: list[Any], columns: CoalitionColumns) -> list[int | None]:
     return [forms.position_of(str(key), columns) for key in keys]
 
 
-def _per_feature(value: Any, columns: CoalitionColumns) -> Any:
+def _per_feature(value: object, columns: CoalitionColumns) -> Any:
     """A list or a dict, or text such as "(1,0,-1)", "0:1,2:-1" and "age:1"."""
     if isinstance(value, str) and ":" in value:
         pairs = [pair.rpartition(":") for pair in value.strip().split(",")]
@@ -105,7 +105,7 @@ def _ignored(value: Any, columns: CoalitionColumns) -> list[int] | None:
     return sorted({position for position in found if position is not None}) or None
 
 
-def _prefixed(value: Any, columns: CoalitionColumns, separator: str = ":") -> list[str] | None:
+def _prefixed(value: object, columns: CoalitionColumns, separator: str = ":") -> list[str] | None:
     """Entries that begin with a position, such as "0:border_count=1024"."""
     entries = [entry.partition(separator) for entry in forms.listed(value)]
     return [
@@ -115,7 +115,7 @@ def _prefixed(value: Any, columns: CoalitionColumns, separator: str = ":") -> li
     ] or None
 
 
-def _borders(path: Any, columns: CoalitionColumns) -> str | None:
+def _borders(path: str | Path, columns: CoalitionColumns) -> str | None:
     lines = _prefixed([line for line in Path(path).read_text().splitlines() if line], columns, "\t")
     return TemporaryFile("\n".join(lines) + "\n") if lines else None
 
@@ -125,7 +125,7 @@ def _of_a_kind(value: Any, columns: CoalitionColumns) -> list[Any] | None:
     return [int(item) if isinstance(item, Integral) else str(item) for item in kept] or None
 
 
-def _sets_single_texts(value: Any) -> bool:
+def _sets_single_texts(value: object) -> bool:
     return isinstance(value, Mapping) and bool(
         set(value.get("feature_processing", ())) - {"default"}
     )

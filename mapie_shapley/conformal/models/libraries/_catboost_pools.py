@@ -13,7 +13,7 @@ _UNREADABLE = (
 )
 
 
-def validation_sets(sets: Any, columns: CoalitionColumns) -> Any:
+def validation_sets(sets: object, columns: CoalitionColumns) -> Any:
     if isinstance(sets, list):
         return [validation_sets(one, columns) for one in sets]
     if isinstance(sets, tuple):
@@ -27,7 +27,7 @@ def validation_sets(sets: Any, columns: CoalitionColumns) -> Any:
     return _pool(contents)
 
 
-def copyable_sets(sets: Any) -> Any:
+def copyable_sets(sets: object) -> Any:
     if isinstance(sets, list):
         return [copyable_sets(one) for one in sets]
     if sets is None or isinstance(sets, tuple):

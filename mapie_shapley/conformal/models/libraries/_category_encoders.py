@@ -22,11 +22,11 @@ _UNSUPERVISED = words("""
 """)
 
 
-def _names_columns(cols: Any) -> bool:
+def _names_columns(cols: object) -> bool:
     return cols is not None and not (isinstance(cols, str) and cols.lower() == "all")
 
 
-def _cols(cols: Any, columns: CoalitionColumns) -> list[Any]:
+def _cols(cols: object, columns: CoalitionColumns) -> list[Any]:
     return forms.references(forms.listed(cols), columns, forms.label)
 
 

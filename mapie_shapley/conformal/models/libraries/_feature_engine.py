@@ -49,7 +49,7 @@ def _label(name: Any, columns: CoalitionColumns) -> Any:
     return forms.label(name, columns)
 
 
-def _labels(names: Any, columns: CoalitionColumns) -> list[Any]:
+def _labels(names: object, columns: CoalitionColumns) -> list[Any]:
     return forms.references(forms.listed(names), columns, _label)
 
 
@@ -65,7 +65,7 @@ def _combinations(combinations: Any, columns: CoalitionColumns) -> Any:
     )
 
 
-def _needed(names: Any, columns: CoalitionColumns) -> Any:
+def _needed(names: object, columns: CoalitionColumns) -> Any:
     if len(kept := _labels(names, columns)) < len(forms.listed(names)):
         raise ValueError("the step cannot do without the column that it names")
     return kept if isinstance(names, list) else kept[0]
@@ -91,7 +91,7 @@ class FeatureEngine(Library):
     packages = ("feature_engine",)
     settings = _SETTINGS
 
-    def params(self, estimator: Estimator) -> Any:
+    def params(self, estimator: Estimator) -> Params:
         params = vars(estimator)
         if self.module == "datetime" and params.get("variables") == "index":
             return params | {"variables": None}
@@ -195,7 +195,7 @@ class FeatureEngine(Library):
         return not (self.own and (blind or self.kind in _APART))
 
 
-def _takes_any(functions: Any) -> bool:
+def _takes_any(functions: object) -> bool:
     """Whether these are summaries, such as "mean" or np.sum, of however many columns."""
     return all(
         isinstance(function, str) or getattr(function, "__module__", "") == "numpy"

@@ -14,7 +14,7 @@ from ._sklearn import ScikitLearn
 from ._wrapped_transformers import refuse_settings
 
 
-def _categorical(value: Any, columns: CoalitionColumns) -> Any:
+def _categorical(value: object, columns: CoalitionColumns) -> Any:
     return value if isinstance(value, str) and value == "auto" else forms.selection(value, columns)
 
 

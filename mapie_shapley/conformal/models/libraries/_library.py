@@ -6,7 +6,6 @@ from enum import Enum, auto
 from functools import lru_cache, partial
 from numbers import Integral, Real
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -185,7 +184,7 @@ class Library:
         return False
 
 
-def one_level(value: Any) -> float | None:
+def one_level(value: object) -> float | None:
     """The number in ``value``, if it is one number or a list of one."""
     if isinstance(value, list | tuple | np.ndarray) and np.size(value) == 1:
         value = np.ravel(value)[0]

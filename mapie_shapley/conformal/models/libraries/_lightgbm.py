@@ -24,7 +24,7 @@ _THREADS = ("num_threads", "num_thread", "nthread", "nthreads")
 _OBJECTIVES = ("objective_type", "application", "app", "loss", "objective")  # aliases win
 
 
-def _is_set(value: Any) -> bool:
+def _is_set(value: object) -> bool:
     return value is not None and not (hasattr(value, "__len__") and len(value) == 0)
 
 
@@ -34,12 +34,12 @@ def _items(value: Any) -> list[Any]:
     return [value] if isinstance(value, Integral | float) else list(value)
 
 
-def _one_each(value: Any, columns: CoalitionColumns) -> Any:
+def _one_each(value: object, columns: CoalitionColumns) -> Any:
     kept = list(forms.one_each(_items(value), columns))
     return ",".join(kept) if isinstance(value, str) else kept
 
 
-def _categorical(value: Any, columns: CoalitionColumns) -> Any:
+def _categorical(value: object, columns: CoalitionColumns) -> Any:
     text = ",".join(map(str, _items(value)))
     if text.startswith("name:"):
         names = forms.references(_items(text.removeprefix("name:")), columns)
@@ -55,11 +55,11 @@ def _interactions(value: Any, columns: CoalitionColumns) -> list[list[int]] | No
     return forms.groups(groups, columns) if groups else None
 
 
-def _as_text(group: Any) -> str:
+def _as_text(group: object) -> str:
     return f"[{','.join(map(str, group))}]" if isinstance(group, list) else str(group)
 
 
-def _forced_bins(path: Any, columns: CoalitionColumns) -> str | None:
+def _forced_bins(path: str | Path, columns: CoalitionColumns) -> str | None:
     entries = [
         entry | {"feature": position}
         for entry in json.loads(Path(path).read_text())
@@ -68,7 +68,7 @@ def _forced_bins(path: Any, columns: CoalitionColumns) -> str | None:
     return TemporaryFile(json.dumps(entries)) if entries else None
 
 
-def _forced_splits(path: Any, columns: CoalitionColumns) -> str | None:
+def _forced_splits(path: str | Path, columns: CoalitionColumns) -> str | None:
     """A split on an absent column goes, and with it the splits below it."""
 
     def pruned(node: Any) -> Any:
@@ -82,7 +82,7 @@ def _forced_splits(path: Any, columns: CoalitionColumns) -> str | None:
     return TemporaryFile(json.dumps(root)) if root else None
 
 
-def _validation_tables(tables: Any, columns: CoalitionColumns) -> Any:
+def _validation_tables(tables: object, columns: CoalitionColumns) -> Any:
     if isinstance(tables, tuple):
         return tuple(forms.table(table, columns) for table in tables)
     return forms.table(tables, columns)

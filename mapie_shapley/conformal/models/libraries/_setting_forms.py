@@ -4,7 +4,7 @@ A form is a function of the setting's value and the columns. It raises ValueErro
 if it cannot be done.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Number
 from typing import Any
@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...._coalitions import Bools
 from ...tables import Table, is_table, select
 from ._coalition_columns import CoalitionColumns
 
 Form = Callable[[Any, CoalitionColumns], Any]
 
 
-def is_given(value: Any) -> bool:
+def is_given(value: object) -> bool:
     return value is not None
 
 
-def is_collection(value: Any) -> bool:
+def is_collection(value: object) -> bool:
     """A single number or word means the same for any columns."""
     return not (value is None or isinstance(value, str | Number | np.bool_) or callable(value))
 
@@ -36,7 +37,7 @@ class ColumnSetting:
 
 
 def refused(cause: str, refers: Callable[[Any], bool] = is_given) -> ColumnSetting:
-    def form(value: Any, columns: CoalitionColumns) -> Any:
+    def form(value: object, columns: CoalitionColumns) -> Any:
         raise ValueError(cause)
 
     return ColumnSetting(form, refers)
@@ -71,14 +72,14 @@ def position_of(name: Any, columns: CoalitionColumns) -> int | None:
     return int(np.searchsorted(columns.kept, position)) if columns.present[position] else None
 
 
-def reference(value: Any, columns: CoalitionColumns) -> Any:
+def reference(value: object, columns: CoalitionColumns) -> Any:
     """An integer is a position and text is a name. None if the column is absent."""
     if isinstance(value, Integral):
         return new_position(value, columns)
     return None if position_of(value, columns) is None else value
 
 
-def label(value: Any, columns: CoalitionColumns) -> Any:
+def label(value: object, columns: CoalitionColumns) -> Any:
     """A label as pandas takes it, also an integer. An array's labels are its positions."""
     if columns.names is None:
         return reference(value, columns)
@@ -97,7 +98,7 @@ def listed(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | Integral) else list(value)
 
 
-def selection(value: Any, columns: CoalitionColumns) -> Any:
+def selection(value: object, columns: CoalitionColumns) -> Any:
     """Positions, names, a mask or a slice, as scikit-learn takes them."""
     if isinstance(value, slice):
         value = range(len(columns.present))[value]
@@ -133,12 +134,12 @@ def groups(values: Iterable[Iterable[Any]], columns: CoalitionColumns) -> list[l
     return [kept for group in values if (kept := references(group, columns))]
 
 
-def last_axis(values: Any, columns: CoalitionColumns) -> Any:
+def last_axis(values: object, columns: CoalitionColumns) -> np.ndarray:
     """An array whose last axis runs over the columns."""
     return np.ascontiguousarray(one_each(np.asarray(values).T, columns).T)
 
 
-def square(matrix: Any, columns: CoalitionColumns) -> Any:
+def square(matrix: object, columns: CoalitionColumns) -> Any:
     """A matrix with a row and a column for each column."""
     matrix = table(matrix, columns)
     return table(matrix.T, columns).T.copy()
@@ -161,8 +162,8 @@ def validation_sets(sets: Any, columns: CoalitionColumns) -> Any:
 
 
 def sources_by_name(
-    inputs: Iterable[Any], outputs: Iterable[Any], made_from: Mapping[Any, list[Any]]
-) -> Any:
+    inputs: Iterable[Hashable], outputs: Iterable[Hashable], made_from: Mapping[Any, list[Any]]
+) -> Bools | None:
     """``made_from`` has the inputs of new columns; the others keep their name. None if not."""
     positions = {name: position for position, name in enumerate(inputs)}
     origins = [made_from.get(name, [name]) for name in outputs]

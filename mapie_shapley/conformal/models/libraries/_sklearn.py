@@ -112,7 +112,7 @@ def _sources_from_names(fitted: Estimator) -> Bools:
     return np.array(positions, dtype=int)[:, None] == np.arange(len(markers))
 
 
-def _draws_unseeded(score: Any) -> bool:
+def _draws_unseeded(score: object) -> bool:
     """Mutual information adds noise to the columns."""
     name = getattr(getattr(score, "func", score), "__name__", "")
     seed = getattr(score, "keywords", {}).get("random_state")
@@ -136,10 +136,10 @@ class _ShuffledFolds:
     target_type: str
     random_state: int
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(self, X: object = None, y: object = None, groups: object = None) -> int:
         return self.n_splits
 
-    def split(self, X: Any, y: Target, groups: Any = None) -> Iterator[Any]:
+    def split(self, X: object, y: Target, groups: object = None) -> Iterator[Any]:
         kind = type_of_target(y) if self.target_type == "auto" else self.target_type
         stratify = kind != "continuous" and type_of_target(y) in ("binary", "multiclass")
         folds = StratifiedKFold if stratify else KFold

@@ -14,7 +14,7 @@ from ._setting_forms import ColumnSetting
 from ._walking import is_kernel
 
 
-def _is_precomputed(value: Any) -> bool:
+def _is_precomputed(value: object) -> bool:
     return isinstance(value, str) and value == "precomputed"
 
 
@@ -25,7 +25,7 @@ def _precomputed(value: str, columns: CoalitionColumns) -> str:
     return value
 
 
-def _has_arrays(options: Any) -> bool:
+def _has_arrays(options: object) -> bool:
     return isinstance(options, Mapping) and any(map(forms.is_collection, options.values()))
 
 
@@ -79,7 +79,7 @@ def _kernel(kernel: Any, columns: CoalitionColumns) -> Any:
     return changed
 
 
-def _marks_discrete(score: Any) -> bool:
+def _marks_discrete(score: object) -> bool:
     return isinstance(score, partial) and forms.is_collection(
         score.keywords.get("discrete_features")
     )
@@ -89,13 +89,13 @@ def _score_func(score: Any, columns: CoalitionColumns) -> Any:
     return partial(score, discrete_features=discrete(score.keywords["discrete_features"], columns))
 
 
-def discrete(value: Any, columns: CoalitionColumns) -> Any:
+def discrete(value: object, columns: CoalitionColumns) -> Any:
     """The ``discrete_features`` of mutual information, which takes no empty list."""
     kept = forms.selection(value, columns)
     return kept if len(kept) else False
 
 
-def _categorical(value: Any, columns: CoalitionColumns) -> Any:
+def _categorical(value: object, columns: CoalitionColumns) -> Any:
     kept = forms.selection(value, columns)
     return kept if len(kept) else None
 

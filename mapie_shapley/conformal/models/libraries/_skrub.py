@@ -18,18 +18,18 @@ _APPLIERS = {"ApplyToCols", "ApplyToFrame"}
 _JOINERS = {"AggJoiner", "AggTarget", "InterpolationJoiner", "Joiner", "MultiAggJoiner"}
 
 
-def _is_selector(value: Any) -> bool:
+def _is_selector(value: object) -> bool:
     return "Selector" in class_names(value)
 
 
-def _names_columns(cols: Any) -> bool:
+def _names_columns(cols: object) -> bool:
     if not _is_selector(cols):
         return cols is not None
     parts = vars(cols).values()
     return type(cols).__name__ == "Cols" or any(map(_names_columns, filter(_is_selector, parts)))
 
 
-def _label(name: Any, columns: CoalitionColumns) -> Any:
+def _label(name: object, columns: CoalitionColumns) -> Any:
     """It calls the columns of an array "0", "1" and so on."""
     if columns.names is not None:
         return (
@@ -39,7 +39,7 @@ def _label(name: Any, columns: CoalitionColumns) -> Any:
     return None if position is None else str(position)
 
 
-def _cols(cols: Any, columns: CoalitionColumns) -> Any:
+def _cols(cols: object, columns: CoalitionColumns) -> Any:
     if not _is_selector(cols):
         return forms.references(forms.listed(cols), columns, _label)
     changed = copy.copy(cols)
@@ -53,7 +53,7 @@ def _specific(pairs: Any, columns: CoalitionColumns) -> list[Any]:
     return [(step, kept) for step, cols in pairs if (kept := _cols(cols, columns))]
 
 
-def _key(names: Any, columns: CoalitionColumns) -> Any:
+def _key(names: object, columns: CoalitionColumns) -> Any:
     """A join needs its whole key; without any of it, there is nothing to join."""
     if isinstance(names, list) and names and isinstance(names[0], list):
         names = [name for key in names for name in key]

@@ -4,7 +4,7 @@ import os
 import tempfile
 import weakref
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 
 class TemporaryFile(str):
@@ -24,8 +24,8 @@ class TemporaryFile(str):
         self.content = content
         return self
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
         return type(self), (self.content,)

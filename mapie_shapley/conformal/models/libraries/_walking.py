@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from ...._types import Estimator
 from ...tables import Table, is_table
 
 
@@ -25,7 +26,7 @@ def is_estimator(value: object) -> bool:
     return hasattr(value, "get_params") and not isinstance(value, type) and not is_kernel(value)
 
 
-def walk(value: Any) -> Iterator[Any]:
+def walk(value: Any) -> Iterator[Estimator]:
     """Every estimator in ``value``, at any depth of parameters, lists and mappings."""
     if is_estimator(value):
         yield value

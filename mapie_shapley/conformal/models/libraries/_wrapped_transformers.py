@@ -22,7 +22,7 @@ def reads_within(transformer: Estimator) -> Reads:
 
 def rewrite_within(
     name: str, transformer: Estimator, handed: list[Any] | None, columns: CoalitionColumns
-) -> Any:
+) -> Estimator | None:
     """``handed`` names the columns that it gets in the user's own model, if that is known."""
     if handed is None or columns.names is None or len(list(walk(transformer))) != 1:
         refuse_settings(name, transformer)
@@ -41,7 +41,7 @@ def rewrite_within(
     return transformer
 
 
-def refuse_settings(name: str, nested: Any) -> None:
+def refuse_settings(name: str, nested: object) -> None:
     """For an estimator that is handed other columns than its owner's."""
     for part in walk(nested):
         if settings := library_of(part).column_settings(part, {}):

@@ -18,7 +18,7 @@ from ._walking import class_names
 _NOISY_CALLBACKS = {"EvaluationMonitor", "TrainingCheckPoint"}
 
 
-def _monotone(value: Any, columns: CoalitionColumns) -> Any:
+def _monotone(value: object, columns: CoalitionColumns) -> Any:
     if isinstance(value, Mapping):
         return forms.by_column(value, columns) or None
     if isinstance(value, str):

@@ -74,7 +74,7 @@ class _Arriving:
         return names[0] if self.flat and names else names
 
 
-def read_selection(written: Any, incoming: StepInput) -> BranchColumns:
+def read_selection(written: object, incoming: StepInput) -> BranchColumns:
     X, all_names = with_shape(incoming.table), incoming.lasting_names
     chosen = written(X) if callable(written) else written
     positions = _positions(X, chosen)
@@ -96,7 +96,7 @@ def _suits_any(selector: Any, X: Table, positions: Ints) -> bool:
     return False  # it names a column that is absent
 
 
-def _is_plain_range(columns: Any) -> bool:
+def _is_plain_range(columns: object) -> bool:
     if not isinstance(columns, slice) or columns.step is not None:
         return False
     return not isinstance(columns.start, str) and not isinstance(columns.stop, str)
@@ -108,11 +108,11 @@ def _bound(end: int | None, present: Bools) -> int | None:
     return int(present[:end].sum()) if end >= 0 else -int(present[end:].sum())
 
 
-def _are_numbers(columns: Any) -> bool:
+def _are_numbers(columns: object) -> bool:
     return np.asarray(columns).dtype.kind == "i"
 
 
-def _is_one(columns: Any) -> bool:
+def _is_one(columns: object) -> bool:
     return isinstance(columns, str | int | np.integer)
 
 

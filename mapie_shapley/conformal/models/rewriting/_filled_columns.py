@@ -9,6 +9,7 @@ from ...._coalitions import Bools
 from ...._types import Params
 from ...tables import Table, Target, convert_like, is_frame, select, take
 from ._step_outputs import (
+    Layout,
     choose,
     column_digests,
     differing,
@@ -66,7 +67,7 @@ class FilledTransformer(Filled):
     """
 
     expected: Bools
-    layout: Any
+    layout: Layout
     certain: bool
 
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
@@ -87,7 +88,7 @@ class FilledTransformer(Filled):
             *(column_digests(transformed(self.inner, table)) for table in (given, shifted))
         )
 
-    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+    def _use(self, method: str, X: Table, *args: object, **params: object) -> Any:
         return choose(super()._use(method, X, *args, **params), self.kept_)
 
     @property

@@ -2,7 +2,7 @@
 
 import copy
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -21,25 +21,12 @@ from ._step_outputs import with_shape
 from ._trial_fits import is_step, transformed
 from ._unknown_steps import require_in_place
 
-
-class StepBuilder(Protocol):
-    """What is needed here of the TreeBuilder, which calls this module in turn."""
-
-    last_resort: bool
-
-    def step(
-        self,
-        step: Estimator,
-        fitted: Estimator,
-        incoming: StepInput,
-        name: str,
-        later: list[Estimator],
-        params: Params,
-    ) -> Node: ...
+if TYPE_CHECKING:
+    from ._tree_builder import TreeBuilder
 
 
 def read_branches(
-    builder: StepBuilder,
+    builder: "TreeBuilder",
     step: Estimator,
     fitted: Estimator,
     incoming: StepInput,
@@ -108,7 +95,7 @@ def _fitted_branches(fitted: Estimator) -> Params:
     return dict(fitted.transformer_list) if is_union else fitted.named_transformers_
 
 
-def _with_selections(step: Estimator, incoming: StepInput) -> list[tuple[str, Any, Any]]:
+def _with_selections(step: Estimator, incoming: StepInput) -> list[tuple[str, Estimator, Any]]:
     """Each branch's name, step and columns; the remainder comes last."""
     listed = [
         (name, inner, read_selection(columns, incoming))

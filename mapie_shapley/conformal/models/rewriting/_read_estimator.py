@@ -1,8 +1,7 @@
 """Reading one estimator: its per-column settings, the models within it, and its outputs."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -25,48 +24,38 @@ from ._nodes import Node, Shrinking, Unexplainable, refusal
 from ._probing import find_sources
 from ._step_input import StepInput
 from ._step_outputs import width_of
-from ._trial_fits import Findings, StepFailed, is_step, transformed
+from ._trial_fits import StepFailed, is_step, transformed
 from ._unknown_models import held_if_needed
 
-ReadModel = Callable[[Any, StepInput, Params], Node]
+if TYPE_CHECKING:
+    from ._tree_builder import TreeBuilder
+
 _SEE_OTHER_COLUMNS = ("final_estimator", "transformer")
 
 
 def read_estimator(
-    estimator: Estimator,
-    incoming: StepInput,
-    params: Params,
-    label: str,
-    read: ReadModel,
-    constant: Estimator,
-    findings: Findings,
+    builder: "TreeBuilder", estimator: Estimator, incoming: StepInput, params: Params, label: str
 ) -> Node:
-    """``read`` is for the models within it. An unknown one is tried out, and may be held."""
-    known = library_of(estimator).knows(estimator)
+    """The node for one estimator. A model that we do not know is tried out, and may be held."""
+    library = library_of(estimator)
     try:
-        node = _shrinking(estimator, incoming, params, label, read, constant)
+        node = _shrinking(builder, estimator, incoming, params, label)
     except (StepFailed, Unexplainable):
-        if library_of(estimator).own:
+        if library.own:
             raise
         node = Node(estimator)  # its members may get other columns than it does
-    if known or not hasattr(estimator, "predict") or width_of(incoming.table) == 1:
+    if library.knows(estimator) or not _predicts(estimator) or width_of(incoming.table) == 1:
         return node
-    return held_if_needed(node, incoming, params, label, findings)
+    return held_if_needed(node, incoming, params, label, builder.findings)
 
 
 def _shrinking(
-    estimator: Estimator,
-    incoming: StepInput,
-    params: Params,
-    label: str,
-    read: ReadModel,
-    constant: Estimator,
+    builder: "TreeBuilder", estimator: Estimator, incoming: StepInput, params: Params, label: str
 ) -> Node:
     inner = _models_within(estimator)
-    members = {name: _member(value, incoming, params, read) for name, value in inner.items()}
-    node = Shrinking(
-        estimator, members=members, constant=_for_task(estimator, constant), apart=False
-    )
+    members = {name: _member(builder, value, incoming, params) for name, value in inner.items()}
+    constant = _for_task(estimator, builder.constant)
+    node = Shrinking(estimator, members=members, constant=constant, apart=False)
     own_params = {} if len(members) == 1 else params  # it hands them on to its only member
     if not _depends_on_columns(estimator, own_params) or incoming.sample is None:
         return node
@@ -108,30 +97,30 @@ def _models_within(estimator: Estimator) -> Params:
     return {name: value for name, value in found.items() if name in params}
 
 
-def _predicts(value: Any) -> bool:
+def _predicts(value: object) -> bool:
     return is_estimator(value) and hasattr(value, "predict")
 
 
-def _names_models(value: Any) -> bool:
+def _names_models(value: object) -> bool:
     return isinstance(value, list | tuple) and any(
         isinstance(item, tuple) and len(item) == 2 and _predicts(item[1]) for item in value
     )
 
 
-def _member(value: Any, incoming: StepInput, params: Params, read: ReadModel) -> Any:
+def _member(builder: "TreeBuilder", value: Any, incoming: StepInput, params: Params) -> Any:
     if isinstance(value, list | tuple):
-        return [(name, _member(model, incoming, params, read)) for name, model in value]
+        return [(name, _member(builder, model, incoming, params)) for name, model in value]
     if not is_step(value):
         return Node(value)
     try:
-        return read(value, incoming, params)
+        return builder.member(value, incoming, params)
     except StepFailed:  # ensembles such as bagging hand their members arrays
         if not is_frame(incoming.table):
             raise
-        return read(value, incoming.settled(to_pandas(incoming.table).to_numpy()), params)
+        return builder.member(value, incoming.settled(to_pandas(incoming.table).to_numpy()), params)
 
 
-def _for_task(estimator: Estimator, constant: Estimator) -> Any:
+def _for_task(estimator: Estimator, constant: Estimator) -> Estimator:
     """The constant that can stand in for its members: a classifier may select for a regressor."""
     if not hasattr(estimator, "__sklearn_tags__") or not hasattr(estimator, "predict"):
         return constant

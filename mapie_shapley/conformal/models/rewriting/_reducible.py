@@ -1,7 +1,6 @@
 """The model that a user would write by hand for a coalition's columns."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -37,7 +36,7 @@ class Reducible:
     constant: Estimator
     fit_params: Params
 
-    def on(self, columns: Bools) -> tuple[Any, Params]:
+    def on(self, columns: Bools) -> tuple[Estimator, Params]:
         """A new estimator for a table of just these columns, and the parameters of its fit.
 
         It is the constant model if the user's reads none of them.
@@ -46,7 +45,7 @@ class Reducible:
             return clone(self.constant), weights_in(self.fit_params)
         return clone(model), fresh_params(self.tree.fit_params_on(columns, self.fit_params))
 
-    def fit(self, columns: Bools, X: Table, y: Target) -> Any:
+    def fit(self, columns: Bools, X: Table, y: Target) -> Estimator:
         """``X`` has just these columns."""
         model, params = self.on(columns)
         return fit_model(model, X, y, params)

@@ -30,7 +30,7 @@ def is_search(estimator: Estimator) -> bool:
 class Candidates:
     """Reads each candidate of a search once."""
 
-    read: Callable[[Any], Node]
+    read: Callable[[Estimator], Node]
     constant: Estimator
     nodes: dict[bytes, Node] = field(default_factory=dict)
 
@@ -64,7 +64,7 @@ class Candidate(Wrapper):
         # They hold the training rows, which a stored fit has no use for.
         return vars(self) | {"candidates": None}
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Candidate":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Candidate":
         return Candidate(copy.deepcopy(self.inner, memo), self.present, self.candidates)
 
 
@@ -75,7 +75,7 @@ class Search(Node):
     candidates: Candidates
     known: list[Node]  # empty if the candidates cannot be listed beforehand
 
-    def on(self, present: Bools | None) -> Any:
+    def on(self, present: Bools | None) -> Estimator | None:
         if present is not None and not present.any():
             return None
         if self.known and all(node.on(present) is None for node in self.known):

@@ -3,12 +3,12 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from ...._coalitions import Bools
+from ...._types import Estimator
 from ._nodes import Node, Shrinking
 from ._step_input import StepInput
 from ._trial_fits import try_step
@@ -22,7 +22,7 @@ class Stack(Node):
     final: Node | None  # None: scikit-learn's default, which takes any columns
     n_stacked: int
 
-    def on(self, present: Bools | None) -> Any:
+    def on(self, present: Bools | None) -> Estimator | None:
         if present is not None and not present.any():
             return None
         stack = copy.copy(self.estimator)
@@ -38,7 +38,7 @@ class Stack(Node):
 
 
 def read_stack(
-    members: Shrinking, incoming: StepInput, read: Callable[[Any, StepInput], Node]
+    members: Shrinking, incoming: StepInput, read: Callable[[Estimator, StepInput], Node]
 ) -> Stack:
     stack = members.estimator
     if stack.final_estimator is None:

@@ -11,6 +11,7 @@ from scipy import sparse
 from ...._coalitions import Bools, Floats
 from ...tables import Table, is_frame, is_polars, select, side_by_side, take, to_pandas
 
+Layout = list[Hashable] | int  # the names of a table's columns, or else their number
 FEW_COLUMNS = 12  # up to here, trying each is about as quick as trying halves
 
 
@@ -49,14 +50,13 @@ def as_columns(X: Table) -> Table:
     return pd.DataFrame({0: list(map(str, cells))})
 
 
-def with_names(X: Table, names: list[Any]) -> Table:
+def with_names(X: Table, names: list[Hashable]) -> Table:
     if is_polars(X):
         return X.rename(dict(zip(X.columns, names, strict=True)))
     return pd.DataFrame(X).set_axis(names, axis=1)
 
 
-def layout_of(X: Table) -> list[Hashable] | int:
-    """The names of its columns, or else their number."""
+def layout_of(X: Table) -> Layout:
     return list(X.columns) if is_frame(X) else width_of(X)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -53,12 +52,12 @@ class TreeBuilder:
                 self.trail.clear()
                 return held_pipeline(model, incoming, _label(name, model))
         if is_search(model):
-            read = partial(self._blank()._inner, incoming=incoming.settled(), params=params)
+            read = partial(self._blank().member, incoming=incoming.settled(), params=params)
             return read_search(model, Candidates(read, self.constant))
-        node = self._estimator(model, incoming, params, _label(name, model))
+        node = read_estimator(self, model, incoming, params, _label(name, model))
         is_stack = isinstance(model, StackingRegressor | StackingClassifier) and model.passthrough
         if is_stack and isinstance(node, Shrinking):
-            read_final = partial(self._inner, params={}, name="final_estimator")
+            read_final = partial(self.member, params={}, name="final_estimator")
             return read_stack(node, incoming, read_final)
         return node
 
@@ -82,7 +81,7 @@ class TreeBuilder:
         if _is_elementwise(step):
             return Node(step)
         if _is_readable(step):
-            node = self._estimator(step, incoming, params, label)
+            node = read_estimator(self, step, incoming, params, label)
             return with_outputs(node, fitted, incoming) if hasattr(step, "transform") else node
         if hasattr(step, "transform"):
             return read_transformer(step, fitted, incoming, label, hold=self.last_resort)
@@ -104,7 +103,7 @@ class TreeBuilder:
             mixed_by = incoming.mixed_by or node.mixed_by
             incoming = incoming.settled(trial.output, y=trial.y, mixed_by=mixed_by)
         name, last = pipeline.steps[-1]
-        steps.append((name, self._inner(last, incoming, params_of_last(pipeline, params), name)))
+        steps.append((name, self.member(last, incoming, params_of_last(pipeline, params), name)))
         return Chain.of(pipeline, prepared_for_no_columns(steps, self.constant))
 
     def _transformers(
@@ -125,7 +124,7 @@ class TreeBuilder:
         return Chain.of(pipeline, steps)
 
     def _trial(
-        self, steps: list[tuple[str, Any]], incoming: StepInput, params: Params
+        self, steps: list[tuple[str, Estimator]], incoming: StepInput, params: Params
     ) -> FittedStep:
         """Fit the last of ``steps``, which are the first steps of a pipeline."""
         name, step = steps[-1]
@@ -142,14 +141,7 @@ class TreeBuilder:
             self.shared[key] = trial
         return trial
 
-    def _estimator(
-        self, estimator: Estimator, incoming: StepInput, params: Params, label: str
-    ) -> Node:
-        return read_estimator(
-            estimator, incoming, params, label, self._inner, self.constant, self.findings
-        )
-
-    def _inner(self, model: Estimator, incoming: StepInput, params: Params, name: str = "") -> Node:
+    def member(self, model: Estimator, incoming: StepInput, params: Params, name: str = "") -> Node:
         """A model within another, whose trials are of no use to anything else."""
         return self._blank().predictor(model, incoming, params, name)
 
@@ -170,7 +162,7 @@ def _is_elementwise(step: Estimator) -> bool:
     return step.func is None or (isinstance(step.func, np.ufunc) and not step.kw_args)
 
 
-def _steps(pipeline: Estimator) -> list[Any]:
+def _steps(pipeline: Estimator) -> list[Estimator]:
     return [step for _, step in pipeline.steps]
 
 

@@ -30,7 +30,7 @@ class FittedStep:
     y: Target  # a sampler changes it
 
 
-def is_step(value: Any) -> bool:
+def is_step(value: object) -> bool:
     """Anything but "drop", "passthrough" and None. A pipeline asks for no ``get_params``."""
     return value is not None and not isinstance(value, str)
 

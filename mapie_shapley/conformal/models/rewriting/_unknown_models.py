@@ -62,17 +62,18 @@ def held_if_needed(
     verdict = findings[key]
     if verdict.cause is None:
         return node
+    _refuse_leak(verdict.leaking_step, label)
     if incoming.mixed_by:
         raise NeedsColumnsInPlace(
             f"{label} {verdict.cause}, but the {incoming.mixed_by} before it mixes or chooses them"
         )
-    _refuse_leak(verdict.leaking_step, label)
     return held_predictor(node.estimator, incoming, label)
 
 
 def held_pipeline(pipeline: Estimator, incoming: StepInput, label: str) -> Chain:
     """The pipeline as it is, behind a first step that fills in the absent columns."""
-    _refuse_leak(_leaking_step(pipeline, incoming.table, incoming.y), label)
+    with _undisturbed():
+        _refuse_leak(_leaking_step(pipeline, incoming.table, incoming.y), label)
     filling = replace(held_predictor(FunctionTransformer(), incoming, label), mixed_by=label)
     steps = [(name, Node("passthrough" if one is None else one)) for name, one in pipeline.steps]
     return Chain.of(pipeline, [("held columns", filling), *steps])

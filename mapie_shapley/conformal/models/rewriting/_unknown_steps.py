@@ -1,7 +1,6 @@
 """Nodes for transformers and samplers that we do not know, chosen by trying the step out."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,16 @@ from sklearn.preprocessing import FunctionTransformer
 from ...._coalitions import Bools
 from ...._logging import Attempt
 from ...._types import Estimator
-from ...tables import Table, Target, select, side_by_side, take, typical_row, varying_columns
+from ...tables import (
+    Table,
+    Target,
+    copy_table,
+    select,
+    side_by_side,
+    take,
+    typical_row,
+    varying_columns,
+)
 from ._filled_columns import Filled, FilledTransformer
 from ._nodes import Node, Shrinking, Unexplainable, made_from
 from ._probing import (
@@ -21,6 +29,7 @@ from ._probing import (
 )
 from ._step_input import StepInput
 from ._step_outputs import (
+    Layout,
     as_columns,
     choose,
     layout_of,
@@ -43,11 +52,11 @@ class Held(Node):
 
     filler: Table
     sources: Bools | None = None  # None: a predictor or a sampler
-    layout: Any = None
+    layout: Layout = 0
     relabel: bool = False  # the columns' names are made up, and shift when some are absent
     needs: Bools | None = None  # as ``sources``: those without which an output is a constant
 
-    def on(self, present: Bools | None) -> Any:
+    def on(self, present: Bools | None) -> Estimator | None:
         assert present is not None
         if not self.outputs(present).any():
             return None
@@ -59,7 +68,7 @@ class Held(Node):
             Relabelled(step, list(select(self.filler, present).columns)) if self.relabel else step
         )
 
-    def filled(self, present: Bools, *, certain: bool = False) -> Any:
+    def filled(self, present: Bools, *, certain: bool = False) -> Filled:
         given = (self.estimator, sparse.issparse(self.filler), present, self.filler)
         if self.sources is None:
             return Filled(*given)
@@ -127,7 +136,7 @@ def _filler_rows(X: Table) -> Table:
     if sparse.issparse(X):
         return typical_row(X)
     rows = rng.integers(X.shape[0], size=shape).T
-    return side_by_side([take(select(X, [at]), own) for at, own in enumerate(rows)])
+    return copy_table(side_by_side([take(select(X, [at]), own) for at, own in enumerate(rows)]))
 
 
 def require_in_place(incoming: StepInput, label: str) -> None:

@@ -1,6 +1,7 @@
 """Estimators that stand in for a step of the user's, and change what it is given."""
 
 import copy
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import wraps
 from numbers import Integral
@@ -45,7 +46,7 @@ class Wrapper(BaseEstimator):
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         return fit_step(self.inner, method, X, y, params)
 
-    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+    def _use(self, method: str, X: Table, *args: object, **params: object) -> Any:
         return getattr(self.inner, method)(X, *args, **params)
 
     def __getattr__(self, name: str) -> Any:
@@ -54,12 +55,12 @@ class Wrapper(BaseEstimator):
         made_up = name == "fit_transform" and not hasattr(self.inner, name)
         found = getattr(self.inner, "transform" if made_up else name)
 
-        def fit(X: Table, y: Any = None, **params: Any) -> Any:
+        def fit(X: Table, y: object = None, **params: object) -> Any:
             result = self._fit(name, X, y, params)
             self.fitted_ = True
             return self if name == "fit" else result
 
-        def use(X: Table, *args: Any, **params: Any) -> Any:
+        def use(X: Table, *args: object, **params: object) -> Any:
             return self._use(name, X, *args, **params)
 
         # Scorers go by a method's name, and whether weights are passed on goes by its signature.
@@ -68,7 +69,7 @@ class Wrapper(BaseEstimator):
     def get_params(self, deep: bool = True) -> Params:
         return self.inner.get_params(deep=deep) if is_estimator(self.inner) else {}
 
-    def set_params(self, **params: Any) -> "Wrapper":
+    def set_params(self, **params: object) -> "Wrapper":
         if params:
             self.inner.set_params(**params)
         return self
@@ -135,7 +136,7 @@ class Preparing(Wrapper):
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         return super()._fit(method, self._given(X), copy.copy(y), params)
 
-    def _use(self, method: str, X: Table, *args: Any, **params: Any) -> Any:
+    def _use(self, method: str, X: Table, *args: object, **params: object) -> Any:
         return super()._use(method, self._given(X), *args, **params)
 
 
@@ -155,7 +156,7 @@ class Guarded(Preparing):
 class Relabelled(Preparing):
     """Gives the columns the names that they have in the user's own model."""
 
-    names: list[Any]
+    names: list[Hashable]
 
     def _given(self, X: Table) -> Table:
         return with_names(X, self.names)
