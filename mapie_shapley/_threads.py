@@ -8,9 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from threadpoolctl import ThreadpoolController
 
 _controllers: dict[int, ThreadpoolController] = {}
-_lock = threading.Lock()
-_blas_limit = ExitStack()
-_blas_holders = 0
+_blas_is_limited = threading.Lock()
 
 
 def one_openmp_thread() -> AbstractContextManager[object]:
@@ -23,21 +21,14 @@ def one_blas_thread() -> Iterator[None]:
     """For our own linear algebra: it is too small to gain from BLAS's threads, and they slow it
     severalfold when the cores are busy.
 
-    The limit holds for the whole process. Threads may overlap in here, so the last to leave
-    restores it.
+    The limit holds for the whole process. Where threads overlap in here, the first sets it and
+    restores it when it leaves, since threadpoolctl may not let another thread do that.
     """
-    global _blas_holders
-    with _lock:
-        if not _blas_holders:
-            _blas_limit.enter_context(_thread_pools("blas").limit(limits=1))
-        _blas_holders += 1
-    try:
+    with ExitStack() as stack:
+        if _blas_is_limited.acquire(blocking=False):
+            stack.callback(_blas_is_limited.release)
+            stack.enter_context(_thread_pools("blas").limit(limits=1))
         yield
-    finally:
-        with _lock:
-            _blas_holders -= 1
-            if not _blas_holders:
-                _blas_limit.close()
 
 
 def _thread_pools(kind: str) -> ThreadpoolController:

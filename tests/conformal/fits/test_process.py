@@ -189,14 +189,18 @@ def test_blas_gets_its_threads_back_after_an_error_beside_another_thread():
 
     with threadpoolctl.threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as pool:
         before = blas_threads()
-        error = pool.submit(explainer_of(Ridge()), X_TEST, value=value).exception()
-        assert isinstance(error, KeyError) and seen == [{1}] and blas_threads() == before
+        pool.submit(int).result()  # its thread now runs
+        with pytest.raises(KeyError):
+            explainer_of(Ridge())(X_TEST, value=value)
+        assert seen == [{1}] and blas_threads() == before
 
 
-def test_limits_that_overlap_as_those_of_two_threads_do_are_undone():
-    with threadpoolctl.threadpool_limits(2):
-        before = threadpoolctl.threadpool_info()
-        (blas := _threads.one_blas_thread()).__enter__()
-        with _threads.one_openmp_thread():
-            blas.__exit__(None, None, None)
-        assert threadpoolctl.threadpool_info() == before
+@pytest.mark.parametrize("other", [_threads.one_blas_thread, _threads.one_openmp_thread])
+def test_limits_that_overlap_in_two_threads_are_undone(other):
+    with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        before = threadpoolctl.threadpool_limits().get_original_num_threads()
+        with _threads.one_blas_thread():
+            limit = pool.submit(other).result()
+            pool.submit(limit.__enter__).result()
+        pool.submit(limit.__exit__, None, None, None).result()
+        assert threadpoolctl.threadpool_limits().get_original_num_threads() == before
