@@ -18,6 +18,8 @@ from .games import (
     allocate,
     dividends,
 )
+from .questions import Selection
+from .report import Report
 from .results import load, save
 
 __all__ = [
@@ -31,6 +33,8 @@ __all__ = [
     "OrderedShapley",
     "PermutationSampling",
     "ProportionalShapley",
+    "Report",
+    "Selection",
     "Sets",
     "Shapley",
     "Surrogate",

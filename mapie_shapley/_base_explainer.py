@@ -1,57 +1,51 @@
-"""What the two explainers share: the way from a question to its games, and on to a result."""
+"""What the two explainers share: the signatures and docstrings of their questions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable
 from inspect import signature
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import warn
-from ._coalitions import Bools, Floats, batches
-from ._plan import Plan, advice
-from .conformal.adapters import Arguments, Split, Value, Workflow, family_of
-from .conformal.fits import (
-    Call,
-    FitPool,
-    Question,
-    Resources,
-    ValueFunction,
-    count_unfitted,
-    time_fits,
-)
+from . import questions
+from ._checks import recording_warnings
+from ._types import Params, Predictor
+from .conformal.adapters import Arguments, Value, Workflow, family_of
+from .conformal.fits import FitPool, Question, Resources
 from .conformal.tables import Data, Table
-from .games import Attributions, Game, Games, RowsOf, Strategy, as_weight_system, choose_strategy
-from .results import build_explanation, import_shap, summarize
+from .games import Game, Method, WeightSystem, as_weight_system
+from .questions import (
+    Budget,
+    Contrast,
+    Features,
+    Inquiry,
+    Plan,
+    Selection,
+    Sharing,
+    Splits,
+    coalition_of,
+    spend,
+)
+from .report import Report
 
 if TYPE_CHECKING:
     import shap
 
-_PART_CELLS = 2**22
-
-
-@dataclass(frozen=True)
-class _Task:
-    """A call's arguments, checked."""
-
-    question: Question
-    splits: list[Split]
-    strategy: Strategy
-    normalize: bool
-
-    @property
-    def name(self) -> str:
-        return "normalized " * self.normalize + self.question.value.name
+Label = str | int | float
+ValueLike = str | Callable[..., ArrayLike]
 
 
 class BaseExplainer(ABC):
+    """It checks a question's arguments, and hands them to ``questions``."""
+
+    # The value that measures uncertainty, and those by which outcomes judge a predictor.
+    _UNCERTAINTY: ClassVar[str]
+    _WITH_OUTCOMES: ClassVar[tuple[str, ...]]
+
     def __init__(
         self,
-        predictor: Any,
+        predictor: Predictor,
         read_tables: Callable[[], Data],
         arguments: Arguments,
         resources: Resources,
@@ -62,9 +56,6 @@ class BaseExplainer(ABC):
 
     @abstractmethod
     def __call__(self, X: Table, y: ArrayLike | None = None) -> "shap.Explanation": ...
-
-    @abstractmethod
-    def _value(self, has_outcomes: bool, **options: Any) -> Value: ...
 
     @property
     def n_fits(self) -> int:
@@ -84,51 +75,43 @@ class BaseExplainer(ABC):
         Parameters
         ----------
         X : table of shape (rows, columns)
-            The rows to explain.
+            Rows that the predictor has not seen.
         y : array-like of shape (rows,), optional
             Their outcomes.
         **options
-            The keywords of a call, such as ``value`` and ``splits``.
+            The keywords of a call, such as ``value``, ``splits`` and ``max_seconds``.
 
         Returns
         -------
-        pandas.DataFrame of shape (features, 5)
-            Indexed by name, largest ``mean_abs`` first. All columns are means over the rows and
-            splits. ``mean`` is the attribution, ``error_std`` the standard error of that mean,
-            and ``mean_abs`` its size. ``added_first`` is what the feature does on its own.
-            ``added_last`` is what it adds to all the others, which dropping it would undo.
-            Those two come from real fits, also when the attributions are estimated. With
-            ``splits``, ``attrs["error_std"]`` has their standard errors, by column and name.
+        pandas.DataFrame of shape (features, 9)
+            Indexed by name, largest ``mean_abs`` first. All figures are means over the rows and
+            splits. ``mean`` is the attribution, ``error_std`` its standard error for these very
+            data, and ``mean_abs`` its size. ``added_first`` is what the feature does on its own.
+            ``added_last`` is what it adds to all the others, which dropping it would undo. Those
+            two come from real fits: with ``splits="auto"``, on the first few splits.
+
+            ``mean_low``, ``mean_high``, ``added_last_low`` and ``added_last_high`` are 95% limits.
+            Without ``splits`` they hold for this fitted predictor on new rows. With ``splits``
+            they hold for this kind of model on a new sample. One row gives none, and they are NaN.
+
+            ``attrs`` has "without_features" and "with_features", which ``mean`` leads from and
+            to, "n_fits" and "n_splits". With ``splits``, its "error_std" is that of
+            ``added_first`` and ``added_last``.
 
         Examples
         --------
         >>> from mapie.regression import SplitConformalRegressor
         >>> from mapie_shapley import ConformalExplainer
         >>> from sklearn.datasets import make_friedman1
-        >>> X, y = make_friedman1(600, n_features=5, random_state=0)
+        >>> X, y = make_friedman1(600, n_features=6, random_state=0)  # x5 is noise
         >>> regressor = SplitConformalRegressor(prefit=False)
-        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:590], y[300:590])
-        >>> table = explainer.summary(X[590:], splits=4)
-        >>> table.index[0], list(table)
-        ('x3', ['mean', 'error_std', 'mean_abs', 'added_first', 'added_last'])
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
+        >>> table = explainer.summary(X[500:], splits="auto")
+        >>> table.index[0], bool(table["added_last_high"].iloc[0] < 0)
+        ('x3', True)
         """
-        task = self._task(X, y, **self._with_defaults(options))
-        names = self._pool.workflow.data.player_names
-        alone = np.eye(len(names), dtype=bool)
-        margins = np.vstack([np.zeros_like(alone[:1]), np.ones_like(alone[:1]), alone, ~alone])
-        with self._pool.call() as call:
-            result = self._allocate(task, call, also=margins)
-            n_rows, together = len(result.values), self._pool.workflow.rows_together
-            parts = batches(n_rows, n_rows if together else _PART_CELLS // len(margins))
-
-            # Against the user's own model, any luck in its seed would pass for what a feature adds.
-            def tables_under(split: Split) -> Iterator[Floats]:
-                of_rows = partial(ValueFunction, self._pool, split, task.question, call)
-                return (of_rows(rows, refitted_only=True)(margins) for rows in parts)
-
-            tables = [tables_under(split) for split in task.splits]
-            table = summarize(result.values, result.mean_errors, tables, names, task.normalize)
-        return table.rename_axis(columns=task.name)
+        budget, sharing = self._sharing(X, y, **self._with_defaults(options))
+        return spend(budget, questions.summary(sharing), self._pool)
 
     def plan(self, X: Table, y: ArrayLike | None = None, **options: Any) -> Plan:
         """Find out what a call would cost, from at most 16 fits, which the call then reuses.
@@ -140,7 +123,7 @@ class BaseExplainer(ABC):
         y : array-like of shape (rows,), optional
             Their outcomes.
         **options
-            The keywords of a call, such as ``method`` and ``splits``.
+            The keywords of a call, such as ``splits`` and ``max_fits``.
 
         Returns
         -------
@@ -159,132 +142,368 @@ class BaseExplainer(ABC):
         >>> explainer.plan(X[590:]).n_fits
         32
         """
-        task, pool = self._task(X, y, **self._with_defaults(options)), self._pool
-        import_shap()  # or the call would spend seconds on it
-        with pool.call() as call:
-            coalitions = self._coalitions(task)
-            timing = time_fits(pool, task.splits, coalitions, task.question, call)
-        seconds = timing.seconds + task.strategy.seconds(task.question.X.shape[0])
-        n_players = len(pool.workflow.data.player_names)
-        hints = advice(n_players, timing.n_fits, len(task.splits), timing.n_cores, pool.has_cache)
-        return Plan(task.strategy.name, timing.n_fits, seconds, hints)
+        budget, sharing = self._sharing(X, y, **self._with_defaults(options))
+        return questions.plan(sharing, budget)
 
-    def _with_defaults(self, options: dict[str, Any]) -> dict[str, Any]:
+    def contrast(
+        self,
+        X: Table,
+        reference: Table | None = None,
+        *,
+        value: ValueLike | None = None,
+        label: Label | None = None,
+        allocation: str | WeightSystem = "shapley",
+        method: str | Method = "auto",
+        confidence_level: float | None = None,
+    ) -> "shap.Explanation":
+        """Say why each row is more or less certain than others.
+
+        It swaps columns between a row and the reference rows, and asks your own predictor. Nothing
+        is refitted; a predictor that is not fitted yet is fitted once, as a copy.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns), or a single row
+            The rows to explain.
+        reference : table of shape (other rows, columns), optional
+            By default the conformalization rows, or else the training rows.
+        value : str or callable, optional
+            As in a call, but without outcomes. By default the width, or the size.
+        label, allocation, confidence_level
+            As in a call.
+        method : "auto", "exact", Exact, PermutationSampling or Surrogate, default="auto"
+            "auto" is exact if that is cheap. Otherwise it samples, and the more rows there are,
+            the less each gets. ``PermutationSampling(n)`` gives each row ``n`` orders, at one
+            prediction for each order and feature. The others predict every reference row for
+            each subset of features.
+
+        Returns
+        -------
+        shap.Explanation
+            ``base_values`` is the mean value of the reference rows, and each row adds up to its
+            own. An estimate has ``error_std``, ``lower_bounds`` and ``upper_bounds``.
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(900, 3))
+        >>> y = 3 * X[:, 0] + np.exp(X[:, 1] / 2) * rng.normal(size=900)  # x1 sets the spread
+        >>> score = "residual_normalized"
+        >>> regressor = SplitConformalRegressor(conformity_score=score, prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:800], y[300:800])
+        >>> reasons = explainer.contrast([0.0, 2.0, 0.0])
+        >>> reasons.feature_names[reasons.values[0].argmax()]
+        'x1'
+        """
+        system = as_weight_system(allocation)
+        question = self._question(X, None, value, label, confidence_level, asked_by="contrast")
+        rows = None if reference is None else self._data.align(reference, "reference")
+        with self._pool.call() as call:
+            return Contrast(self._pool.workflow, question, rows, call).of_rows(system, method)
+
+    def compare(
+        self,
+        X_first: Table,
+        X_second: Table,
+        *,
+        value: ValueLike | None = None,
+        label: Label | None = None,
+        allocation: str | WeightSystem = "shapley",
+        method: str | Method = "auto",
+        confidence_level: float | None = None,
+    ) -> pd.DataFrame:
+        """Say why one batch or segment of rows is less certain than another.
+
+        It is the mean of ``contrast(X_second, X_first)``.
+
+        Parameters
+        ----------
+        X_first, X_second : tables of shape (rows, columns)
+            Each with at least two rows.
+        value, label, allocation, method, confidence_level
+            As for :meth:`contrast`.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (features, 3)
+            Indexed by name, largest first whatever the sign. ``difference`` sums to the second
+            batch's mean value less the first's, which are in ``attrs`` as "second" and "first".
+            ``low`` and ``high`` are 95% limits, for other such batches under this predictor.
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(900, 3))
+        >>> y = 3 * X[:, 0] + np.exp(X[:, 1] / 2) * rng.normal(size=900)  # x1 sets the spread
+        >>> score = "residual_normalized"
+        >>> regressor = SplitConformalRegressor(conformity_score=score, prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:800], y[300:800])
+        >>> explainer.compare(X[800:850], X[850:] + [0, 1, 0]).index[0]
+        'x1'
+        """
+        system, first = as_weight_system(allocation), self._data.align(X_first, "X_first")
+        question = self._question(
+            X_second, None, value, label, confidence_level, asked_by="compare", argument="X_second"
+        )
+        for argument, X in (("X_first", first), ("X_second", question.X)):
+            if X.shape[0] < 2:
+                raise ValueError(
+                    f"`{argument}` has one row, which says nothing of how its batch varies. Pass "
+                    "more rows, or use `contrast` for single rows."
+                )
+        with self._pool.call() as call:
+            return Contrast(self._pool.workflow, question, first, call).of_batch(system, method)
+
+    def what_if(
+        self,
+        X: Table,
+        y: ArrayLike | None = None,
+        *,
+        drop: Features | None = None,
+        keep: Features | None = None,
+        splits: Splits = "auto",
+        confidence_level: float | None = None,
+        max_fits: int | None = None,
+        max_seconds: float | None = None,
+    ) -> pd.DataFrame:
+        """Find out what it would do to drop some features together, from two fits a split.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            Rows that the predictor has not seen.
+        y : array-like of shape (rows,), optional
+            Their outcomes.
+        drop, keep : str or list of str
+            Pass one of them: the features, or groups, that go or that stay.
+        splits, confidence_level, max_fits, max_seconds
+            As in a call. Without a budget, "auto" takes 16 splits.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (values, 5)
+            A row for the width or size, and with ``y`` also for the coverage and the interval
+            score. ``difference`` is ``subset`` less ``all``. ``low`` and ``high`` are its 95%
+            limits, as in :meth:`summary`.
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> from sklearn.datasets import make_friedman1
+        >>> X, y = make_friedman1(600, n_features=6, random_state=0)  # x5 is noise
+        >>> regressor = SplitConformalRegressor(prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
+        >>> table = explainer.what_if(X[500:], y[500:], drop=["x3", "x5"])
+        >>> list(table.index), bool(table.loc["width", "low"] > 0)
+        (['width', 'coverage', 'interval_score'], True)
+        """
+        budget = Budget(max_fits, max_seconds)
+        if keep is not None and drop is None:
+            kept = coalition_of(keep, self._data, "keep")
+        elif drop is not None and keep is None:
+            kept = ~coalition_of(drop, self._data, "drop")
+        else:
+            raise ValueError("Pass one of `drop` and `keep`, as in what_if(X, drop=['age']).")
+        values = self._measures(y is not None)
+        question = self._question(X, y, values[-1].key, None, confidence_level)
+        inquiry = Inquiry.of(self._pool, question, splits)
+        return spend(budget, questions.what_if(inquiry, kept, values), self._pool)
+
+    def select(
+        self,
+        X: Table,
+        y: ArrayLike | None = None,
+        *,
+        value: ValueLike | None = None,
+        keep: Features = (),
+        splits: Splits = "auto",
+        confidence_level: float | None = None,
+        max_fits: int | None = None,
+        max_seconds: float | None = None,
+    ) -> Selection:
+        """Find the fewest features that do about as well as any.
+
+        A search puts the features in order. It is steered by the conformalization rows of splits
+        of its own, or without such rows by half of ``X``. The other rows then judge that order.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            Rows that the predictor has not seen.
+        y : array-like of shape (rows,), optional
+            Their outcomes.
+        value : str or callable, optional
+            As in a call; lower must be better. By default the interval score if there is a ``y``,
+            else the width. For sets it is the size.
+        keep : str or list of str, default=()
+            Features that must stay.
+        splits : "auto", int, scikit-learn splitter, iterable of pairs or None, default="auto"
+            Those on which the order is judged. With None, the search uses your own split too.
+        confidence_level, max_fits, max_seconds
+            As in a call. The default is 20 fits for each feature, and up to 50 if they are few.
+
+        Returns
+        -------
+        Selection
+            Has ``features``, and the ``path`` from the fewest features to all.
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> from sklearn.datasets import make_friedman1
+        >>> X, y = make_friedman1(600, n_features=6, random_state=0)  # x5 is noise
+        >>> regressor = SplitConformalRegressor(prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
+        >>> "x5" in explainer.select(X[500:], y[500:]).features
+        False
+        """
+        budget, kept = Budget(max_fits, max_seconds), coalition_of(keep, self._data, "keep")
+        if value is None and y is not None and "interval_score" in self._WITH_OUTCOMES:
+            value = "interval_score"
+        question = self._question(X, y, value, None, confidence_level)
+        inquiry = Inquiry.of(self._pool, question, splits)
+        return spend(budget, questions.select(inquiry, kept), self._pool)
+
+    def predictor(self, features: Features) -> Predictor:
+        """Fit and conformalize your predictor on some features alone, on your own split.
+
+        Parameters
+        ----------
+        features : str or list of str
+            Features or groups, such as ``select(X, y).features``.
+
+        Returns
+        -------
+        MAPIE predictor
+            A new object of your class. It takes a table with just those features' columns, in the
+            order that they have in ``X_train``.
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> from sklearn.datasets import make_friedman1
+        >>> X, y = make_friedman1(600, n_features=6, random_state=0)  # x5 is noise
+        >>> regressor = SplitConformalRegressor(prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
+        >>> smaller = explainer.predictor(["x0", "x3"])
+        >>> smaller.predict_interval(X[500:, [0, 3]])[1].shape
+        (100, 2, 1)
+        """
+        if not (kept := coalition_of(features, self._data, "features")).any():
+            raise ValueError("`features` is empty, and a model needs a column. Name at least one.")
+        return self._pool.workflow.predictor(self._data.columns_of(kept))
+
+    def report(
+        self, X: Table, y: ArrayLike | None = None, *, splits: Splits = "auto", **options: Any
+    ) -> Report:
+        """Make one page that a colleague can read without the manual.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            Rows that the predictor has not seen.
+        y : array-like of shape (rows,), optional
+            Their outcomes.
+        splits, **options
+            The keywords of a call, such as ``max_seconds``. A budget covers the whole page.
+
+        Returns
+        -------
+        Report
+            ``save(path)`` writes it as one HTML file, and a notebook shows it.
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> from sklearn.datasets import make_friedman1
+        >>> X, y = make_friedman1(600, n_features=6, random_state=0)  # x5 is noise
+        >>> regressor = SplitConformalRegressor(prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
+        >>> type(explainer.report(X[500:], y[500:], max_fits=100)).__name__
+        'Report'
+        """
+        with recording_warnings() as said:
+            budget, sharing = self._sharing(
+                X, y, **self._with_defaults(options | {"splits": splits})
+            )
+            n_rows = sharing.inquiry.question.X.shape[0]
+            labels = X.index if isinstance(X, pd.DataFrame) else range(n_rows)
+            labels = [X.name] if isinstance(X, pd.Series) and n_rows == 1 else labels
+            values = self._measures(y is not None)
+            return questions.report(sharing, values, list(map(str, labels)), budget, said)
+
+    @property
+    def _data(self) -> Data:
+        return self._pool.workflow.data
+
+    def _with_defaults(self, options: Params) -> Params:
         bound = signature(self.__call__).bind(None, None, **options)
         bound.apply_defaults()
         return bound.kwargs
 
-    def _question(self, X: Table, y: Any, confidence_level: Any, **options: Any) -> Question:
-        data = self._pool.workflow.data
-        value = self._value(y is not None, **options)
-        outcomes = None if y is None else data.outcomes(y, X)
-        return Question(data.align(X), outcomes, value, confidence_level)
+    def _value(
+        self, value: ValueLike | None, has_outcomes: bool, label: Label | None = None
+    ) -> Value:
+        value = self._UNCERTAINTY if value is None else value
+        return self._pool.workflow.value(value, has_outcomes, label)
 
-    def _task(
+    def _measures(self, has_outcomes: bool) -> list[Value]:
+        names = (self._UNCERTAINTY, *(self._WITH_OUTCOMES if has_outcomes else ()))
+        return [self._value(name, has_outcomes) for name in names]
+
+    def _question(
         self,
         X: Table,
-        y: Any,
+        y: ArrayLike | None,
+        value: ValueLike | None,
+        label: Label | None,
+        confidence_level: float | None,
         *,
-        allocation: Any,
-        method: Any,
-        normalize: Any,
-        splits: Any,
-        **options: Any,
-    ) -> _Task:
-        if not isinstance(normalize, bool | np.bool_):
-            raise ValueError(f"`normalize` must be True or False; got {normalize!r}.")
-        workflow, system = self._pool.workflow, as_weight_system(allocation)
-        question, chosen = self._question(X, y, **options), workflow.splits(splits)
-        outcomes = None if question.value.key not in question.value.need_outcomes else question.y
-        if (
-            splits is not None
-            and outcomes is not None
-            and workflow.data.has_pooled(question.X, outcomes)
-        ):
-            warn(
-                "The rows of `X` are training or conformalization rows, which `splits` trains on. "
-                f"Their {question.value.name} then looks better than it is. Pass held-out rows."
+        asked_by: str | None = None,
+        argument: str = "X",
+    ) -> Question:
+        """``asked_by`` names a method that takes no outcomes."""
+        if asked_by and isinstance(value, str) and value in self._WITH_OUTCOMES:
+            raise ValueError(
+                f"`value`: {value!r} needs outcomes, and the mixed rows of `{asked_by}` have none. "
+                f"Use a value such as {self._UNCERTAINTY!r}."
             )
-        n_players, cheap = len(workflow.data.player_names), self._pool.fits_are_cheap
-        strategy = choose_strategy(method, n_players, system, cheap=cheap, n_splits=len(chosen))
-        return _Task(question, chosen, strategy, bool(normalize))
+        chosen = self._value(value, y is not None, label)
+        outcomes = None if y is None else self._data.outcomes(y, X)
+        return Question(self._data.align(X, argument), outcomes, chosen, confidence_level)
 
-    def _explain(self, X: Table, y: Any, **options: Any) -> "shap.Explanation":
-        task, data = self._task(X, y, **options), self._pool.workflow.data
-        with self._pool.call() as call:
-            result = self._allocate(task, call)
-        numbers, labels = data.display(task.question.X)
-        return build_explanation(
-            result.values,
-            result.base_values,
-            result.standard_errors,
-            result.margins,
-            data=numbers,
-            display_data=labels,
-            feature_names=data.player_names,
-            output_name=task.name,
-            n_splits=len(task.splits) if len(task.splits) > 1 else None,
-        )
+    def _sharing(
+        self,
+        X: Table,
+        y: ArrayLike | None,
+        *,
+        value: ValueLike,
+        label: Label | None = None,
+        allocation: str | WeightSystem,
+        method: str | Method,
+        normalize: bool,
+        confidence_level: float | None,
+        splits: Splits,
+        max_fits: int | None,
+        max_seconds: float | None,
+    ) -> tuple[Budget, Sharing]:
+        budget, system = Budget(max_fits, max_seconds), as_weight_system(allocation)
+        question = self._question(X, y, value, label, confidence_level)
+        return budget, Sharing(Inquiry.of(self._pool, question, splits), system, method, normalize)
 
-    def _coalitions(self, task: _Task) -> list[Bools]:
-        workflow = self._pool.workflow
-        return task.strategy.coalitions(workflow.seed, workflow.data.player_names)
+    def _explain(self, X: Table, y: ArrayLike | None, **options: Any) -> "shap.Explanation":
+        budget, sharing = self._sharing(X, y, **options)
+        return questions.explain(sharing, budget)
 
-    def _allocate(self, task: _Task, call: Call, also: Bools | None = None) -> Attributions:
-        pool, seed = self._pool, self._pool.workflow.seed
-
-        def count_planned() -> int:
-            planned = self._coalitions(task)
-            if also is not None:
-                planned = [np.unique(np.vstack([each, also]), axis=0) for each in planned]
-            inner = [each[each.any(axis=1) & ~each.all(axis=1)] for each in planned]
-            return sum(count_unfitted(pool, task.splits, inner))
-
-        call.progress.planned = count_planned
-        games = self._games(task.question, task.splits, call)
-        return task.strategy.allocate(
-            games, normalize=task.normalize, seed=seed, memory=pool.memory
-        )
-
-    def _games(self, question: Question, splits: list[Split], call: Call) -> Games:
-        pool, workflow = self._pool, self._pool.workflow
-        names = workflow.data.player_names
-        game = partial(Game, n_players=len(names), player_names=names)
-
-        @cache
-        def whole(split: int) -> Game:
-            return game(ValueFunction(pool, splits[split], question, call))
-
-        def part(split: int, rows: slice) -> Game:
-            if workflow.rows_together:
-                return RowsOf(whole(split), rows)
-            return game(ValueFunction(pool, splits[split], question, call, rows))
-
-        def reference(split: int) -> Game:
-            X, y = workflow.reference_rows
-            ours = Question(
-                X, None if question.y is None else y, question.value, question.confidence_level
-            )
-            try:
-                return game(ValueFunction(pool, splits[split], ours, call, for_learning=True))
-            except Exception:  # a user's function may hold an array with one entry per row of X
-                return part(split, slice(len(y)))
-
-        learns_from = None if workflow.needs_outcomes else reference
-        return Games(len(names), question.X.shape[0], len(splits), part, learns_from)
-
-    def _game(self, X: Table, y: Any, *, splits: Any, **options: Any) -> Game:
-        pool = self._pool
-        question, chosen = self._question(X, y, **options), pool.workflow.splits(splits)
-        with pool.call() as call:
-            functions = [ValueFunction(pool, split, question, call) for split in chosen]
-
-        def evaluate(coalitions: Bools) -> Floats:
-            with call:
-                total = functions[0](coalitions)
-                for function in functions[1:]:
-                    total += function(coalitions)
-            return total if len(functions) == 1 else total / len(functions)
-
-        names = pool.workflow.data.player_names
-        return Game(evaluate, len(names), player_names=names)
+    def _game(self, question: Question, splits: Splits) -> Game:
+        return questions.mean_game(Inquiry.of(self._pool, question, splits))

@@ -21,26 +21,29 @@ def function_form(predictor: str = "predictor") -> str:
     )
 
 
-FUNCTION_FORM = function_form()
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
-_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+Said = list[tuple[str, type[Warning]]]
+_recorders: ContextVar[tuple[tuple[Said, bool], ...]] = ContextVar("recorders", default=())
 
 
 @contextmanager
-def recording_warnings() -> Iterator[list[str]]:
-    """Yields what ``warn`` says within it, whatever the user's filters then make of that."""
-    messages: list[str] = []
-    token = _recorded.set(messages)
+def recording_warnings(*, hold: bool = False) -> Iterator[Said]:
+    """Yields what ``warn`` says within it, whatever the user's filters. With ``hold``, that goes
+    no further."""
+    said: Said = []
+    token = _recorders.set(((said, hold), *_recorders.get()))
     try:
-        yield messages
+        yield said
     finally:
-        _recorded.reset(token)
+        _recorders.reset(token)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
-    if (recorded := _recorded.get()) is not None:
-        recorded.append(message)
+    for said, hold in _recorders.get():
+        said.append((message, category))
+        if hold:
+            return
     frame: FrameType | None = sys._getframe()
     depth = level = 1
     while frame is not None:  # to the outermost of our frames, as other code may lie between them

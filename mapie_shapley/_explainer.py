@@ -1,19 +1,26 @@
 """The explainer of prediction intervals."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base_explainer import BaseExplainer
 from ._checks import as_seed
-from .conformal.adapters import INTERVALS, Arguments, Intervals, IntervalValue, Online, Value
+from ._types import RandomState
+from .conformal.adapters import (
+    INTERVALS,
+    Arguments,
+    Intervals,
+    Online,
+    is_function,
+)
 from .conformal.fits import Resources
 from .conformal.tables import Table, prepare_data
 from .games import Game, Method, WeightSystem
+from .questions import Splits
 
 if TYPE_CHECKING:
     import shap
@@ -71,6 +78,11 @@ class ConformalExplainer(BaseExplainer):
     random_state : int, NumPy generator or None, default=0
         Fills the seeds that the regressor leaves unset, and seeds the choice of subsets and of
         splits.
+    short_cuts : bool, default=True
+        With False, MAPIE itself fits every subset, which is slower and lets you check us. At INFO
+        level, the logger "mapie_shapley" says which short cuts are on.
+    max_memory : int, optional
+        The bytes that fits and predictions may take; by default 768 MB. Further fits go to disk.
 
     See Also
     --------
@@ -91,6 +103,8 @@ class ConformalExplainer(BaseExplainer):
     'x3'
     """
 
+    _UNCERTAINTY, _WITH_OUTCOMES = "width", ("coverage", "interval_score")
+
     def __init__(
         self,
         regressor: Any,
@@ -100,7 +114,7 @@ class ConformalExplainer(BaseExplainer):
         y_conformalize: ArrayLike | None = None,
         *,
         feature_names: Sequence[str] | None = None,
-        feature_groups: Mapping[str, Sequence[Any]] | None = None,
+        feature_groups: Mapping[str, Sequence[Hashable]] | None = None,
         fit_params: Mapping[str, Any] | None = None,
         predict_params: Mapping[str, Any] | None = None,
         interval_params: Mapping[str, Any] | None = None,
@@ -109,14 +123,21 @@ class ConformalExplainer(BaseExplainer):
         n_jobs: int | None = None,
         cache_dir: str | os.PathLike[str] | None = None,
         progress: bool | str = "auto",
-        random_state: int | np.random.Generator | np.random.RandomState | None = 0,
+        random_state: RandomState = 0,
         short_cuts: bool = True,
         max_memory: int | None = None,
     ) -> None:
         tables = (X_train, y_train, X_conformalize, y_conformalize)
         super().__init__(
             regressor,
-            partial(prepare_data, *tables, feature_names, feature_groups, classes=False),
+            partial(
+                prepare_data,
+                *tables,
+                feature_names,
+                feature_groups,
+                any_target=is_function(regressor),
+                classes=False,
+            ),
             Arguments(
                 naming=INTERVALS,
                 fit_params=fit_params,
@@ -140,7 +161,9 @@ class ConformalExplainer(BaseExplainer):
         method: str | Method = "auto",
         normalize: bool = False,
         confidence_level: float | None = None,
-        splits: Any = None,
+        splits: Splits = None,
+        max_fits: int | None = None,
+        max_seconds: float | None = None,
     ) -> "shap.Explanation":
         """Explain the intervals of the rows ``X``.
 
@@ -164,12 +187,18 @@ class ConformalExplainer(BaseExplainer):
             Give fractions of each row's total, so that the base is 0 and the sum is 1.
         confidence_level : float, optional
             Needed if the regressor has several levels, and for a time series.
-        splits : int, scikit-learn splitter or iterable of pairs, optional
+        splits : "auto", int, scikit-learn splitter or iterable of pairs, optional
             Give the mean over several splits of the pooled rows (``X_train``, then
             ``X_conformalize``), with error bars that include the split. An integer means your
             own split and then random ones of the same sizes, or new folds. Pairs hold the
-            positions of the training and of the conformalization rows. By default, your own
-            split is explained.
+            positions of the training and of the conformalization rows. "auto" chooses the integer
+            with the least error for the budget. By default, your own split is explained.
+        max_fits : int, optional
+            The most fits that the answer rests on, over all splits. It goes with
+            ``method="auto"``, which is then exact if that fits.
+        max_seconds : float, optional
+            The time for the whole call, likewise. At INFO level, the logger "mapie_shapley" names
+            the ``max_fits`` that gives the same result again.
 
         Returns
         -------
@@ -188,6 +217,8 @@ class ConformalExplainer(BaseExplainer):
             normalize=normalize,
             confidence_level=confidence_level,
             splits=splits,
+            max_fits=max_fits,
+            max_seconds=max_seconds,
         )
 
     def game(
@@ -197,7 +228,7 @@ class ConformalExplainer(BaseExplainer):
         *,
         value: str | Callable[[Intervals], ArrayLike] = "width",
         confidence_level: float | None = None,
-        splits: Any = None,
+        splits: Splits = None,
     ) -> Game:
         """The game behind an explanation, for :func:`allocate` and :func:`dividends`.
 
@@ -211,7 +242,4 @@ class ConformalExplainer(BaseExplainer):
         Game
             It fits a subset of features when it first needs it.
         """
-        return self._game(X, y, value=value, confidence_level=confidence_level, splits=splits)
-
-    def _value(self, has_outcomes: bool, **options: Any) -> Value:
-        return IntervalValue(options["value"], has_outcomes)
+        return self._game(self._question(X, y, value, None, confidence_level), splits)

@@ -1,19 +1,20 @@
 """The explainer of prediction sets."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base_explainer import BaseExplainer
+from ._base_explainer import BaseExplainer, Label
 from ._checks import as_seed
-from .conformal.adapters import SETS, Arguments, Sets, SetValue, Value
+from ._types import RandomState
+from .conformal.adapters import SETS, Arguments, Sets, is_function
 from .conformal.fits import Resources
 from .conformal.tables import Table, prepare_data
 from .games import Game, Method, WeightSystem
+from .questions import Splits
 
 if TYPE_CHECKING:
     import shap
@@ -43,8 +44,13 @@ class ConformalSetExplainer(BaseExplainer):
         As for :class:`ConformalExplainer`.
     predict_set_params : dict, optional
         For ``predict_set``, such as ``{"conformity_score_params": {"include_last_label": False}}``.
-    groups, n_jobs, cache_dir, progress, random_state
+    groups, n_jobs, cache_dir, progress, random_state, short_cuts, max_memory
         As for :class:`ConformalExplainer`.
+    ties : {"share", "keep"}, default="share"
+        Where scores tie at the threshold, as they do without features, MAPIE's set covers more
+        than was asked, and any column that breaks the ties would get credit. "share" gives each
+        subset of features the mean over the ways to break its ties, and "keep" takes MAPIE's sets
+        as they are. Either way, rows add up to MAPIE's own set.
 
     Examples
     --------
@@ -61,6 +67,8 @@ class ConformalSetExplainer(BaseExplainer):
     'membership of 2'
     """
 
+    _UNCERTAINTY, _WITH_OUTCOMES = "size", ("coverage",)
+
     def __init__(
         self,
         classifier: Any,
@@ -70,7 +78,7 @@ class ConformalSetExplainer(BaseExplainer):
         y_conformalize: ArrayLike | None = None,
         *,
         feature_names: Sequence[str] | None = None,
-        feature_groups: Mapping[str, Sequence[Any]] | None = None,
+        feature_groups: Mapping[str, Sequence[Hashable]] | None = None,
         fit_params: Mapping[str, Any] | None = None,
         predict_params: Mapping[str, Any] | None = None,
         predict_set_params: Mapping[str, Any] | None = None,
@@ -78,7 +86,7 @@ class ConformalSetExplainer(BaseExplainer):
         n_jobs: int | None = None,
         cache_dir: str | os.PathLike[str] | None = None,
         progress: bool | str = "auto",
-        random_state: int | np.random.Generator | np.random.RandomState | None = 0,
+        random_state: RandomState = 0,
         short_cuts: bool = True,
         max_memory: int | None = None,
         ties: str = "share",
@@ -86,7 +94,14 @@ class ConformalSetExplainer(BaseExplainer):
         tables = (X_train, y_train, X_conformalize, y_conformalize)
         super().__init__(
             classifier,
-            partial(prepare_data, *tables, feature_names, feature_groups, classes=True),
+            partial(
+                prepare_data,
+                *tables,
+                feature_names,
+                feature_groups,
+                any_target=is_function(classifier),
+                classes=True,
+            ),
             Arguments(
                 naming=SETS,
                 fit_params=fit_params,
@@ -106,12 +121,14 @@ class ConformalSetExplainer(BaseExplainer):
         y: ArrayLike | None = None,
         *,
         value: str | Callable[[Sets], ArrayLike] = "size",
-        label: Any = None,
+        label: Label | None = None,
         allocation: str | WeightSystem = "shapley",
         method: str | Method = "auto",
         normalize: bool = False,
         confidence_level: float | None = None,
-        splits: Any = None,
+        splits: Splits = None,
+        max_fits: int | None = None,
+        max_seconds: float | None = None,
     ) -> "shap.Explanation":
         """Explain the prediction sets of the rows ``X``.
 
@@ -126,7 +143,7 @@ class ConformalSetExplainer(BaseExplainer):
             (0 or 1), which needs ``y``; or a function of a :class:`Sets` object.
         label : optional
             One class, for "membership" and "probability".
-        allocation, method, normalize, confidence_level, splits
+        allocation, method, normalize, confidence_level, splits, max_fits, max_seconds
             As for :class:`ConformalExplainer`. Random splits are stratified by class.
 
         Returns
@@ -145,6 +162,8 @@ class ConformalSetExplainer(BaseExplainer):
             normalize=normalize,
             confidence_level=confidence_level,
             splits=splits,
+            max_fits=max_fits,
+            max_seconds=max_seconds,
         )
 
     def game(
@@ -153,9 +172,9 @@ class ConformalSetExplainer(BaseExplainer):
         y: ArrayLike | None = None,
         *,
         value: str | Callable[[Sets], ArrayLike] = "size",
-        label: Any = None,
+        label: Label | None = None,
         confidence_level: float | None = None,
-        splits: Any = None,
+        splits: Splits = None,
     ) -> Game:
         """The game behind an explanation, for :func:`allocate` and :func:`dividends`.
 
@@ -169,8 +188,4 @@ class ConformalSetExplainer(BaseExplainer):
         Game
             It fits a subset of features when it first needs it.
         """
-        options = {"value": value, "label": label, "confidence_level": confidence_level}
-        return self._game(X, y, splits=splits, **options)
-
-    def _value(self, has_outcomes: bool, **options: Any) -> Value:
-        return SetValue(options["value"], has_outcomes, options["label"], self._pool.workflow.data)
+        return self._game(self._question(X, y, value, label, confidence_level), splits)

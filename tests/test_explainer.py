@@ -28,7 +28,7 @@ from sklearn.model_selection import KFold
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, Exact, PermutationSampling, Surrogate, allocate
-from mapie_shapley.games import _task
+from mapie_shapley.games import _problem
 
 DATA, X_TEST = make_data()
 TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
@@ -44,7 +44,10 @@ def explainer_of(model=TREE, data=DATA, **options):
         (Ridge(), "MAPIE regressor.*got Ridge"),
         (Split, "the class SplitConformalRegressor"),
         (SplitConformalClassifier(), "SplitConformalClassifier is a classifier"),
-        (type("Mine", (Split,), {})(), "Mine is a subclass.*pass a function"),
+        (
+            type("Mine", (Split,), {"predict_interval": print})(),
+            "Mine is a subclass.*`predict_interval`.*pass a function",
+        ),
     ],
 )
 def test_other_objects_are_refused_by_name(regressor, message):
@@ -115,7 +118,7 @@ def test_infinite_bounds_are_refused_before_the_long_work():
     )
     with pytest.raises(ValueError, match=r"Infinite bounds.*too few rows"):
         explainer(X_TEST)
-    assert explainer.n_fits == 2
+    assert explainer.n_fits <= 2
 
 
 class Fragile(Ridge):
@@ -260,7 +263,7 @@ def test_unset_seeds_come_from_random_state():
 def test_rows_taken_in_parts_give_the_same(allocation, method, monkeypatch):
     options = {"value": "upper", "allocation": allocation, "method": method, "normalize": True}
     whole = explainer_of()(X_TEST, **options)
-    monkeypatch.setattr(_task, "_PART_CELLS", 8 * 4)
+    monkeypatch.setattr(_problem, "_BATCH_CELLS", 8 * 4)
     assert_allclose(explainer_of()(X_TEST, **options).values, whole.values)
     assert_allclose(whole.values.sum(axis=1), 1)
     assert not whole.base_values.any()

@@ -3,6 +3,5 @@
 from ._explanation import build_explanation
 from ._file import load, save
 from ._shap import import_shap
-from ._summary import summarize
 
-__all__ = ["build_explanation", "import_shap", "load", "save", "summarize"]
+__all__ = ["build_explanation", "import_shap", "load", "save"]

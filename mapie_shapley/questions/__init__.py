@@ -1,0 +1,35 @@
+"""The questions that an explainer answers, one file each. They join ``conformal`` and ``games``.
+
+Those that refit take an ``Inquiry``, and most give ``Work``, on which a ``Budget`` is spent.
+"""
+
+from ._attribution import Sharing, explain, mean_game
+from ._budget import Budget, spend
+from ._contrast import Contrast
+from ._feature_names import Features, coalition_of
+from ._inquiry import Inquiry, Splits
+from ._plan import Plan, plan
+from ._report import report
+from ._select import Selection, select
+from ._summary import summary
+from ._what_if import what_if
+
+__all__ = [
+    "Budget",
+    "Contrast",
+    "Features",
+    "Inquiry",
+    "Plan",
+    "Selection",
+    "Sharing",
+    "Splits",
+    "coalition_of",
+    "explain",
+    "mean_game",
+    "plan",
+    "report",
+    "select",
+    "spend",
+    "summary",
+    "what_if",
+]

@@ -1,0 +1,186 @@
+"""Why is this row, or this batch, less certain than others? The allocation of the swap game."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from .._checks import warn
+from .._coalitions import Floats
+from ..conformal.adapters import Workflow
+from ..conformal.fits import Call, Question
+from ..conformal.tables import Table, take
+from ..games import (
+    Method,
+    PermutationSampling,
+    WeightSystem,
+    allocate,
+    can_sample,
+    check_sampling,
+)
+from ..results import build_explanation
+from ._limits import Mean, Variance, from_rows, without_rounding
+from ._swap_game import Swaps, own_values
+from ._swap_walks import walk
+
+if TYPE_CHECKING:
+    import shap
+
+# Predictions: for one row, and for all rows together unless they are too many for so few.
+_PREDICTIONS_PER_ROW, _PREDICTIONS = 24_000, 600_000
+_FEWEST_WALKS = 30
+_ALIKE = 1e-6  # of the value; float32 bounds differ by less
+
+
+class NothingToContrast(ValueError):
+    """The predictor has no value for a row on its own."""
+
+
+@dataclass(frozen=True)
+class _Allocated:
+    """The swap game's attributions (rows, players), with their errors and 95% margins.
+
+    ``by_reference`` gives each reference row's part in the mean over the rows.
+    """
+
+    values: Floats
+    errors: Floats
+    margins: Floats | None
+    by_reference: Callable[[], Floats]
+
+
+class Contrast:
+    """Some rows against reference rows, under the user's own predictor."""
+
+    def __init__(
+        self, workflow: Workflow, question: Question, reference: Table | None, call: Call
+    ) -> None:
+        if reference is None:
+            data = workflow.data
+            reference = data.X_train if data.X_conformalize is None else data.X_conformalize
+        _check_rows_stand_alone(workflow, question)
+        self._workflow, self._question, self._call = workflow, question, call
+        self._swaps = Swaps(workflow, question, reference, self._advance)
+        self._predicted = self._planned = 0
+
+    @property
+    def all_alike(self) -> bool:
+        """Whether all rows and reference rows have one value."""
+        values = np.r_[self._swaps.own, self._swaps.base]
+        return bool(np.ptp(values) <= _ALIKE * np.abs(values).max())
+
+    def of_rows(self, system: WeightSystem, method: str | Method) -> "shap.Explanation":
+        result, data = self._allocate(system, method), self._workflow.data
+        numbers, labels = data.display(self._question.X)
+        return build_explanation(
+            result.values,
+            np.full(len(numbers), self._swaps.base.mean()),
+            result.errors,
+            result.margins,
+            data=numbers,
+            display_data=labels,
+            feature_names=data.player_names,
+            output_name=f"{self._question.value.name} against the reference",
+        )
+
+    def of_batch(self, system: WeightSystem, method: str | Method) -> pd.DataFrame:
+        """The limits allow for the choice of both batches' rows, and with it for the walks."""
+        result, first, second = self._allocate(system, method), self._swaps.base, self._swaps.own
+        in_order = not self._workflow.has_random_splits
+        by_reference = result.by_reference()
+        sources = [
+            from_rows(result.values, in_order=in_order),
+            from_rows(by_reference, in_order=in_order).times(len(by_reference) / len(first)),
+        ]
+        if isinstance(method, Method) and not _walks_of(method):  # all rows share its luck
+            sources.append(Variance(result.errors.mean(axis=0) ** 2))
+        mean = Mean.of(result.values.mean(axis=0), sources)
+        table = pd.DataFrame(
+            {"difference": mean.value, "low": mean.low, "high": mean.high},
+            self._workflow.data.player_names,
+        ).rename_axis(columns=self._question.value.name)
+        table = without_rounding(table, np.abs(first).max())
+        table.attrs = {"first": float(first.mean()), "second": float(second.mean())}
+        return table.sort_values("difference", key=np.abs, ascending=False, kind="stable")
+
+    def _allocate(self, system: WeightSystem, method: str | Method) -> _Allocated:
+        swaps, n_players = self._swaps, len(self._workflow.data.player_names)
+        n_rows, n_walks = len(swaps.own), _walks_of(method)
+        every_coalition = min(2**n_players - 2, 2**40) * len(swaps.base)
+        if isinstance(method, str) and method == "auto":
+            allowed = min(_PREDICTIONS_PER_ROW, _PREDICTIONS // n_rows)
+            n_walks = max(allowed // max(n_players - 1, 1), _FEWEST_WALKS)
+            if every_coalition <= n_walks * (n_players - 1) or not can_sample(system):
+                method, n_walks = "exact", None
+        if self.all_alike:
+            self._warn_of_one_value()
+        if n_walks and can_sample(system):
+            self._planned = n_rows * n_walks * (n_players - 1)
+            check_sampling(system, swaps.game(np.arange(1)))
+            walked = walk(swaps, system, n_walks, self._workflow.seed)
+            values, errors = self._cleaned(walked.values), self._cleaned(walked.errors)
+            margins = stdtrit(max(walked.n_walks - 2, 1), 0.975) * errors
+            return _Allocated(values, errors, margins, lambda: self._cleaned(walked.by_reference))
+
+        self._planned = n_rows * every_coalition
+        share_out = partial(allocate, method=method, random_state=self._workflow.seed)
+        result = share_out(swaps.game(np.arange(n_rows)), system)
+        errors = self._cleaned(result.standard_errors)
+        return _Allocated(
+            self._cleaned(result.values),
+            errors,
+            ndtri(0.975) * errors if errors.any() else None,
+            lambda: self._cleaned(share_out(swaps.game_of_references(), system).values),
+        )
+
+    def _cleaned(self, numbers: Floats) -> Floats:
+        """Where all rows have one value, the rounding of their bounds must not pass for a cause."""
+        slack = _ALIKE * np.abs(self._swaps.base).max() * self.all_alike
+        return np.where(np.abs(numbers) <= slack, 0.0, numbers)
+
+    def _warn_of_one_value(self) -> None:
+        name, remedy = self._question.value.name, "Try other rows or another `value`."
+        if name == "width":
+            remedy = (
+                "MAPIE's default score gives every row the same width. For widths that vary, use "
+                "ConformalizedQuantileRegressor, or conformity_score='residual_normalized'."
+            )
+        warn(
+            f"All rows have the same {name}, {self._swaps.own[0]:.4g}, so there is nothing to "
+            f"explain. {remedy} To see which features set that {name}, use `summary`."
+        )
+
+    def _advance(self, count: int) -> None:
+        self._predicted += count
+        self._call.check_deadline()
+        self._call.progress.allocating(min(self._predicted / max(self._planned, 1), 1))
+
+
+def _walks_of(method: str | Method) -> int | None:
+    """Plain permutation sampling becomes walks: each order gets one reference row."""
+    if isinstance(method, PermutationSampling) and not (method.tolerance or method.proposal):
+        return method.n_permutations
+    return None
+
+
+def _check_rows_stand_alone(workflow: Workflow, question: Question) -> None:
+    """Mixed rows are predicted in any order, so a row's value must not depend on its place."""
+    if workflow.needs_outcomes:
+        raise NothingToContrast(
+            "With `online`, a row's interval depends on the outcomes before it, and a mixed row "
+            "has no past. Build an explainer without `online` to contrast rows."
+        )
+    X = workflow.reference_rows[0]
+    forwards = own_values(workflow, question, X)
+    backwards = own_values(workflow, question, take(X, np.arange(X.shape[0])[::-1]))[::-1]
+    if not np.allclose(forwards, backwards, rtol=0, atol=1e-4 * np.abs(forwards).max()):
+        raise NothingToContrast(
+            f"`{workflow.naming.predictor}` gives a row another {question.value.name} when the "
+            "rows come in another order, so swapping columns cannot explain it. That happens if "
+            f"its {workflow.naming.output} are randomized, which you can switch off, or if its "
+            "model reads neighbouring rows."
+        )

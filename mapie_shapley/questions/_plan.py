@@ -1,0 +1,117 @@
+"""What would a call cost, and what would shorten it?"""
+
+import time
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from joblib import cpu_count
+
+from .._time_in_words import in_words
+from ..conformal.fits import time_fits
+from ..games import Strategy, choose_strategy, fewest_fits
+from ..results import import_shap
+from ._attribution import Sharing
+from ._budget import Budget
+
+_LONG_SECONDS = 60.0
+_FITS_PER_FEATURE = 10  # for a first answer
+_WORTH_ADVISING = 0.75  # the most that a remedy may leave of the fits
+_MOST_FITS = 2**22
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What ``explainer.plan`` returns.
+
+    Attributes
+    ----------
+    method : str
+        How the attributions would be computed.
+    n_fits : int
+        The fits that the explainer lacked, those that the plan has timed among them.
+    seconds : float
+        How long the call would take, within a factor of about two.
+    """
+
+    method: str
+    n_fits: int
+    seconds: float
+    _advice: tuple[str, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        head = f"Plan: {self.method}, {self.n_fits:,} fits, about {in_words(self.seconds)}."
+        if not self._advice:
+            return head
+        return "\n".join([f"{head} To shorten it:", *(f"- {line}" for line in self._advice)])
+
+
+def plan(sharing: Sharing, budget: Budget) -> Plan:
+    """The cost of ``explain``, judged from a few of its fits."""
+    inquiry, n_rows = sharing.inquiry, sharing.inquiry.question.X.shape[0]
+    strategy = sharing.strategy(budget.max_fits)
+    import_shap()  # or the call would spend seconds on it
+    start, n_before = time.perf_counter(), inquiry.pool.n_fits
+    with inquiry.pool.call() as call:
+        splits, coalitions = inquiry.splits(strategy.n_splits), sharing.coalitions(strategy)
+        timing = time_fits(inquiry.pool, splits, coalitions, inquiry.question, call)
+    n_kept, n_timed = sum(map(len, coalitions)) - timing.n_fits, inquiry.pool.n_fits - n_before
+    pace = (time.perf_counter() - start) / max(n_timed, 1)
+    if timing.n_fits > 2 * n_timed:  # the better guide, as it leaves out what is done only once
+        pace = timing.seconds / (timing.n_fits - n_timed)
+
+    def seconds_of(other: Strategy) -> float:
+        fitting = timing.seconds if other == strategy else pace * max(other.n_fits - n_kept, 0)
+        return fitting + other.seconds(n_rows)
+
+    chosen, n_fits = strategy, timing.n_fits
+    if budget.max_seconds is not None:
+        chosen = _largest_in_time(sharing, budget, seconds_of)
+        n_fits = n_fits if chosen == strategy else max(chosen.n_fits - n_kept, 0)
+    seconds, advice = seconds_of(chosen), []
+    if seconds >= _LONG_SECONDS and budget.max_seconds is None:
+        advice = _advice(sharing, chosen, budget, timing.n_cores, seconds / chosen.n_fits)
+    return Plan(chosen.name, n_fits, seconds, tuple(advice))
+
+
+def _largest_in_time(
+    sharing: Sharing, budget: Budget, seconds_of: Callable[[Strategy], float]
+) -> Strategy:
+    """Or the smallest, whose time then shows that the call would be refused."""
+    budgets = range(sharing.fewest_fits(), (budget.max_fits or _MOST_FITS) + 1)
+    in_time = bisect_right(
+        budgets, budget.max_seconds or 0.0, key=lambda n: seconds_of(sharing.strategy(n))
+    )
+    return sharing.strategy(budgets[max(in_time - 1, 0)])
+
+
+def _advice(
+    sharing: Sharing, strategy: Strategy, budget: Budget, n_cores: int, pace: float
+) -> list[str]:
+    """A remedy is named only if the strategy that it leads to takes clearly fewer fits."""
+    n_players, n_splits = len(sharing.inquiry.names), sharing.inquiry.n_splits
+    cheap, worthwhile = sharing.inquiry.pool.fits_are_cheap, _WORTH_ADVISING * strategy.n_fits
+
+    def helps(players: int, splits: int | None) -> bool:
+        if budget.max_fits is not None:
+            return False  # the budget would be spent all the same
+        other = choose_strategy(
+            sharing.method, players, sharing.system, cheap=cheap, n_splits=splits
+        )
+        return other.n_fits <= worthwhile
+
+    lines = []
+    fewest = fewest_fits(n_players, sharing.system, n_splits=n_splits)
+    if (fewer := max(_FITS_PER_FEATURE * n_players, fewest)) <= worthwhile:
+        instead = "" if strategy.automatic else ", in place of `method`"
+        lines.append(
+            f"Set a budget{instead}: max_fits={fewer} gives a first answer in about "
+            f"{in_words(fewer * pace)}, and `max_seconds` the best in a given time."
+        )
+    if n_cores < cpu_count():
+        lines.append(f"Pass n_jobs=-1 to use all {cpu_count()} cores, rather than {n_cores}.")
+    if n_splits is not None and n_splits > 4 and helps(n_players, n_splits // 2):
+        lines.append(f"Use fewer than {n_splits} `splits`, at the price of wider limits.")
+    if n_players > 4 and helps(2 * n_players // 3, n_splits):
+        lines.append(f"Join columns into {2 * n_players // 3} features, with `feature_groups`.")
+    return [*lines, "Use a quicker model, or a Dask cluster."]
