@@ -67,6 +67,7 @@ class Setup:
     family_arguments: Params = field(default_factory=dict)
     short_cuts: ShortCut = ShortCut.ALL  # those that may be used
     findings: dict = field(default_factory=dict)  # about the models; all splits share it
+    prepared: dict = field(default_factory=dict)  # steps fitted on these rows, while setting up
     simplify: Simplify = unchanged
     featureless: bool = False  # only the empty coalition will be fitted
 
@@ -74,7 +75,7 @@ class Setup:
         """MAPIE hands on the target as the user gave it, but makes an array of it for folds."""
         data = self.data
         y = data.targets_as_given[0] if self.settings.held_out else data.y_train
-        return self.training_on(data.X_train, y, self.fit_params)
+        return Training(data.X_train, y, self.fit_params, self.prepared, self.findings)
 
     def training_on(self, X: Table, y: Target, fit_params: Params) -> Training:
         return Training(X, y, fit_params, findings=self.findings)

@@ -33,6 +33,7 @@ class AdapterBuilder:
     family_arguments: Params
     seed: int
     findings: dict = field(default_factory=dict)
+    prepared: dict[tuple[str, bool], dict] = field(default_factory=dict)  # by split and tables
 
     def featureless(self, split: Split = OWN_SPLIT) -> Adapter:
         """A plain adapter that has fitted nothing of the user's, and serves the empty coalition.
@@ -56,6 +57,11 @@ class AdapterBuilder:
             return next(kind for kind in self.family if kind.suits(setup))(setup)
         except (Unexplainable, StepFailed) as error:
             raise StepFailed(f"`{self.family[-1].naming.predictor}`: {error}") from error.__cause__
+
+    def forget_prepared(self) -> None:
+        """The adapters of one split share the steps that they fit, which take much memory."""
+        while self.prepared:
+            self.prepared.popitem()[1].clear()
 
     @cached_property
     def _settings_with_habits(self) -> Settings:
@@ -93,6 +99,7 @@ class AdapterBuilder:
             family_arguments=self.family_arguments,
             short_cuts=short_cuts,
             findings=self.findings,
+            prepared=self.prepared.setdefault((split.key, simplify is unchanged), {}),
             simplify=simplify,
         )
 

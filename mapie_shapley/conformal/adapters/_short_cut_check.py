@@ -112,7 +112,8 @@ class _PlainWay:
             if batch is not None:
                 ours = np.vstack([read(channel)[index] for channel in range(len(plain))])
                 yield from self._compare(ours, columns, batch.tolerance)
-            if batch is None or adapter.short_cuts & ~ShortCut.PLAIN_TABLES:
+            # Beside a batch, only the full coalition gets a fit of its own.
+            if batch is None or (columns.all() and adapter.short_cuts & ~ShortCut.PLAIN_TABLES):
                 single = _predict(adapter, columns, prepared, len(plain))
                 yield from self._compare(single.channels, columns, _TOLERANCE)
                 if single.needed.any():
@@ -147,7 +148,9 @@ def _plain_ways(
     data, splits = builder.data, [OWN_SPLIT]
     if may_sample and len(data.y_train) > _MANY_ROWS:
         splits.insert(0, small_sample(data, _SAMPLE_ROWS))
-    coalitions = data.columns_of(_telling_coalitions(len(data.player_names)))
+    # One plain fit takes as long as a hundred by least squares.
+    n_halves = 1 if ShortCut.LEAST_SQUARES in taken else 2
+    coalitions = data.columns_of(_telling_coalitions(len(data.player_names), n_halves))
     # A model may refuse the user's table for its names or types, and take a plain one.
     tables = dict.fromkeys([ShortCut.NONE, taken & ShortCut.PLAIN_TABLES])
     for split, short_cuts in product(splits, tables):
@@ -163,10 +166,9 @@ def _plain_ways(
     return []
 
 
-def _telling_coalitions(n_players: int) -> Bools:
-    """The last player alone, every other one, the rest, and all: from the smallest to the full."""
+def _telling_coalitions(n_players: int, n_halves: int) -> Bools:
+    """The last player alone, every other player, perhaps the rest, and last all of them."""
     players = np.arange(n_players)
-    chosen = np.unique(
-        [players == players[-1], players % 2 == 0, players % 2 == 1, players >= 0], axis=0
-    )
-    return chosen[np.argsort(chosen.sum(axis=1), kind="stable")][int(n_players == 1) :]
+    halves = [players % 2 == parity for parity in range(min(n_halves, n_players))]
+    chosen = np.unique([players == players[-1], *halves, players >= 0], axis=0)
+    return chosen[np.argsort(chosen.sum(axis=1), kind="stable")]

@@ -145,9 +145,11 @@ class Workflow:
                 self._checked = checked_adapter(
                     self._builder, self._offered, self.reference, may_sample=may_sample
                 )
-        if split.key == OWN_SPLIT.key:
-            return self._checked
-        return self._builder.adapter(split, short_cuts_of(self._checked))
+        adapter = self._checked
+        if split.key != OWN_SPLIT.key:
+            adapter = self._builder.adapter(split, short_cuts_of(adapter))
+        self._builder.forget_prepared()
+        return adapter
 
     @property
     def own_adapter(self) -> Adapter:

@@ -1,6 +1,7 @@
 """The checks that every adapter has to pass. A new family adds its line to CASES."""
 
 import pickle
+import pickletools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -32,6 +33,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
+from mapie_shapley.conformal.adapters import OWN_SPLIT
 from mapie_shapley.conformal.adapters.families._registry import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings(
@@ -216,7 +218,7 @@ def result_of(name):
 
 
 def test_every_adapter_has_a_case():
-    tried = {type(result_of(name)[0]._pool.workflow.own_adapter) for name in CASES}
+    tried = {type(result_of(name)[0]._pool.workflow.adapter(OWN_SPLIT)) for name in CASES}
     tried |= {type(result_of(name)[0]._pool.workflow._featureless) for name in CASES}
     wanted = {kind for family in FAMILIES.values() for kind in family}
     assert {
@@ -236,6 +238,33 @@ def test_equals_the_plain_loop(name):
     assert np.ptp(table, axis=0).max() > 0.1
     assert_allclose(result.values, by_orders(np.array(table, float)), rtol=0, atol=case.tolerance)
     assert explainer.n_fits == 8
+
+
+@every_case
+def test_without_short_cuts_mapie_fits_every_coalition_to_the_same_result(name):
+    case = CASES[name]
+    data, X_test = data_of(case)
+    explainer = explainer_of(case, data, short_cuts=False)
+    result = explain(case, explainer, X_test)
+    assert_allclose(result.values, result_of(name)[1].values, rtol=0, atol=case.tolerance)
+    adapter = explainer._pool.workflow.adapter(OWN_SPLIT)
+    assert not adapter.short_cuts and adapter.batch() is None
+
+
+@every_case
+def test_the_predictor_for_some_columns_is_the_loops(name):
+    case, mask = CASES[name], np.array([True, False, True])
+    data, X_test = data_of(case)
+    X, y, X_held_out, y_held_out = data
+    cut = None if X_held_out is None else columns(X_held_out, mask)
+    expected = case.build(columns(X, mask), y, cut, y_held_out, mask)
+    pickled = pickle.dumps(result_of(name)[0]._pool.workflow.predictor(mask))
+    predictor, rows = pickle.loads(pickled), columns(X_test, mask)
+    assert type(predictor) is type(expected)
+    assert_allclose(value_of(case, predictor, rows), value_of(case, expected, rows), atol=1e-6)
+    modules = [text for _, text, _ in pickletools.genops(pickled) if isinstance(text, str)]
+    # A conditional predictor's feature map is rewritten for the columns, as a model's steps are.
+    assert "conditional" in name or not [each for each in modules if "mapie_shapley" in each]
 
 
 @every_case
@@ -280,7 +309,7 @@ def test_array_equals_frame(name):
 def test_it_pickles_with_its_fits(name):
     case, (explainer, result) = CASES[name], result_of(name)
     loaded = pickle.loads(pickle.dumps(explainer))
-    loaded._pool.workflow.own_adapter.fit = None  # so that a refit would fail
+    loaded._pool.workflow.adapter(OWN_SPLIT).fit = None  # so that a refit would fail
     assert_array_equal(explain(case, loaded, data_of(case)[1]).values, result.values)
     assert loaded.n_fits == 8
 

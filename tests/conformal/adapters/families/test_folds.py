@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from oracle import columns, make_data, subsets
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import KFold, PredefinedSplit, ShuffleSplit, TimeSeriesSplit
 
 from mapie_shapley import ConformalExplainer
 
@@ -60,7 +60,7 @@ def test_unscored_rows_bring_one_warning_and_the_same_intervals(name):
         assert_allclose(np.swapaxes(actual, 0, 1), expected, rtol=0, atol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore:.*(at least one point|NaN|empty slice|invalid value)")
 def test_minmax_with_unscored_rows_names_the_cause():
     regressor = CrossConformalRegressor(method="minmax", cv=SHUFFLES)
     with pytest.raises(ValueError, match=r"'minmax'.*never hold out"):
@@ -80,3 +80,20 @@ def test_a_generator_in_place_of_a_seed_is_warned_of_before_any_fit():
     regressor = CrossConformalRegressor(cv=3, random_state=np.random.RandomState(0))
     with pytest.warns(UserWarning, match="no integer seed.*too narrow"):
         ConformalExplainer(regressor, X, Y)(X_TEST)
+
+
+class FirstHalf(KFold):
+    """Folds that are written out, whatever rows it is given."""
+
+    def split(self, X, y=None, groups=None):
+        first, second = np.split(np.arange(len(Y)), 2)
+        yield from [(first, second), (second, first)]
+
+
+@pytest.mark.parametrize("cv", [PredefinedSplit(np.arange(len(Y)) % 2), FirstHalf(2)])
+def test_folds_that_are_tied_to_the_rows_refuse_other_rows(cv):
+    explainer = ConformalExplainer(CrossConformalRegressor(Ridge(), cv=cv), X, Y)
+    with pytest.raises(ValueError, match=rf"`splits`.*{type(cv).__name__} are tied to the rows"):
+        explainer(X_TEST, splits=ShuffleSplit(2, random_state=0))
+    assert explainer.n_fits == 0
+    assert explainer._pool.workflow.half_samples(3) == []

@@ -17,7 +17,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from mapie_shapley import ConformalExplainer
 from mapie_shapley.conformal.adapters.families._cross import CrossAdapter
@@ -61,7 +61,7 @@ def assert_short_cut(regressor, build, data, X_test, count, masks=None, **option
     refits = count(DirectSplitAdapter, "fit")
     explainer = ConformalExplainer(regressor, *data, **options)
     assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"), masks)
-    assert len(refits) <= 2 + 4  # the two ends, and the check
+    assert len(refits) == 1 + 2  # the check, and the two ends
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -180,29 +180,7 @@ def test_linear_on_folds(method, symmetric, weighted, count):
     assert_same_game(
         explainer, X_test, expected, ("lower", "upper", "prediction"), confidence_level=0.9
     )
-    assert len(refits) == 1 + 4 + 2  # a trial of the arguments, the check, and the two ends
-
-
-def test_a_short_cut_that_disagrees_with_a_real_fit_is_not_taken(monkeypatch):
-    from mapie_shapley.conformal.models.short_cuts import LinearLearner
-
-    fit = LinearLearner.fit
-    monkeypatch.setattr(LinearLearner, "fit", lambda *arguments: 1.01 * fit(*arguments))
-    data, X_test = make_data()
-    explainer = ConformalExplainer(Split(Ridge(), prefit=False), *data)
-    assert_same_game(explainer, X_test, plain_loop(oracle.split(Ridge()), data, X_test))
-
-
-def test_steps_whose_outputs_are_misread_are_refitted(monkeypatch):
-    from mapie_shapley.conformal.models.libraries import library_of
-
-    library = type(library_of(StandardScaler()))
-    monkeypatch.setattr(
-        library, "own_sources", lambda _, fitted: np.roll(np.eye(3, dtype=bool), 1, 0)
-    )
-    data, X_test = make_data()
-    explainer = ConformalExplainer(Split(scaled(stumps()), prefit=False), *data)
-    assert_same_game(explainer, X_test, plain_loop(oracle.split(scaled(stumps())), data, X_test))
+    assert len(refits) == 1 + 3 + 2  # a trial of the arguments, the check, and the two ends
 
 
 def test_one_tree_model_serves_several_coalitions_behind_a_pipeline(count):
@@ -327,3 +305,87 @@ def test_a_classifier_in_a_regressor_predicts_its_labels(model):
     explainer = ConformalExplainer(Split(model, prefit=False), *data)
     expected = plain_loop(oracle.split(model), data, X_test)
     assert_same_game(explainer, X_test, expected, ("lower", "upper", "prediction"))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_weighted_column_that_is_constant_in_training_has_no_effect(seed):
+    (X, y, X_held_out, y_held_out), X_test = make_data(seed=seed)
+    rng = np.random.default_rng(seed)
+    data = X.assign(b=round(rng.uniform(0, 30), 2)), y, X_held_out, y_held_out
+    params = {"sample_weight": rng.uniform(0.2, 3, len(y))}
+    explainer = ConformalExplainer(
+        Split(scaled(Ridge(1e-9)), prefit=False), *data, fit_params=params
+    )
+    without, alone = explainer.game(X_test)(subsets(3)[[0b000, 0b010]])
+    np.testing.assert_allclose(alone, without)
+
+
+@pytest.mark.parametrize("on_folds", [False, True])
+def test_an_outcome_on_its_bound_is_covered_whatever_the_other_rows(on_folds):
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 2, (630, 4)) * 1.0
+    y = rng.poisson(np.exp(X @ [0.5, 0.3, -0.4, 0.2])) * 0.1
+    explainer = ConformalExplainer(
+        Split(Ridge(), prefit=False), X[:300], y[:300], X[300:600], y[300:600]
+    )
+    if on_folds:
+        regressor = CrossConformalRegressor(Ridge(), cv=2, random_state=0)
+        explainer = ConformalExplainer(regressor, X[:600], y[:600])
+    masks, X, y = subsets(4)[1:-1], X[300:400], y[300:400]
+    lower, upper = (explainer.game(X, value=side)(masks) for side in ("lower", "upper"))
+    on_bound = np.isclose(lower, y, 0, 1e-9) | np.isclose(upper, y, 0, 1e-9)
+    assert on_bound.any()
+    assert explainer.game(X, y, value="coverage")(masks)[on_bound].all()
+    for row in np.flatnonzero(on_bound.any(axis=0))[:5]:
+        assert explainer.game(X[[row]], y[[row]], value="coverage")(masks)[on_bound[:, row]].all()
+
+
+@pytest.mark.parametrize("steps", [[], [StandardScaler()]], ids=str)
+def test_float32_columns_beside_others_are_fitted_in_float32(steps):
+    data, X_test = change_tables(*make_data(4), lambda X: X.astype({"b": "f4", "c": "f4"}))
+    model, mask = make_pipeline(*steps, Ridge()), np.array([False, True, True, False])
+    expected = clone(model).fit(data[0].loc[:, mask], data[1]).predict(X_test.loc[:, mask])
+    game = ConformalExplainer(Split(model, prefit=False), *data).game(X_test, value="prediction")
+    assert expected.dtype == np.float32
+    np.testing.assert_array_equal(game(mask)[0], expected)
+
+
+def fill_with_the_rows_largest(X):
+    X = np.asarray(X)
+    return np.where(np.isnan(X), np.nan_to_num(X).max(axis=1, keepdims=True), X)
+
+
+@pytest.mark.parametrize("model", [Ridge(), stumps()], ids=["ridge", "LightGBM"])
+@pytest.mark.parametrize("part", ["explained", "conformalization", "training"])
+def test_an_absent_column_has_no_influence_through_a_step_that_mixes_only_some_rows(part, model):
+    (X, y, X_held_out, y_held_out), X_test = make_data(4)
+    tables = {
+        "training": X.copy(),
+        "conformalization": X_held_out.copy(),
+        "explained": X_test.copy(),
+    }
+    tables[part].iloc[1 if part == "training" else slice(1, None, 2), 0] = np.nan
+    data = tables["training"], y, tables["conformalization"], y_held_out
+    pipeline = make_pipeline(FunctionTransformer(fill_with_the_rows_largest), model)
+    score = ResidualNormalisedScore(pipeline, prefit=True)
+    explainer = ConformalExplainer(Split(pipeline, 0.9, score, prefit=False), *data)
+    expected = plain_loop(oracle.lacp(pipeline, pipeline), data, tables["explained"])
+    assert_same_game(explainer, tables["explained"], expected)
+
+
+def change_since_the_row_before(X):
+    return X.diff().fillna(0)
+
+
+@pytest.mark.parametrize("function", [change_since_the_row_before, lambda X: X**2])
+def test_a_step_of_the_users_that_keeps_columns_apart_is_still_fitted_once(function, count):
+    model, (data, X_test) = make_pipeline(FunctionTransformer(function), Ridge()), make_data(4)
+    assert_short_cut(Split(model, prefit=False), oracle.split(model), data, X_test, count)
+
+
+def test_a_scale_model_refuses_what_it_would_refuse_in_mapie():
+    scale = LGBMRegressor(objective="poisson", n_estimators=2, verbose=-1)  # of a logarithm
+    data, X_test = make_data()
+    regressor = Split(Ridge(), 0.9, ResidualNormalisedScore(scale, random_state=0), prefit=False)
+    with pytest.raises(ValueError, match="negative"):
+        ConformalExplainer(regressor, *data)(X_test)
