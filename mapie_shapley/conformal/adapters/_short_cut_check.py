@@ -4,8 +4,10 @@ No short cut checks itself. What they give together is compared on a few coaliti
 makes a difference is switched off.
 """
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -13,14 +15,17 @@ import numpy as np
 from ..._coalitions import Bools, Floats
 from ..._logging import Attempt, logger
 from ..models.short_cuts import ShortCut
+from ..tables import Data
 from ._adapter import MAIN, Adapter, Prepared, Request
 from ._builder import AdapterBuilder
-from ._resplitting import OWN_SPLIT, Split, small_sample
+from ._resplitting import OWN_SPLIT, small_sample
 
 _TOLERANCE = 1e-6  # of the width
 _ROUNDING = 1e-11  # of a bound, which is all that is left to go by where the width is zero
 # With more training rows than this, most of the comparison is made on a sample.
 _MANY_ROWS, _SAMPLE_ROWS = 5_000, 2_000
+
+_Build = Callable[[ShortCut], Adapter]  # one split's adapter, which may take these short cuts
 
 
 def short_cuts_of(adapter: Adapter) -> ShortCut:
@@ -28,48 +33,60 @@ def short_cuts_of(adapter: Adapter) -> ShortCut:
     return adapter.short_cuts | (ShortCut.NONE if batch is None else batch.short_cuts)
 
 
+@dataclass(frozen=True)
+class _Verdict:
+    """The adapter to use, and the short cuts that it does without because of a ``fault``."""
+
+    adapter: Adapter
+    faulty: ShortCut = ShortCut.NONE
+    fault: str = ""
+
+
 def checked_adapter(
     builder: AdapterBuilder, offered: ShortCut, request: Request, *, may_sample: bool
 ) -> Adapter:
     """The user's own split, with those short cuts that give MAPIE's numbers on these rows."""
-    first, taken = None, offered
-    with Attempt("setting up the short cuts") as setting_up:
-        first = builder.adapter(OWN_SPLIT, offered)
-        taken = short_cuts_of(first)
+    build, taken = cache(partial(builder.adapter, OWN_SPLIT)), offered
+    with Attempt("setting up the short cuts"):
+        taken = short_cuts_of(build(offered))
     if not taken:
-        return _reported(first or builder.adapter(OWN_SPLIT, taken), offered)
-    if not (plain_ways := _plain_ways(builder, request, taken, may_sample)):
-        fallback = builder.adapter(OWN_SPLIT, taken & ShortCut.PLAIN_TABLES)
-        return _reported(fallback, offered, taken, "MAPIE itself fails on all features")
+        verdict = _Verdict(build(offered))
+    else:
+        start = time.perf_counter()
+        builds: list[_Build] = [build]
+        if may_sample and len(builder.data.y_train) > _MANY_ROWS:
+            builds.insert(0, partial(builder.adapter, small_sample(builder.data, _SAMPLE_ROWS)))
+        verdict = _judge(build, offered, taken, _plain_ways(builds, request, taken, builder.data))
+        logger.info("Comparing the short cuts with MAPIE took %.3f s.", time.perf_counter() - start)
+    kept = short_cuts_of(verdict.adapter)
+    logger.info("Short cuts that are on: %s%s.", kept, "" if offered else ", as was asked")
+    for each in offered & ~kept:
+        reason = verdict.fault if each in verdict.faulty else f"it needs {each.requirement}"
+        logger.info("The short cut '%s' is off, because %s.", each, reason)
+    return verdict.adapter
 
-    def fault_of(adapter: Adapter) -> str | None:
+
+def _judge(
+    build: _Build,
+    offered: ShortCut,
+    taken: ShortCut,
+    plain_ways: list["_PlainWay"],
+) -> _Verdict:
+    """Tries all that are ``taken``, then all but each one, and last none."""
+    if not plain_ways:
+        return _Verdict(build(taken & ShortCut.PLAIN_TABLES), taken, "MAPIE fails on all features")
+
+    def fault_of(short_cuts: ShortCut) -> str:
         with Attempt("trying the short cuts") as attempt:
-            return next((f for way in plain_ways for f in way.differences(builder, adapter)), None)
+            return next((found for way in plain_ways for found in way.differences(short_cuts)), "")
         return f"it fails with {attempt.error!r}"
 
-    fault = f"it fails with {setting_up.error!r}"
-    if first is not None and setting_up.error is None:
-        if (found := fault_of(first)) is None:
-            return _reported(first, offered)
-        fault = found
+    if not (fault := fault_of(offered)):
+        return _Verdict(build(offered))
     for suspect in taken:
-        with Attempt(f"doing without {suspect}"):
-            adapter = builder.adapter(OWN_SPLIT, taken & ~suspect)
-            if fault_of(adapter) is None:
-                return _reported(adapter, offered, suspect, fault)
-    fallback = builder.adapter(OWN_SPLIT, plain_ways[0].adapter.short_cuts)
-    return _reported(fallback, offered, taken, fault)
-
-
-def _reported(
-    adapter: Adapter, offered: ShortCut, faulty: ShortCut = ShortCut.NONE, fault: str = ""
-) -> Adapter:
-    taken = short_cuts_of(adapter)
-    logger.info("Short cuts that are on: %s%s.", taken, "" if offered else ", as was asked")
-    for each in offered & ~taken:
-        reason = fault if each in faulty else f"it needs {each.requirement}"
-        logger.info("The short cut '%s' is off, because %s.", each, reason)
-    return adapter
+        if not fault_of(taken & ~suspect):
+            return _Verdict(build(taken & ~suspect), suspect, fault)
+    return _Verdict(build(plain_ways[0].adapter.short_cuts), taken, fault)
 
 
 @dataclass(frozen=True)
@@ -83,10 +100,16 @@ class _Prediction:
 class _PlainWay:
     """MAPIE's own predictions for ``request`` under one split, to compare on ``coalitions``."""
 
-    def __init__(self, split: Split, adapter: Adapter, request: Request, coalitions: Bools) -> None:
-        self.split, self.adapter = split, adapter
-        self._request, self._coalitions = request, coalitions
-        self._prepared = adapter.prepare(request)
+    def __init__(
+        self,
+        build: _Build,
+        tables: ShortCut,
+        request: Request,
+        coalitions: Bools,
+    ) -> None:
+        self.adapter = build(tables)
+        self._build, self._request, self._coalitions = build, request, coalitions
+        self._prepared = self.adapter.prepare(request)
         self._known: dict[bytes, Floats | None] = {}
 
     def channels(self, columns: Bools) -> Floats | None:
@@ -98,10 +121,9 @@ class _PlainWay:
                 self._known[key] = self.adapter.predict(predictor, columns, self._prepared, MAIN)
         return self._known[key]
 
-    def differences(self, builder: AdapterBuilder, own: Adapter) -> Iterator[str]:
-        """Says where the short cuts of ``own``, which has the user's split, give other numbers."""
-        is_own = self.split is OWN_SPLIT
-        adapter = own if is_own else builder.adapter(self.split, short_cuts_of(own))
+    def differences(self, allowed: ShortCut) -> Iterator[str]:
+        """Says where an adapter with these short cuts gives other numbers."""
+        adapter = self._build(allowed)
         prepared, batch = adapter.prepare(self._request), adapter.batch()
         if batch is not None:
             fits = batch.fit(self._coalitions)
@@ -142,27 +164,23 @@ def _predict(adapter: Adapter, columns: Bools, prepared: Prepared, n_channels: i
 
 
 def _plain_ways(
-    builder: AdapterBuilder, request: Request, taken: ShortCut, may_sample: bool
+    builds: list[_Build], request: Request, taken: ShortCut, data: Data
 ) -> list[_PlainWay]:
-    """Empty if MAPIE fails on all columns."""
-    data, splits = builder.data, [OWN_SPLIT]
-    if may_sample and len(data.y_train) > _MANY_ROWS:
-        splits.insert(0, small_sample(data, _SAMPLE_ROWS))
-    # One plain fit takes as long as a hundred by least squares.
-    n_halves = 1 if ShortCut.LEAST_SQUARES in taken else 2
-    coalitions = data.columns_of(_telling_coalitions(len(data.player_names), n_halves))
+    """``builds`` are for the sample, if any, and the own split. Empty if MAPIE fails on both."""
+    # One half will do where a plain fit takes as long as a hundred of ours, or little is at stake.
+    fits_each = ShortCut.DIRECT_SCORES in taken and ShortCut.LEAST_SQUARES not in taken
+    coalitions = data.columns_of(_telling_coalitions(len(data.player_names), 1 + fits_each))
     # A model may refuse the user's table for its names or types, and take a plain one.
     tables = dict.fromkeys([ShortCut.NONE, taken & ShortCut.PLAIN_TABLES])
-    for split, short_cuts in product(splits, tables):
+    for build, short_cuts in product(builds, tables):
         with Attempt("setting up the plain way"):
-            way = _PlainWay(split, builder.adapter(split, short_cuts), request, coalitions)
+            way = _PlainWay(build, short_cuts, request, coalitions)
             if way.channels(coalitions[-1]) is None:
                 continue
-            if split is OWN_SPLIT:
+            if build is builds[-1]:
                 return [way]
             # Some faults show only on many rows, and a single feature is quick even there.
-            own = builder.adapter(OWN_SPLIT, short_cuts)
-            return [way, _PlainWay(OWN_SPLIT, own, request, coalitions[:1])]
+            return [way, _PlainWay(builds[-1], short_cuts, request, coalitions[:1])]
     return []
 
 

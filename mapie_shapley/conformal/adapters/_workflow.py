@@ -26,6 +26,7 @@ from .families import Family, as_mapie_class, check_family_arguments, levels_of,
 from .values import Value
 
 _REFERENCE_ROWS = 64
+_REFERENCE_ROWS_ONE_BY_ONE = 6  # a predictor that learns from outcomes pays for each row
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,7 +196,8 @@ class Workflow:
         X, y = data.X_conformalize, data.y_conformalize
         if X is None:
             X, y = data.X_train, data.y_train
-        rows = np.unique(np.linspace(0, len(y) - 1, _REFERENCE_ROWS).astype(int))
+        count = _REFERENCE_ROWS_ONE_BY_ONE if self.needs_outcomes else _REFERENCE_ROWS
+        rows = np.unique(np.linspace(0, len(y) - 1, count).astype(int))
         return take(X, rows), y[rows]
 
     @property

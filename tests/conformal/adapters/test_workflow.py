@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|are empty|valid featu
 
 DATA, X_TEST = make_data()
 CLASSES, _ = make_classes()
-WEIGHTS = {"sample_weight": np.linspace(0.5, 2, len(DATA[1]))}
+WEIGHTS = {"sample_weight": np.linspace(0.5, 2, len(DATA[1]) + len(DATA[3]))}
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def scaled(model):
 
 
 def with_scale_model(X, y, X_held_out, y_held_out):
-    model = Ridge().fit(X, y, **WEIGHTS)
+    model = Ridge().fit(X, y, WEIGHTS["sample_weight"][: len(y)])
     score = ResidualNormalisedScore(Ridge().fit(X, np.abs(y - model.predict(X))), prefit=True)
     return Split(model, 0.9, score).conformalize(X_held_out, y_held_out)
 
