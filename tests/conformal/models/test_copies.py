@@ -106,6 +106,7 @@ def test_a_copy_draws_the_same_every_time_and_not_from_the_global_stream(model):
 
 
 @pytest.mark.parametrize("target", [y, y > 9], ids=["numbers", "classes"])
+@pytest.mark.filterwarnings("ignore:`TargetEncoder.shuffle`")
 def test_a_target_encoder_draws_the_folds_of_its_seed(target):
     np.testing.assert_array_equal(
         copy_of(TargetEncoder()).fit_transform(X.round(), target),
@@ -210,6 +211,25 @@ def test_boosting_keeps_the_seed_that_it_drew_from_a_generator(make, generator):
     np.testing.assert_array_equal(predictions(copy_of(model)), model.predict(X + 0.1))
 
 
+@pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
+@pytest.mark.parametrize(
+    "around",
+    [
+        lambda model: model,
+        lambda model: make_pipeline(StandardScaler(), model),
+        lambda model: VotingRegressor([("only", model)]),
+    ],
+)
+def test_unfitted_xgboost_draws_what_its_clone_would_and_leaves_the_generator(around, generator):
+    def model(seed):
+        return around(xgb(subsample=0.5, random_state=seed))
+
+    seed = generator(0)
+    fresh = copy_of(model(seed))
+    assert quantile_level(model(seed), -1) == -1 and seed.random() == generator(0).random()
+    np.testing.assert_array_equal(predictions(fresh), predictions(model(generator(0))))
+
+
 def test_xgboosts_early_stopping_forgets_the_users_fit():
     stopping = pytest.importorskip("xgboost").callback.EarlyStopping(rounds=1)
     params = {"eval_set": [(X, y)], "verbose": False}
@@ -272,6 +292,11 @@ class StartsAtZero(RegressorMixin, BaseEstimator):
         return np.full(len(X), self.level)
 
 
+class AnswersNone(StartsAtZero):
+    def predict(self, X):
+        return super().predict(X) if "level" in vars(self) else None
+
+
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
@@ -283,7 +308,7 @@ class StartsAtZero(RegressorMixin, BaseEstimator):
     ],
 )
 def test_models_that_cannot_be_refitted_are_refused(model, cause):
-    with pytest.raises(TypeError, match=f"`classifier`.*{cause}"):
+    with pytest.raises(TypeError, match=f"`classifier`.*{cause}.*conformalized classifier"):
         refittable_copy(model, X[:2], 0, "classifier")
 
 
@@ -293,6 +318,7 @@ def test_models_that_cannot_be_refitted_are_refused(model, cause):
         GaussianProcessRegressor(alpha=1.0, optimizer=None),
         make_pipeline(Normalizer(), GaussianProcessRegressor(alpha=1.0, optimizer=None)),
         StartsAtZero(),
+        AnswersNone(),
         DummyRegressor(),
     ],
 )

@@ -33,7 +33,7 @@ from ._unknown_steps import held_predictor
 from ._wrappers import Reordered
 
 _SAMPLE_SIZES = (200, 2_000)  # the second is for a model that fails on the first
-_MOST_PLACES = 16
+_MOST_PLACES = 32  # so that all trials stay within some 50 fits
 _MOST_COLUMNS_LOOKED_AT = 50
 _OTHER_SEEDS = (1, 2, 3)
 # Moving a column matters if the predictions change by more than both of these.

@@ -13,6 +13,13 @@ from sklearn.base import clone
 from mapie_shapley.conformal.models._copies import quiet_fit_params
 from mapie_shapley.conformal.models.libraries import CannotRewrite, CoalitionColumns, library_of
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:categorical_feature keyword has been found",
+    "ignore:X does not have valid feature names",
+    "ignore:The argument 'eval_set' is deprecated",
+    "ignore:.*`feature_weights` in `fit` method is deprecated",
+)
+
 SIGNS = {"a": -1, "b": 1, "c": 0}
 WEIGHTS = {"a": 0.1, "b": 1.0, "c": 3.0}
 

@@ -12,6 +12,10 @@ from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, StandardScaler
 from mapie_shapley.conformal.models._copies import refittable_copy
 from mapie_shapley.conformal.models.libraries import CannotRewrite, Reads, library_of
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The inplace keyword", "ignore:Could not infer format", "ignore:Series.dt.dayofweek"
+)
+
 
 def among(wanted, names):
     return [name for name in wanted if name in names]

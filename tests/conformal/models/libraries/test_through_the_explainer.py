@@ -21,6 +21,10 @@ from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScale
 
 from mapie_shapley import ConformalExplainer
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The inplace keyword", "ignore:Could not infer format"
+)
+
 
 def new(path, *args, **params):
     module, _, kind = path.rpartition(".")

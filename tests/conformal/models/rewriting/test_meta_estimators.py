@@ -24,6 +24,10 @@ from sklearn.utils.validation import has_fit_parameter
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:No features were selected", "ignore:No categorical columns found"
+)
+
 NUMBERS = make_data()
 EMPTY = change_tables(*NUMBERS, lambda X: X.assign(b=np.nan))
 SOME = oracle.subsets(3)[1:]

@@ -353,13 +353,15 @@ def test_positions_behind_a_step_that_widens_each_column():
 def test_validation_data_behind_a_step_that_mixes_columns_is_refused():
     regressor = Split(Pipeline([("pca", PCA()), ("m", boosted())]), prefit=False)
     with pytest.raises(ValueError, match=r"`fit_params`.*PCA.*pass a function"):
-        ConformalExplainer(regressor, *NUMBERS[0], fit_params=stopping(NUMBERS[0][0], "m__"))
+        ConformalExplainer(regressor, *NUMBERS[0], fit_params=stopping(NUMBERS[0][0], "m__"))(
+            NUMBERS[1]
+        )
 
 
 def test_positions_behind_a_step_that_chooses_columns_are_refused():
     model = make_pipeline(SelectKBest(f_regression, k=2), histogram(monotonic_cst=[1, 0]))
     with pytest.raises(ValueError, match=r"SelectKBest before it.*pass a function"):
-        ConformalExplainer(Split(model, prefit=False), *NUMBERS[0])
+        ConformalExplainer(Split(model, prefit=False), *NUMBERS[0])(NUMBERS[1])
 
 
 def test_a_column_that_is_never_read_gets_nothing_under_a_target_transform():

@@ -152,6 +152,7 @@ def test_names_still_hold_on_a_fold_that_lacks_a_label(later):
     check_folds(RARE, write)
 
 
+@pytest.mark.filterwarnings("ignore:k=2 is greater")
 def test_names_behind_a_step_that_chooses():
     def write(columns):
         steps = (SelectKBest(f_regression, k=2), splines(columns), forest())
@@ -245,7 +246,7 @@ def test_a_model_that_keeps_column_positions_within_it():
 def test_such_a_model_is_refused_if_a_constant_could_become_the_target():
     encode = make_column_transformer((TargetEncoder(), ["b"]), remainder="passthrough")
     with pytest.raises(ValueError, match=r"Bundle.*TargetEncoder.*pass a function"):
-        ConformalExplainer(Split(Bundle(encode, Ridge()), prefit=False), *TEXT[0])
+        ConformalExplainer(Split(Bundle(encode, Ridge()), prefit=False), *TEXT[0])(TEXT[1])
 
 
 def test_a_wide_table_is_probed_by_halves():

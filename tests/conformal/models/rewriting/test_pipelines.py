@@ -11,6 +11,7 @@ from mapie.regression import CrossConformalRegressor
 from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose
 from oracle import assert_same_game, change_tables, make_data, plain_loop
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, clone
 from sklearn.compose import ColumnTransformer, make_column_transformer
 from sklearn.decomposition import PCA
@@ -27,6 +28,7 @@ from sklearn.preprocessing import (
     MinMaxScaler,
     OneHotEncoder,
     PolynomialFeatures,
+    QuantileTransformer,
     SplineTransformer,
     StandardScaler,
     TargetEncoder,
@@ -35,6 +37,7 @@ from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
 from mapie_shapley import ConformalExplainer
+from mapie_shapley.conformal.models.rewriting import Training, read_model
 
 NUMBERS = make_data()
 TEXT = change_tables(
@@ -388,7 +391,7 @@ def test_a_step_with_no_way_back_is_named(data, step, cause):
     with pytest.raises(
         ValueError, match=rf"`regressor`: the step 'mine'.*{cause}.*pass a function"
     ):
-        ConformalExplainer(Split(model, prefit=False), *data)
+        ConformalExplainer(Split(model, prefit=False), *data)(data[0])
 
 
 class Constrained(RegressorMixin, BaseEstimator):
@@ -469,4 +472,31 @@ def test_random_pipelines(seed):
 
     data, X_test = make_data(4, seed=seed)
     explainer = ConformalExplainer(Split(write(data[0]), prefit=False), *data)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(write), data, X_test))
+
+
+def tree_of(model, X):
+    return read_model(model, DummyRegressor(), Training(X, np.arange(X.shape[0]) % 7, {})).tree
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_density_on_the_threshold_gives_the_format_that_scikit_learn_chooses(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({f"c{i}": rng.integers(k, size=100) for i, k in enumerate([2, 3, 4, 5, 5, 8])})
+    X.insert(0, "n", rng.poisson(1.5, 100))
+    encode = make_column_transformer(("passthrough", ["n"]), remainder=OneHotEncoder())
+    node = tree_of(make_pipeline(encode, Ridge()), X).steps[0][1]
+    for present in (np.arange(7) < 6, np.arange(7) > 0):  # the first has 6 of 20 cells, or 0.3
+        expected = clone(encode).set_params(transformers=encode.transformers[: int(present[0])])
+        output = expected.fit_transform(X.loc[:, present])
+        assert node.gives_sparse(node.outputs(present)) == sparse.issparse(output)
+
+
+def test_a_step_that_samples_sparse_columns_in_turn_is_fitted_for_each_coalition():
+    def write(X):
+        step = QuantileTransformer(n_quantiles=10, subsample=30, random_state=0)
+        return make_pipeline(step, Ridge(solver="lsqr", tol=1e-14))
+
+    data, X_test = change_tables(*NUMBERS, lambda X: sparse.csr_matrix(X.to_numpy()))
+    explainer = ConformalExplainer(Split(write(None), prefit=False), *data)
     assert_same_game(explainer, X_test, plain_loop(oracle.split(write), data, X_test))
