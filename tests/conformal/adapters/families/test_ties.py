@@ -1,7 +1,6 @@
 """Shared ties, against MAPIE with its ties really broken at random, and against closed forms."""
 
 import math
-from functools import partial
 
 import numpy as np
 import pytest
@@ -236,8 +235,9 @@ def test_noise_gets_no_credit(make):
         means.append([each(X).values.mean(axis=0) for each in explainers])
         shared, kept = (table_of(each, X) for each in explainers)
         assert_array_equal(shared[1:], kept[1:])  # without ties, nothing changes
-    (signal, noise), (_, noise_if_kept) = np.mean(means, axis=0)
-    assert noise > 0.1 * signal > noise_if_kept
+    (signal, noise), (_, noise_if_kept) = np.transpose(means, (1, 2, 0))
+    assert noise.mean() > 0.1 * signal.mean()
+    assert np.abs(noise).mean() < np.abs(noise_if_kept).mean()
 
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
@@ -265,11 +265,9 @@ def test_a_conditional_classifier_shares_within_each_group(level):
 
 
 def test_a_value_that_fails_on_a_set_without_its_tied_class_is_told_so():
-    data, X, _ = few_labels(n_classes=2)
-    explainer = ConformalSetExplainer(split(level=0.3), *data)
-    game = partial(explainer.game, X, value=lambda sets: 1 / sets.membership.sum(axis=-1))
-    with pytest.raises(ValueError, match=r"not finite.*the classes \[.\] tie"):
-        game()(subsets(2)[:1])
+    explainer = ConformalSetExplainer(split(LogisticRegression(), level=0.3), *with_noise(0)[0])
+    with pytest.raises(ValueError, match=r"not finite.*the classes \[0\] tie"):
+        explainer([[-5.0, 0.0]], value=lambda sets: 1 / sets.membership.sum(axis=-1))
 
 
 @pytest.mark.parametrize("ties", ["random", None, True, ["share"]])
