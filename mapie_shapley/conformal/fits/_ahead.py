@@ -13,8 +13,9 @@ _FEW_ROWS = 64
 
 
 def count_unfitted(pool: FitPool, splits: list[Split], coalitions: list[Bools]) -> list[int]:
-    """For each split, how many of its coalitions have no fit."""
-    return [len(pool.unfitted(*pair)) for pair in zip(splits, coalitions, strict=True)]
+    """For each split, the missing fits that progress reports on: all but its two ends."""
+    pairs = zip(splits, coalitions, strict=True)
+    return [int(is_inner(pool.unfitted(*pair)).sum()) for pair in pairs]
 
 
 def fit_ahead(
@@ -32,7 +33,7 @@ def fit_ahead(
     call.progress.expect(sum(int(is_inner(new).sum()) for _, new in work))
     # A bad question shows at the ends of one split, before the long run.
     split, new = work[0]
-    function = ValueFunction(pool, split, question, call, refitted_only=True)
+    function = ValueFunction(pool, split, question, call, as_a_check=True)
     function(new[~is_inner(new)])
     if function.predictions.batch_fits is not None:  # its fits come in blocks as it is
         return
@@ -47,9 +48,8 @@ def fit_ahead(
     for count, (split, new) in enumerate(work, start=1):
         predictions = pool.under(split, call)
         rows = pool.rows(split, predictions, request)
-        if predictions.batch_for(rows) is None:
-            wanted = np.vstack([predictions.full, new])
-            orders.append(Order(predictions.refits, wanted, rows, MAIN, rows.tables[MAIN]))
+        wanted = np.vstack([predictions.full, new])
+        orders.append(Order(predictions.refits, wanted, rows, MAIN, rows.tables[MAIN]))
         pool.remember(split, predictions, rows, to_come=bytes_per_row * n_rows * len(new))
         nbytes += predictions.nbytes + rows.nbytes
         if nbytes > room or count == len(work):

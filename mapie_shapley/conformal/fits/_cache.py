@@ -32,7 +32,6 @@ class Cache:
     ) -> None:
         self.path, self._workflow, self._classes = path, workflow, classes
         self._n_jobs, self._config = n_jobs, sklearn_config
-        self.uses_workers = True
         self._name = ""
         self._read: dict[str, str] = {}  # the digests of the files that the name holds for
         self._written: set[str] = set()  # by the trial fits
@@ -119,7 +118,7 @@ class Cache:
         ]
         with closing(workers):
             workers.run(
-                jobs, len(jobs), adapter.runs, patience=0.0 if self.uses_workers else np.inf
+                jobs, len(jobs), adapter.runs, patience=0.0 if adapter.batch() is None else np.inf
             )
         return sorted(outcomes, key=lambda outcome: outcome.number)
 

@@ -126,10 +126,7 @@ class FitPool:
                 folder = partial(self._cache.folder, self._cache.label(split.key, adapter))
                 self._stores[split.key] = Store(self.memory, self._classes, folder)
             fitter = Fitter(adapter, self._classes, watches_files=self.has_cache)
-            predictions = Predictions(workflow, fitter, self._stores[split.key], self.memory)
-        if split.key == OWN_SPLIT.key:
-            self._cache.uses_workers = predictions.batch_fits is None
-        return predictions
+            return Predictions(workflow, fitter, self._stores[split.key], self.memory)
 
     def unfitted(self, split: Split, coalitions: Bools) -> Bools:
         """Those of ``coalitions`` that have no fit. A split is not set up just for this."""

@@ -1,16 +1,14 @@
 """Predictions from one fit per coalition: it runs the fits that are missing, and keeps them."""
 
-from collections import defaultdict
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
-from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys
-from ..adapters import Part, Workflow
-from ._queue import Queue, between
+from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys, unpack
+from ..adapters import Fit, Part, Workflow
 from ._rows import Rows
 from .storage import Store
 from .workers import Call, FitTask, Fitter, Job, Outcome, coalition_error
@@ -34,107 +32,118 @@ class Refits:
 
 
 class Order:
-    """The predictions that ``table`` lacks, of some coalitions on some rows under one split."""
+    """The predictions that ``table`` lacks, of some coalitions on some rows under one split.
+
+    Attributes
+    ----------
+    unfitted : list of bytes
+        The coalitions that no fit serves, largest first: a large fit may serve smaller ones too.
+    """
 
     def __init__(
         self, refits: Refits, coalitions: Bools, rows: Rows, part: Part, table: CoalitionTable
     ) -> None:
         self.refits, self._store = refits, refits.store
         self._rows, self._part, self._table = rows, part, table
-        self._wanted = coalitions[table.missing(coalition_keys(coalitions))]
+        self._n_players = coalitions.shape[1]
+        keys = coalition_keys(coalitions[table.missing(coalition_keys(coalitions))])
+        self._sources = {key: self._store.source_of(key, part) for key in keys}
+        self.unfitted = [key for key in keys if self._sources[key] is None]
+        self.unfitted.sort(key=self._size, reverse=True)
+        self._served: deque[tuple[bytes, bytes]] = deque()
         self._found: dict[bytes, Floats] = {}
 
-    def queues(self) -> list[Queue]:
-        """One of the finished fits to read and one of those to run, if there are any."""
-        if not len(self._wanted):
-            return []
-        keys, store, part = coalition_keys(self._wanted), self._store, self._part
-        sources = [store.source_of(key, part) for key in keys]
-        if len(unserved := np.flatnonzero([source is None for source in sources])):
-            packed = np.packbits(self._wanted[unserved], axis=1)
-            for needed, source in store.spare[part]:
-                for index in unserved[between(needed, packed, source)].tolist():
-                    if sources[index] is None:
-                        sources[index] = source_key = np.packbits(source).tobytes()
-                        store.link(keys[index], source_key, part)
-        served: dict[bool, dict[bytes, list[bytes]]] = defaultdict(lambda: defaultdict(list))
-        for key, found in zip(keys, sources, strict=True):
-            served[found is None][found or key].append(key)
-        return [Queue(each, self._wanted.shape[1], are_new) for are_new, each in served.items()]
+    @staticmethod
+    def _size(key: bytes) -> int:
+        return int.from_bytes(key).bit_count()
 
-    def jobs(self, queue: Queue, call: Call) -> Iterator[Job]:
-        store, part = self._store, self._part
-        fitter = call.workers.ship(self.refits, self.refits.fitter)
-        rows = call.workers.ship(self._rows, self._rows.prepared)
-        columns = self.refits.fitter.adapter.data.columns_of(queue.coalitions)
-        for index in queue:
-            stored = None if queue.are_new else store.get(queue.keys[index], part)
-            task = FitTask(fitter, rows, columns[index], part, stored, store.fits_repeat is None)
-            yield Job(task, partial(self._keep, queue, index, call))
+    def is_reported(self, key: bytes) -> bool:
+        """Progress leaves out the empty and the full coalition, which come first and alone."""
+        return 0 < self._size(key) < self._n_players
 
-    def _keep(self, queue: Queue, index: int, call: Call, outcome: Outcome) -> None:
+    def fits(self, call: Call) -> Iterator[Job]:
+        """joblib draws these in another thread, so ``link`` does the writing."""
+        for key in self.unfitted:
+            if (source := self._store.spare_fit_for(key, self._part)) is None:
+                yield self._job(key, None, call)
+            else:
+                self._served.append((key, source))
+
+    def link(self, call: Call) -> None:
+        """Record the coalitions that were passed over because a larger fit serves them."""
+        while self._served:
+            key, source = self._served.popleft()
+            self._sources[key] = source
+            self._store.link(key, source, self._part)
+            call.progress.advance(1)
+
+    def unread(self) -> list[bytes]:
+        """The finished fits whose predictions are still needed."""
+        sources = dict.fromkeys(self._sources.values())
+        return [key for key in sources if key is not None and key not in self._found]
+
+    def predictions(self, call: Call) -> Iterator[Job]:
+        return (self._job(key, self._store.get(key, self._part), call) for key in self.unread())
+
+    def _job(self, key: bytes, stored: Fit | bytes | None, call: Call) -> Job:
+        coalition = unpack(np.frombuffer(key, np.uint8)[None], self._n_players)[0]
+        task = FitTask(
+            call.workers.ship(self.refits, self.refits.fitter),
+            call.workers.ship(self._rows, self._rows.prepared),
+            self.refits.workflow.data.columns_of(coalition),
+            self._part,
+            stored,
+            checks_draws=self._store.fits_repeat is None,
+        )
+        return Job(task, partial(self._keep, key, coalition, call))
+
+    def _keep(self, key: bytes, coalition: Bools, call: Call, outcome: Outcome) -> None:
+        store, workflow = self._store, self.refits.workflow
         call.hear(outcome.heard)
-        coalition, store = queue.coalitions[index], self._store
         if outcome.numbers is not None:
-            self._found.update(dict.fromkeys(queue.served[index], outcome.numbers))
+            self._found[key] = outcome.numbers
         if outcome.fit is not None:
-            if outcome.repeats is not None:
-                store.fits_repeat = outcome.repeats
-            store.put(queue.keys[index], self._part, outcome.fit, outcome.files)
+            store.put(key, self._part, outcome.fit, outcome.files)
         if outcome.error is not None:
-            raise coalition_error(self.refits.workflow, coalition, outcome.error)
-        if queue.are_new:
-            n_served = self._serve_others(queue, index, outcome)
-            call.progress.advance(n_served + int(is_inner(coalition)))
-
-    def _serve_others(self, queue: Queue, index: int, outcome: Outcome) -> int:
-        """Let a new fit serve the waiting coalitions that lack only players which it spares."""
-        if outcome.needed is None or outcome.numbers is None or outcome.fit is None:
-            return 0
-        source = queue.coalitions[index]
-        needed = np.zeros_like(source)
-        needed[self.refits.fitter.adapter.data.player_of_column[outcome.needed]] = True
-        if np.array_equal(needed, source):
-            return 0
-        self._store.spare[self._part].append((needed, source.copy()))
-        others = queue.withdraw(needed, source)
-        for other in others:
-            self._store.link(other, queue.keys[index], self._part)
-            self._found[other] = outcome.numbers
-        return len(others)
+            raise coalition_error(workflow, coalition, outcome.error)
+        if outcome.fit is not None and outcome.needed is not None:
+            needed = np.zeros_like(coalition)
+            needed[workflow.data.player_of_column[outcome.needed]] = True
+            store.offer(key, self._part, np.packbits(needed).tobytes())
+        if outcome.repeats is not None:
+            store.fits_repeat = outcome.repeats
+        if self._sources.get(key, key) is None:
+            call.progress.advance(self.is_reported(key))
+            self.link(call)
 
     def close(self) -> None:
-        if self._found:
-            self._table.add(list(self._found), np.array(list(self._found.values())))
+        """Put what has been found into the table."""
+        found = {key: self._found.get(source or key) for key, source in self._sources.items()}
+        if keys := [key for key, numbers in found.items() if numbers is not None]:
+            self._table.add(keys, np.array([found[key] for key in keys]))
 
 
 def fill(orders: list[Order], call: Call) -> None:
     """Fill the orders of any splits, with one hand-over for all their missing fits."""
-    stores = [order.refits.store for order in orders]
-    are_quick = all(order.refits.are_quick for order in orders)
-    n_before = sum(len(store.fitted) for store in stores)
-    queues = [(order, queue) for order in orders for queue in order.queues()]
-    call.progress.advance(sum(len(store.fitted) for store in stores) - n_before)  # by links
+    runs = min(order.refits.fitter.adapter.runs for order in orders)
     try:
-        for are_new in (False, True):
-            if not (lot := [(order, queue) for order, queue in queues if queue.are_new == are_new]):
-                continue
-            if are_new:
-                call.progress.expect(sum(int(is_inner(queue.coalitions).sum()) for _, queue in lot))
-            call.workers.run(
-                chain.from_iterable(order.jobs(queue, call) for order, queue in lot),
-                sum(len(queue.keys) for _, queue in lot),
-                min(order.refits.fitter.adapter.runs for order in orders),
-                deadline=call.deadline if are_new else None,
-                patience=_SECONDS_WORTH_WORKERS if are_quick or not are_new else 0.0,
-            )
-            if are_new and any(store.fits_repeat is False for store in stores):
-                call.warn_once("global draws", _GLOBAL_DRAWS)
+        if count := sum(len(order.unfitted) for order in orders):
+            call.progress.expect(sum(o.is_reported(key) for o in orders for key in o.unfitted))
+            jobs = (job for order in orders for job in order.fits(call))
+            patience = _SECONDS_WORTH_WORKERS * all(order.refits.are_quick for order in orders)
+            call.workers.run(jobs, count, runs, deadline=call.deadline, patience=patience)
+            for order in orders:
+                order.link(call)
+                if order.refits.store.fits_repeat is False:
+                    call.warn_once("global draws", _GLOBAL_DRAWS)
+        if count := sum(len(order.unread()) for order in orders):
+            jobs = (job for order in orders for job in order.predictions(call))
+            call.workers.run(jobs, count, runs, patience=_SECONDS_WORTH_WORKERS)
     finally:
         for order in orders:
             order.close()
 
 
 def is_inner(coalitions: Bools) -> Bools:
-    """Which are neither empty nor full. Progress leaves out those two, which come first, alone."""
+    """Which are neither empty nor full."""
     return coalitions.any(axis=-1) & ~coalitions.all(axis=-1)

@@ -8,7 +8,6 @@ import numpy as np
 from ..._coalitions import Bools, batches, coalition_keys
 from ..._threads import one_blas_thread
 from ..adapters import OWN_SPLIT, Runs, Split
-from ._ahead import count_unfitted
 from ._batch_fits import BatchFits
 from ._pool import FitPool
 from ._refits import is_inner
@@ -34,7 +33,7 @@ def time_fits(
 ) -> Timing:
     """Run a few of the fits as the call would, on its workers. They are kept."""
     call.progress.mode = False
-    counts = count_unfitted(pool, splits, coalitions)
+    counts = [len(pool.unfitted(*pair)) for pair in zip(splits, coalitions, strict=True)]
     n_fits, total, n_cores = sum(counts), sum(map(len, coalitions)), call.workers.count_cores()
     # The last split that has work left: the user's own would not show the time of a set-up.
     chosen = max(range(len(splits)), key=lambda k: (counts[k] > 0, k))

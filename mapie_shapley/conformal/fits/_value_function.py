@@ -9,7 +9,7 @@ from ..adapters import Reader, Request, Split, Value
 from ..tables import Table, take
 from ._pool import FitPool
 from ._refits import is_inner
-from .workers import Call
+from .workers import Call, Oddities
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class ValueFunction:
 
     With ``for_learning``, the rows are our own: nothing is said about them, and a value that is
     not finite is left as that of the empty coalition. With ``refitted_only``, the full
-    coalition is a refit like the others, and not the user's own predictor.
+    coalition is a refit like the others, and not the user's own predictor. What is evaluated
+    ``as_a_check`` will be evaluated again, so its odd predictions are not counted.
     """
 
     def __init__(
@@ -49,10 +50,12 @@ class ValueFunction:
         *,
         for_learning: bool = False,
         refitted_only: bool = False,
+        as_a_check: bool = False,
     ) -> None:
         self._pool, self._split, self._call = pool, split, call
         self._value, self._y = question.value, question.outcomes(rows)
         self._for_learning, self._refitted_only = for_learning, refitted_only
+        self._oddities = Oddities() if as_a_check else call.oddities[refitted_only]
         request = question.request(pool, rows)
         self.predictions = pool.under(split, call)
         self.rows = pool.rows(split, self.predictions, request)
@@ -109,9 +112,7 @@ class ValueFunction:
             if finite.all():
                 return values
             return np.where(finite, values, self._end(full=False) if coalitions.any() else 0.0)
-        if not self._refitted_only:  # or these rows have been counted before
-            own = bool(coalitions[0].all())
-            self._call.count_odd(int(np.count_nonzero(odd)), odd.size, own, self._value.odd_warning)
+        self._oddities.add(odd, bool(coalitions[0].all()), self._value)
         if not finite.all():
             index, row = np.argwhere(~finite)[0]
             # A short cut only marks a failure; a real refit raises the error itself.

@@ -12,6 +12,7 @@ from sklearn.tree import DecisionTreeRegressor
 from mapie_shapley import ConformalExplainer
 from mapie_shapley.conformal.adapters import OWN_SPLIT, IntervalValue
 from mapie_shapley.conformal.fits import Question, ValueFunction, count_unfitted, fit_ahead
+from mapie_shapley.conformal.fits.storage import Store
 from mapie_shapley.conformal.fits.workers import Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
@@ -53,7 +54,7 @@ def test_all_splits_share_one_hand_over_and_then_only_read(monkeypatch):
     monkeypatch.setattr(Workers, "run", counted)
     splits = pool.workflow.splits(5)
     with pool.call() as call:
-        assert count_unfitted(pool, splits, [WANTED] * 5) == [3] * 5
+        assert count_unfitted(pool, splits, [WANTED] * 5) == [2] * 5
         for _ in range(2):
             fit_ahead(pool, splits, [WANTED] * 5, question, call)
         assert count_unfitted(pool, splits, [WANTED] * 5) == [0] * 5
@@ -89,3 +90,30 @@ def test_a_model_that_looks_at_other_rows_is_noticed(kind, together):
     with pool.call() as call:
         assert pool.rows_together(OWN_SPLIT, call) == together
     assert pool.n_fits == 1
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_fit_serves_the_coalitions_that_lack_only_columns_which_it_does_not_use(
+    n_jobs, tmp_path, monkeypatch
+):
+    model = LGBMRegressor(n_estimators=1, num_leaves=2, verbose=-1)
+    expected = start(model, short_cuts=False)[0](X_TEST, value="upper").values
+    kept, put = [], Store.put
+    monkeypatch.setattr(Store, "put", lambda *given: kept.append(1) or put(*given))
+    first, second = (start(model, n_jobs=n_jobs, cache_dir=tmp_path)[0] for _ in range(2))
+    first(X_TEST[:1])
+    for explainer in (first, second):
+        assert_allclose(explainer(X_TEST, value="upper").values, expected, atol=1e-9)
+    assert (first.n_fits, second.n_fits) == (16, 0) and len(kept) < 12
+
+
+def test_crossed_bounds_of_plain_refits_are_counted_once():
+    class Crossed:
+        def predict_interval(self, X):
+            return np.zeros(len(X)), np.tile([[1.0], [0.0]], (len(X), 1, 1))
+
+    _, pool, question = start(lambda *tables: Crossed())
+    count = len(WANTED) * len(X_TEST)
+    with pytest.warns(UserWarning, match=f"in {count} of the {count} "), pool.call() as call:
+        fit_ahead(pool, [OWN_SPLIT], [WANTED], question, call)
+        ValueFunction(pool, OWN_SPLIT, question, call, refitted_only=True)(WANTED)

@@ -28,8 +28,8 @@ class Store:
     n_batch_fits : int
         The number that it has fitted in blocks.
     spare : dict
-        For each part, the fits that can do without some of their players, as the players that
-        they need and those that they have. Each serves all coalitions between the two.
+        For each part, the fits that can do without some of their players, as the bits of the
+        players that they need and of those that they have. Each serves all coalitions in between.
     fits_repeat : bool or None
         Whether a fit came out the same twice, once there was cause to try.
     """
@@ -40,7 +40,7 @@ class Store:
         self.folder = folder
         self.fitted: set[bytes] = set()
         self.n_batch_fits = 0
-        self.spare: dict[Part, list[tuple[Bools, Bools]]] = defaultdict(list)
+        self.spare: dict[Part, list[tuple[int, int]]] = defaultdict(list)
         self.fits_repeat: bool | None = None
         self._memory, self._classes = memory, classes
         self._links: dict[tuple[Part, bytes], bytes] = {}
@@ -62,6 +62,19 @@ class Store:
     def lacking(self, coalitions: Bools, part: Part) -> Bools:
         """Those of ``coalitions`` that no finished fit is known to serve."""
         return coalitions[[self.source_of(key, part) is None for key in coalition_keys(coalitions)]]
+
+    def offer(self, key: bytes, part: Part, needed: bytes) -> None:
+        """Note that the fit of ``key`` would be the same with only the ``needed`` players."""
+        if needed != key:
+            self.spare[part].append((int.from_bytes(needed), int.from_bytes(key)))
+
+    def spare_fit_for(self, key: bytes, part: Part) -> bytes | None:
+        """The coalition of a fit that has all of these players, and needs no others."""
+        if players := int.from_bytes(key):  # the empty coalition has a model of its own
+            for needed, held in reversed(self.spare[part]):
+                if needed & players == needed and held & players == players:
+                    return held.to_bytes(len(key))
+        return None
 
     def link(self, key: bytes, source: bytes, part: Part) -> None:
         """Let the fit of ``source`` serve the coalition ``key`` too."""

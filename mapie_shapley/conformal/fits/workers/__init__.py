@@ -4,7 +4,7 @@ All work goes through ``Workers.run``. A ``Call`` holds the workers, the deadlin
 and the warnings of one call of an explainer.
 """
 
-from ._call import Call
+from ._call import Call, Oddities
 from ._failures import OutOfTime, coalition_error
 from ._hand_over import Job
 from ._isolation import at_work
@@ -18,6 +18,7 @@ __all__ = [
     "FitTask",
     "Fitter",
     "Job",
+    "Oddities",
     "OutOfTime",
     "Outcome",
     "Progress",

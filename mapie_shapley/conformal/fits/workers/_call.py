@@ -3,14 +3,36 @@
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from ...._checks import warn
+from ...._coalitions import Bools
+from ...adapters import Value
 from ._failures import OutOfTime
 from ._hand_over import has_passed
 from ._isolation import Heard
 from ._progress import Progress
 from ._workers import Workers
+
+
+@dataclass
+class Oddities:
+    """A count of odd predictions, such as crossed bounds, and the value that can word it."""
+
+    n_odd: int = 0
+    n_seen: int = 0
+    n_with_all: int = 0  # of the odd ones, those made from all features
+    value: Value | None = None
+
+    def add(self, odd: Bools, with_all: bool, value: Value) -> None:
+        count = int(np.count_nonzero(odd))
+        self.n_odd += count
+        self.n_seen += odd.size
+        self.n_with_all += count * with_all
+        self.value = value
 
 
 class Call:
@@ -32,8 +54,8 @@ class Call:
         self.deadline = None
         self._heard: Heard = {}
         self._said: set[Hashable] = set()
-        self._word_oddities: Callable[[int, int, int], str] | None = None
-        self._odd = self._seen = self._own_odd = 0
+        # The second is for plain refits, which may go over the same rows as the first again.
+        self.oddities = Oddities(), Oddities()
 
     @property
     def deadline(self) -> float | None:
@@ -68,15 +90,6 @@ class Call:
         if heard:
             self._heard = heard | self._heard
 
-    def count_odd(
-        self, odd: int, seen: int, own: bool, word: Callable[[int, int, int], str]
-    ) -> None:
-        """Count odd predictions, such as crossed bounds. ``own`` ones use all features."""
-        self._odd += odd
-        self._seen += seen
-        self._own_odd += odd * own
-        self._word_oddities = word
-
     def warn_once(
         self, topic: Hashable, message: str, category: type[Warning] = UserWarning
     ) -> None:
@@ -85,8 +98,9 @@ class Call:
             warn(message, category)
 
     def _report(self) -> None:
-        if self._odd and self._word_oddities is not None:
-            self.warn_once("odd", self._word_oddities(self._odd, self._seen, self._own_odd))
+        main, other = self.oddities
+        if (odd := main if main.n_seen else other).value is not None and odd.n_odd:
+            self.warn_once("odd", odd.value.odd_warning(odd.n_odd, odd.n_seen, odd.n_with_all))
         for place, message in self._heard.items():
             self.warn_once(
                 str(place), f"{message} (From the refitted models; shown once.)", place[0]

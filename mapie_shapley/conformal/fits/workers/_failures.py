@@ -2,7 +2,7 @@
 
 from ...._checks import function_form
 from ...._coalitions import Bools, describe_coalition
-from ...adapters import OWN_SPLIT, Workflow
+from ...adapters import Workflow
 
 
 class CoalitionError(ValueError, RuntimeError):
@@ -27,7 +27,7 @@ def coalition_error(
         remedy = known
     elif coalition.all():
         remedy = "Check that it can be fitted on this data, and can predict these rows."
-    elif not workflow.adapter(OWN_SPLIT).settings.models:
+    elif workflow.is_function:
         given = "any of the columns" if coalition.any() else "one constant column, which means none"
         remedy = f"The function must work with {given}."
     else:
