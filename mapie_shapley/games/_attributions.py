@@ -17,11 +17,15 @@ class Attributions:
     standard_errors: Floats  # (rows, players)
     base_values: Floats  # (rows,)
     mean_errors: Floats  # (players,): the standard error of the mean over the rows
-    margins: Floats | None  # half the width of the 95% limits; None if exact on one split
+    half_widths: Floats | None  # of the 95% limits; None if exact on one split
     # (players,), of the mean over the rows: the sample variance of the splits' true values, and
     # the variance of the estimate about their mean.
     split_variance: Floats
     estimator_variance: Floats
+
+    @property
+    def margins(self) -> Floats | None:
+        return self.half_widths
 
 
 class Tally:
@@ -66,7 +70,7 @@ class Tally:
         noise = np.where(self.defined.any(), self.noise_of_mean, np.nan)
         of_splits = n_splits * np.maximum(of_mean - noise, 0)
         quantile = ndtri(0.975) if n_splits == 1 else stdtrit(n_splits - 1, 0.975)
-        margins = None if exact and n_splits == 1 else quantile * errors
+        half_widths = None if exact and n_splits == 1 else quantile * errors
         return Attributions(
-            values, errors, self._bases, np.sqrt(of_mean), margins, of_splits, noise
+            values, errors, self._bases, np.sqrt(of_mean), half_widths, of_splits, noise
         )

@@ -54,7 +54,7 @@ def choose_strategy(
     out, in the first ``margin_splits`` splits; ``max_fits`` then covers those too.
     """
     if isinstance(method, str) and method == "auto":
-        budget = _Budget(n_players, system, n_splits, with_margins)
+        budget = _Spending(n_players, system, n_splits, with_margins)
         return budget.by_default(cheap) if max_fits is None else budget.within(max_fits, cheap)
     if isinstance(method, str) and method == "exact":
         method = Exact()
@@ -77,10 +77,10 @@ def fewest_fits(
     n_players: int, system: WeightSystem, *, n_splits: int | None, with_margins: bool = False
 ) -> int:
     """The smallest ``max_fits`` that is not refused."""
-    return _Budget(n_players, system, n_splits, with_margins).fewest()
+    return _Spending(n_players, system, n_splits, with_margins).fewest()
 
 
-class _Budget:
+class _Spending:
     """The ways to spend fits on one job. ``n_splits`` is None where it is to be chosen."""
 
     def __init__(

@@ -10,7 +10,7 @@ from ._attributions import Tally
 from ._dividends import MAX_EXACT_PLAYERS, moebius_transform
 from ._game import Game
 from ._machine_speed import machine_speed
-from ._method import Estimate, Method
+from ._method import Method, MethodResult
 from ._priorities import Priorities
 from ._problem import Outline, Problem
 from ._weight_systems import WeightSystem, check_system, checked_shares, is_built_in, priorities_of
@@ -57,7 +57,7 @@ class Exact(Method):
         cells = outline.n_splits * 2**outline.n_players * outline.n_players
         return float(cells * (20 + per_row * n_rows) * machine_speed().per_cell)
 
-    def _estimate(self, problem: Problem) -> Estimate:
+    def _estimate(self, problem: Problem) -> MethodResult:
         coalitions, system = all_coalitions(problem.games.n_players), problem.system
         games, tally = problem.games, Tally(problem)
         for split in problem.splits():
@@ -71,7 +71,7 @@ class Exact(Method):
                 tally.add(split.index, rows, values, table[0])
                 del game, table
                 problem.report((split.index + rows.stop / games.n_rows) / games.n_splits)
-        return Estimate(tally, lambda: len(coalitions))
+        return MethodResult(tally, lambda: len(coalitions))
 
 
 def _by_priorities(table: Floats, coalitions: Bools, priorities: Priorities) -> Floats:

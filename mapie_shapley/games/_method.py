@@ -48,7 +48,7 @@ class Allocation:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MethodResult:
     """A method's answer. ``doubt`` says why it should not be trusted, ``remedy`` what to raise."""
 
     tally: Tally
@@ -81,7 +81,7 @@ class Method(ABC):
         """From rates that were measured on one core."""
 
     @abstractmethod
-    def _estimate(self, problem: Problem) -> Estimate: ...
+    def _estimate(self, problem: Problem) -> MethodResult: ...
 
     def _knows_its_coalitions(self, system: WeightSystem) -> bool:
         return True

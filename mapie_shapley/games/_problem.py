@@ -8,17 +8,17 @@ import numpy as np
 
 from .._coalitions import Bools, batches
 from .._memory import Memory
-from ._game import Game, NormalizedGame, RowsOf
+from ._game import Game, NormalizedGame, RowsOf, before_normalizing
 from ._weight_systems import WeightSystem, weighs_by_row
 
 # Coalitions times rows. A batch takes half of what the budget allows games, within these limits.
 _BATCH_CELLS, _FEWEST_BATCH_CELLS = 2**24, 2**20
 _SAMPLE_ROWS = 4_096
 
-Report = Callable[[float], None]  # is told what share of some work is done
+OnProgress = Callable[[float], None]  # is told what share of some work is done
 
 
-def stretch(report: Report, start: float, stop: float) -> Report:
+def stretch(report: OnProgress, start: float, stop: float) -> OnProgress:
     """The report of a step that takes the whole work from the share ``start`` to ``stop``."""
     return lambda share: report(start + share * (stop - start))
 
@@ -74,7 +74,7 @@ class Problem:
     normalize: bool
     seed: int
     memory: Memory
-    report: Report = lambda share: None
+    report: OnProgress = lambda share: None
 
     @property
     def system(self) -> WeightSystem:
@@ -115,11 +115,10 @@ class SplitGame:
 
     @cached_property
     def reference(self) -> Game:
-        """The rows to learn from."""
+        """The rows to learn from, never normalized."""
         if self._games.reference is None:
-            return self.sample
-        game = self._games.reference(self.index)
-        return NormalizedGame(game) if self._normalize else game
+            return before_normalizing(self.sample)[0]
+        return self._games.reference(self.index)
 
     def row_batches(self, n_coalitions: int) -> Iterator[tuple[slice, Game]]:
         """Successive rows, few enough to hold the values of so many coalitions."""

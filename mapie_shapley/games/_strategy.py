@@ -7,8 +7,8 @@ from .._checks import warn
 from .._coalitions import Bools, distinct, margin_coalitions
 from .._memory import Memory
 from ._attributions import Attributions
-from ._method import Estimate, Method
-from ._problem import Games, Outline, Problem, Report
+from ._method import Method, MethodResult
+from ._problem import Games, OnProgress, Outline, Problem
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Strategy:
         normalize: bool,
         seed: int,
         memory: Memory,
-        on_progress: Report | None = None,
+        on_progress: OnProgress | None = None,
     ) -> Attributions:
         """The mean allocation over the splits. What is learnt is kept in ``memory``.
 
@@ -96,7 +96,7 @@ class Strategy:
         exact = self.method._is_exact(self.outline.n_players)
         return self.estimate(problem).tally.attributions(exact)
 
-    def estimate(self, problem: Problem) -> Estimate:
+    def estimate(self, problem: Problem) -> MethodResult:
         """Run the method, and give each warning once."""
         estimate = self.method._estimate(problem)
         if problem.undefined.any():

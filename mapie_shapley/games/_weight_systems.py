@@ -54,6 +54,8 @@ class WeightSystem(ABC):
 
 
 class _BuiltIn(WeightSystem):
+    """A weight system that is given by its priorities."""
+
     @abstractmethod
     def _priorities(self, game: Game) -> Priorities: ...
 

@@ -102,12 +102,12 @@ def test_exact_splits_give_the_mean_and_its_standard_error(system, normalize):
     assert_allclose(result.mean_errors, stats.sem(each.mean(axis=1)))
     assert_allclose(result.split_variance, each.mean(axis=1).var(axis=0, ddof=1))
     assert not result.estimator_variance.any()
-    assert_allclose(result.margins, stats.t.ppf(0.975, 4) * stats.sem(each))
+    assert_allclose(result.half_widths, stats.t.ppf(0.975, 4) * stats.sem(each))
 
 
 def test_one_exact_split_has_no_limits():
     result = run(split_tables(4, 1), "auto")
-    assert result.margins is None
+    assert result.half_widths is None
     assert not result.standard_errors.any() and not result.mean_errors.any()
 
 
@@ -185,7 +185,7 @@ def test_a_shared_budget_is_nearly_as_good_as_exact_splits(system, normalize):
     assert_allclose(shared.base_values, exact.base_values)
     gaps = np.abs(shared.values - truth.values)
     assert np.linalg.norm(gaps) < 1.25 * np.linalg.norm(exact.values - truth.values)
-    assert 0.9 < (gaps < shared.margins).mean() < 0.995
+    assert 0.9 < (gaps < shared.half_widths).mean() < 0.995
     assert 0.8 < np.linalg.norm(shared.mean_errors) / np.linalg.norm(exact.mean_errors) < 1.5
 
 
@@ -194,7 +194,7 @@ def test_splits_too_large_for_one_model_are_modelled_in_groups(monkeypatch):
     exact = run(tables, Exact())
     monkeypatch.setattr(_cost, "_GROUP_LINES", 130)
     grouped = run(tables, Surrogate(60))
-    assert (np.abs(grouped.values - exact.values) < exact.margins).mean() > 0.95
+    assert (np.abs(grouped.values - exact.values) < exact.half_widths).mean() > 0.95
     assert (
         0.9 < np.linalg.norm(grouped.standard_errors) / np.linalg.norm(exact.standard_errors) < 1.5
     )
@@ -348,7 +348,7 @@ def test_a_run_stays_within_its_budget_and_adds_up(system):
     assert 75 < len(seen) <= 150
     assert_allclose(result.base_values + result.values.sum(axis=1), tables[:, -1].mean(axis=0))
     exact = run(tables, Exact(), system)
-    assert (np.abs(result.values - exact.values) < result.margins).mean() > 0.9
+    assert (np.abs(result.values - exact.values) < result.half_widths).mean() > 0.9
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ _LOT_CELLS = 2**26  # coalitions times players, in one call of a game
 
 
 class OrderMean:
-    """Gathers the rows of one split, a batch of rows at a time.
+    """The mean contributions in one split, gathered a batch of rows at a time.
 
     ``row_weights`` is what each row weighs in the mean over the rows. ``unbiased`` leaves the
     orders' weights as they are, instead of rescaling them to sum to one.
@@ -45,7 +45,7 @@ class OrderMean:
             f"{len(self.effective)} rows."
         )
 
-    def add(self, part: slice, game: Game, log_ratios: Floats | None) -> None:
+    def add(self, batch: slice, game: Game, log_ratios: Floats | None) -> None:
         """``log_ratios`` has the shape (rows or 1, orders), or is None for equal weights."""
         n_orders, n_players = self.orders.shape
         tables = [game._values(prefixes) for prefixes in _prefixes(self.orders)]
@@ -53,9 +53,9 @@ class OrderMean:
         inner = tables[0] if len(tables) == 1 else np.vstack([np.empty((0, len(empty))), *tables])
         inner = inner.reshape(n_orders, n_players - 1, len(empty))
         arrival = np.argsort(self.orders, axis=1)
-        self.bases[part] = empty
+        self.bases[batch] = empty
         for block in batches(len(empty), _BLOCK_CELLS // arrival.size):
-            rows = slice(part.start + block.start, part.start + block.stop)
+            rows = slice(batch.start + block.start, batch.start + block.stop)
             first, last = (np.tile(end[block], (n_orders, 1, 1)) for end in (empty, full))
             steps = np.diff(inner[:, :, block], axis=1, prepend=first, append=last)
             gains = steps[np.arange(n_orders)[:, None], arrival]  # (orders, players, rows)

@@ -11,7 +11,7 @@ from ..._coalitions import Bools, Floats, Ints, batches, empty_and_full
 from .._attributions import Tally
 from .._game import Game
 from .._machine_speed import machine_speed
-from .._method import Estimate, Method, doubt_about, relative_error, root_mean_square
+from .._method import Method, MethodResult, doubt_about, relative_error, root_mean_square
 from .._problem import Outline, Problem, SplitGame, split_seed
 from .._weight_systems import (
     Shapley,
@@ -143,7 +143,7 @@ class PermutationSampling(Method):
         cells = 500 + outline.n_players + n_rows * (25 if reweighted else 10)
         return coalitions * cells * machine_speed().per_cell
 
-    def _estimate(self, problem: Problem) -> Estimate:
+    def _estimate(self, problem: Problem) -> MethodResult:
         tally, n_splits = Tally(problem), problem.games.n_splits
         worst_error, collapse = 0.0, None
         for split in problem.splits():
@@ -160,7 +160,7 @@ class PermutationSampling(Method):
         if collapse:
             doubt = f"{collapse} {doubt}" if doubt else collapse
         others = self._besides_orders(problem.games.n_players, problem.system, probed)
-        return Estimate(tally, lambda: len(coalitions_met(mean.orders, others)), doubt, remedy)
+        return MethodResult(tally, lambda: len(coalitions_met(mean.orders, others)), doubt, remedy)
 
     def _run(
         self, problem: Problem, split: SplitGame, row_weights: Floats

@@ -11,7 +11,7 @@ from ..._threads import one_blas_thread
 from .._attributions import Tally
 from .._game import before_normalizing
 from .._priorities import Priorities
-from .._problem import Problem, Report, SplitGame, stretch
+from .._problem import OnProgress, Problem, SplitGame, stretch
 from .._weight_systems import priorities_of, weighs_by_row
 from ._cost import n_anchors, split_groups, stages
 from ._kernel_learning import Kernel, digest, evenly, kernel_for, whole_numbers
@@ -42,7 +42,7 @@ def model_and_allocate(
         report = stretch(problem.report, shares_done[index], shares_done[index + 1])
         # Splits remember their values, which only one group at a time may do.
         together = splits if len(groups) == 1 else [SplitGame(problem, split) for split in members]
-        group = _Group(problem, together, [designs[split] for split in members], kernel)
+        group = _SplitGroup(problem, together, [designs[split] for split in members], kernel)
         posterior, effects = group.model(stretch(report, 0, modelled))
         errors = group.allocate(tally, posterior, effects, stretch(report, modelled, 1))
         # Groups shrink alike, so their errors are added as if they were one and the same.
@@ -59,7 +59,7 @@ def model_and_allocate(
     return tally, float(np.sqrt(variance))
 
 
-class _Group:
+class _SplitGroup:
     """Some splits that one Gaussian process models together, and their designs.
 
     Games are evaluated outside of ``one_blas_thread``, as the user's fits may want more threads.
@@ -71,7 +71,7 @@ class _Group:
         self._problem, self._splits, self._designs, self._kernel = problem, splits, designs, kernel
         self._n_lines = sum(map(len, designs))
 
-    def model(self, report: Report) -> tuple[Posterior, Effects]:
+    def model(self, report: OnProgress) -> tuple[Posterior, Effects]:
         # A key holds all that its value depends on, so no result depends on earlier calls.
         key = self._kernel.key + digest(*self._designs)
         by_row = weighs_by_row(self._problem.system)
@@ -103,7 +103,7 @@ class _Group:
         return Priorities(levels, weights)[evenly(len(levels), count)]
 
     def allocate(
-        self, tally: Tally, posterior: Posterior, effects: Effects, report: Report
+        self, tally: Tally, posterior: Posterior, effects: Effects, report: OnProgress
     ) -> Floats:
         """Add each split's allocation to ``tally``, and return two arrays (rows + 1, players): the
         standard error of the splits' sum, and the root of the sum of their variances."""

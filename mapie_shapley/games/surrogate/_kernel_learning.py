@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from ..._coalitions import Bools, Floats, Ints
 from ..._memory import Memory
 from ..._threads import one_blas_thread
-from .._game import before_normalizing
-from .._problem import Report, SplitGame
+from .._problem import OnProgress, SplitGame
 from ._cost import learning_lines
 from ._kernel import Term, stack_splits
 from ._likelihood import learn_kernel
@@ -29,15 +28,13 @@ class Kernel:
 
 
 def kernel_for(
-    splits: list[SplitGame], designs: list[Bools], memory: Memory, report: Report
+    splits: list[SplitGame], designs: list[Bools], memory: Memory, report: OnProgress
 ) -> Kernel:
     """The ends and a random part of the rest, in the first splits, are enough to learn it."""
     n_lines = learning_lines(designs[0].shape[1])
     splits = splits[: max(_LEARNING_SPLITS, n_lines // len(designs[0]))]
     designs = [_some_of(designs[split.index], n_lines // len(splits)) for split in splits]
-    tables = [
-        before_normalizing(split.reference)[0]._values(designs[split.index]) for split in splits
-    ]
+    tables = [split.reference._values(designs[split.index]) for split in splits]
     gains = np.vstack([table - table[0] for table in tables])
     spread = gains.std(axis=0)
     varying = np.flatnonzero(spread > 1e-12 * np.abs(tables[0][0]))  # beyond rounding errors

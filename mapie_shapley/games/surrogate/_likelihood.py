@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from ..._coalitions import Floats
-from .._problem import Report
+from .._problem import OnProgress
 from ._cost import MAX_EVALUATIONS
 from ._kernel import WHOLE, CovarianceLayout, Piece, Term
 
@@ -25,7 +25,7 @@ _POOLING = 1.0
 
 
 def learn_kernel(
-    members: Floats, values: Floats, blocks: Sequence[slice], report: Report
+    members: Floats, values: Floats, blocks: Sequence[slice], report: OnProgress
 ) -> list[Term]:
     """The most probable kernel for ``values`` (coalitions, rows), each row with its own scale."""
     likelihood = _Likelihood(members, values, blocks)

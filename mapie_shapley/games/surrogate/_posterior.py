@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._coalitions import Bools, Floats, batches
 from .._priorities import Priorities
-from .._problem import Report
+from .._problem import OnProgress
 from ._arrival_paths import (
     ArrivalPath,
     allocate_sections,
@@ -96,7 +96,7 @@ class Effects:
     """
 
     def __init__(
-        self, posterior: Posterior, anchors: Priorities, by_row: bool, report: Report
+        self, posterior: Posterior, anchors: Priorities, by_row: bool, report: OnProgress
     ) -> None:
         self.by_row = by_row
         self.exact_quadrature = not by_row and bool((anchors.weights == 1).all())

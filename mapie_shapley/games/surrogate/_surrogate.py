@@ -8,7 +8,7 @@ from ..._checks import check_count, check_tolerance
 from ..._coalitions import Bools
 from .._dividends import MAX_EXACT_PLAYERS
 from .._exact import Exact
-from .._method import Estimate, Method, doubt_about, relative_error, root_mean_square
+from .._method import Method, MethodResult, doubt_about, relative_error, root_mean_square
 from .._problem import Outline, Problem, stretch
 from .._weight_systems import WeightSystem, check_system, is_built_in
 from ._cost import stages
@@ -127,7 +127,7 @@ class Surrogate(Method):
             for count in self._counts(outline.n_players)
         )
 
-    def _estimate(self, problem: Problem) -> Estimate:
+    def _estimate(self, problem: Problem) -> MethodResult:
         n_players = problem.games.n_players
         splits, earlier = list(problem.splits()), None
         check_system(problem.system, splits[0].sample)
@@ -150,4 +150,4 @@ class Surrogate(Method):
         remedy = f"Raise the budget: method=Surrogate(max_coalitions=...) with more than {count}."
         if count == MAX_MODELLED:
             remedy = "Surrogate is at its limit: use PermutationSampling with many orders."
-        return Estimate(tally, lambda: count, doubt_about(tally, error, self.tolerance), remedy)
+        return MethodResult(tally, lambda: count, doubt_about(tally, error, self.tolerance), remedy)
