@@ -49,7 +49,7 @@ class Settings:
     conformalized: bool = False
     fitted_models: list[Estimator] = field(default_factory=list)  # as far as MAPIE knows
     options: Params = field(default_factory=dict)  # further arguments of `kind`
-    habits: frozenset[str] = frozenset()  # how the user fits it, as its family has found out
+    habits: frozenset[str] | None = None  # how the user fits it, once its family has found out
 
 
 @dataclass(frozen=True, kw_only=True)

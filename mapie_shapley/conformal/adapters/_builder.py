@@ -40,7 +40,7 @@ class AdapterBuilder:
 
         MAPIE has judged the level and the parameters with it.
         """
-        setup = replace(self._setup(split, self.settings, ShortCut.NONE), featureless=True)
+        setup = replace(self._setup(split, ShortCut.NONE), featureless=True)
         adapter = self.family[-1](setup)
         if setup.settings.models and (error := _error_without_features(adapter)) is not None:
             self._explain(error, setup)
@@ -52,7 +52,8 @@ class AdapterBuilder:
         own_sizes = len(self.data.y_train), self.data.n_pooled - len(self.data.y_train)
         if any(size < own for size, own in zip(sizes, own_sizes, strict=False)):
             self.featureless(split)  # it may have too few rows
-        setup = self._setup(split, self._settings_with_habits, short_cuts)
+        setup = self._setup(split, short_cuts)
+        setup = replace(setup, settings=replace(setup.settings, habits=self._habits))
         try:
             return next(kind for kind in self.family if kind.suits(setup))(setup)
         except (Unexplainable, StepFailed) as error:
@@ -63,14 +64,20 @@ class AdapterBuilder:
         while self.prepared:
             self.prepared.popitem()[1].clear()
 
-    @cached_property
-    def _settings_with_habits(self) -> Settings:
-        habits = self.family[-1].habits(self.settings, self.copies, self.data, self.fit_params)
-        return replace(self.settings, habits=habits)
+    def without_fitted_models(self) -> "AdapterBuilder":
+        """One that is light to send to a worker. It gives the same adapters for the own split."""
+        settings = self._setup(OWN_SPLIT, ShortCut.NONE).settings
+        return replace(self, settings=replace(settings, habits=self._habits))
 
-    def _setup(self, split: Split, settings: Settings, short_cuts: ShortCut) -> Setup:
+    @cached_property
+    def _habits(self) -> frozenset[str]:
+        if self.settings.habits is not None:
+            return self.settings.habits
+        return self.family[-1].habits(self.settings, self.copies, self.data, self.fit_params)
+
+    def _setup(self, split: Split, short_cuts: ShortCut) -> Setup:
         data, groups, models, plain = self.data, self.groups, self.copies, self.family[-1]
-        seed = split.seed_from(self.seed)
+        settings, seed = self.settings, split.seed_from(self.seed)
         if split.train is not None:
             data = data.resplit(split.train, split.conformalize)
             groups = None if groups is None else groups[split.train]

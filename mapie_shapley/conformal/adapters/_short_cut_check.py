@@ -6,24 +6,23 @@ makes a difference is switched off.
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
 
 from ..._coalitions import Bools, Floats
 from ..._logging import Attempt, logger
-from ..models.short_cuts import ShortCut
-from ..tables import Data
+from ..._types import Params
+from ..models.libraries import library_of, walk
+from ..models.short_cuts import Runs, ShortCut
 from ._adapter import MAIN, Adapter, Prepared, Request
 from ._builder import AdapterBuilder
-from ._resplitting import OWN_SPLIT, small_sample
+from ._resplitting import OWN_SPLIT, Split
 
 _TOLERANCE = 1e-6  # of the width
 _ROUNDING = 1e-11  # of a bound, which is all that is left to go by where the width is zero
-# With more training rows than this, most of the comparison is made on a sample.
-_MANY_ROWS, _SAMPLE_ROWS = 5_000, 2_000
 
 _Build = Callable[[ShortCut], Adapter]  # one split's adapter, which may take these short cuts
 
@@ -34,59 +33,132 @@ def short_cuts_of(adapter: Adapter) -> ShortCut:
 
 
 @dataclass(frozen=True)
-class _Verdict:
-    """The adapter to use, and the short cuts that it does without because of a ``fault``."""
+class Verdict:
+    """The short cuts that are ``allowed``, and those that are not because of a ``fault``."""
 
-    adapter: Adapter
+    allowed: ShortCut
     faulty: ShortCut = ShortCut.NONE
     fault: str = ""
+    seconds: float = 0.0
+    findings: dict = field(default_factory=dict)  # of reading the models, which need not be redone
+
+
+# Calls a function where the user's models are fitted, which may be in another process.
+Run = Callable[[Callable[[], Verdict]], Verdict]
 
 
 def checked_adapter(
-    builder: AdapterBuilder, offered: ShortCut, request: Request, *, may_sample: bool
+    builder: AdapterBuilder, offered: ShortCut, request: Request, sample: Split | None, run: Run
 ) -> Adapter:
-    """The user's own split, with those short cuts that give MAPIE's numbers on these rows."""
-    build, taken = cache(partial(builder.adapter, OWN_SPLIT)), offered
-    with Attempt("setting up the short cuts"):
-        taken = short_cuts_of(build(offered))
-    if not taken:
-        verdict = _Verdict(build(offered))
-    else:
+    """The user's own split, with those short cuts that give MAPIE's numbers for ``request``.
+
+    ``sample`` has fewer rows, on which most of the comparison is to be made.
+    """
+    check = _Check(builder.without_fitted_models(), offered, request, sample)
+    verdict = Verdict(ShortCut.NONE, offered, "the comparison with MAPIE could not be run")
+    with Attempt("comparing the short cuts with MAPIE"):
+        verdict = check() if check.stays_in_the_caller else run(check)
+    builder.findings.update(verdict.findings)
+    adapter = check.own(verdict.allowed)
+    _report(adapter, offered, verdict)
+    return adapter
+
+
+def _report(adapter: Adapter, offered: ShortCut, verdict: Verdict) -> None:
+    if not offered:
+        logger.info("All short cuts are off, as was asked.")
+        return
+    kept = short_cuts_of(adapter)
+    logger.info("Short cuts that are on: %s. Checking took %.3f s.", kept, verdict.seconds)
+    if verdict.faulty:
+        logger.info("Switched off: %s, because %s.", verdict.faulty, verdict.fault)
+    unsuited = offered & ~kept & ~verdict.faulty
+    if not adapter.needs_outcomes:
+        unsuited &= ~ShortCut.ROWS_AT_ONCE
+    if unsuited:
+        needs = "; ".join(f"{each} ({each.requirement})" for each in unsuited)
+        logger.info("Off for lack of what they need: %s.", needs)
+
+
+@dataclass
+class _Check:
+    """The comparison, as a function that can be sent to a worker."""
+
+    builder: AdapterBuilder
+    offered: ShortCut
+    request: Request
+    sample: Split | None
+
+    @cached_property
+    def own(self) -> _Build:
+        return cache(partial(self.builder.adapter, OWN_SPLIT))
+
+    def __getstate__(self) -> Params:
+        state = {name: value for name, value in vars(self).items() if name != "own"}
+        return state | {"builder": replace(self.builder, prepared={})}
+
+    @property
+    def stays_in_the_caller(self) -> bool:
+        """If the run itself would start no worker process, or there is nothing to fit.
+
+        An unknown model is not even read here, since that takes fits, in which it may print.
+        """
+        predictors = (part for part in walk(self.builder.copies) if hasattr(part, "predict"))
+        if not all(library_of(part).own for part in predictors):
+            return False
+        with Attempt("setting up the short cuts"):
+            adapter = self.own(self.offered)
+            is_quiet = adapter.runs is Runs.ON_THREADS or adapter.batch() is not None
+            return is_quiet or not adapter.short_cuts
+        return True
+
+    def __call__(self) -> Verdict:
+        taken = self.offered
+        with Attempt("setting up the short cuts"):
+            taken = short_cuts_of(self.own(self.offered))
         start = time.perf_counter()
-        builds: list[_Build] = [build]
-        if may_sample and len(builder.data.y_train) > _MANY_ROWS:
-            builds.insert(0, partial(builder.adapter, small_sample(builder.data, _SAMPLE_ROWS)))
-        verdict = _judge(build, offered, taken, _plain_ways(builds, request, taken, builder.data))
-        logger.info("Comparing the short cuts with MAPIE took %.3f s.", time.perf_counter() - start)
-    kept = short_cuts_of(verdict.adapter)
-    logger.info("Short cuts that are on: %s%s.", kept, "" if offered else ", as was asked")
-    for each in offered & ~kept:
-        reason = verdict.fault if each in verdict.faulty else f"it needs {each.requirement}"
-        logger.info("The short cut '%s' is off, because %s.", each, reason)
-    return verdict.adapter
+        verdict = self._judge(taken) if taken else Verdict(self.offered)
+        return replace(verdict, seconds=time.perf_counter() - start, findings=self.builder.findings)
 
+    def _judge(self, taken: ShortCut) -> Verdict:
+        """Tries all that are ``taken``, then all but each one, and last none."""
+        if not (plain_ways := self._plain_ways(taken)):
+            tables = taken & ShortCut.PLAIN_TABLES
+            return Verdict(tables, taken & ~tables, "MAPIE itself fails on all features")
 
-def _judge(
-    build: _Build,
-    offered: ShortCut,
-    taken: ShortCut,
-    plain_ways: list["_PlainWay"],
-) -> _Verdict:
-    """Tries all that are ``taken``, then all but each one, and last none."""
-    if not plain_ways:
-        return _Verdict(build(taken & ShortCut.PLAIN_TABLES), taken, "MAPIE fails on all features")
+        def fault_of(allowed: ShortCut) -> str:
+            with Attempt("trying the short cuts") as attempt:
+                return next((found for way in plain_ways for found in way.differences(allowed)), "")
+            return f"it fails with {attempt.error!r}"
 
-    def fault_of(short_cuts: ShortCut) -> str:
-        with Attempt("trying the short cuts") as attempt:
-            return next((found for way in plain_ways for found in way.differences(short_cuts)), "")
-        return f"it fails with {attempt.error!r}"
+        if not (fault := fault_of(self.offered)):
+            return Verdict(self.offered)
+        for suspect in taken:
+            if not fault_of(taken & ~suspect):
+                return Verdict(taken & ~suspect, suspect, fault)
+        tables = plain_ways[0].adapter.short_cuts
+        return Verdict(tables, taken & ~tables, fault)
 
-    if not (fault := fault_of(offered)):
-        return _Verdict(build(offered))
-    for suspect in taken:
-        if not fault_of(taken & ~suspect):
-            return _Verdict(build(taken & ~suspect), suspect, fault)
-    return _Verdict(build(plain_ways[0].adapter.short_cuts), taken, fault)
+    def _plain_ways(self, taken: ShortCut) -> list["_PlainWay"]:
+        """Empty if MAPIE fails on all columns."""
+        data, builds = self.builder.data, [self.own]
+        if self.sample is not None:
+            builds.insert(0, partial(self.builder.adapter, self.sample))
+        # One half will do where a plain fit costs a hundred of ours, or little is at stake.
+        fits_each = ShortCut.DIRECT_SCORES in taken and ShortCut.LEAST_SQUARES not in taken
+        coalitions = data.columns_of(_telling_coalitions(len(data.player_names), 1 + fits_each))
+        # A model may refuse the user's table for its names or types, and take a plain one.
+        choices = dict.fromkeys([ShortCut.NONE, taken & ShortCut.PLAIN_TABLES])
+        for build, tables in product(builds, choices):
+            with Attempt("setting up the plain way"):
+                way = _PlainWay(build, tables, self.request, coalitions)
+                if way.channels(coalitions[-1]) is None:
+                    continue
+                if build is self.own:
+                    return [way]
+                # Some faults show only on many rows, and a single feature is quick even there.
+                return [way, _PlainWay(self.own, tables, self.request, coalitions[:1])]
+        return []
 
 
 @dataclass(frozen=True)
@@ -101,11 +173,7 @@ class _PlainWay:
     """MAPIE's own predictions for ``request`` under one split, to compare on ``coalitions``."""
 
     def __init__(
-        self,
-        build: _Build,
-        tables: ShortCut,
-        request: Request,
-        coalitions: Bools,
+        self, build: _Build, tables: ShortCut, request: Request, coalitions: Bools
     ) -> None:
         self.adapter = build(tables)
         self._build, self._request, self._coalitions = build, request, coalitions
@@ -161,27 +229,6 @@ def _predict(adapter: Adapter, columns: Bools, prepared: Prepared, n_channels: i
         made[part] = adapter.predict(fit.predictor, columns, prepared, part)
         needed |= columns if fit.needed is None else fit.needed
     return _Prediction(np.vstack([made[part][at] for at, part in enumerate(parts)]), needed)
-
-
-def _plain_ways(
-    builds: list[_Build], request: Request, taken: ShortCut, data: Data
-) -> list[_PlainWay]:
-    """``builds`` are for the sample, if any, and the own split. Empty if MAPIE fails on both."""
-    # One half will do where a plain fit takes as long as a hundred of ours, or little is at stake.
-    fits_each = ShortCut.DIRECT_SCORES in taken and ShortCut.LEAST_SQUARES not in taken
-    coalitions = data.columns_of(_telling_coalitions(len(data.player_names), 1 + fits_each))
-    # A model may refuse the user's table for its names or types, and take a plain one.
-    tables = dict.fromkeys([ShortCut.NONE, taken & ShortCut.PLAIN_TABLES])
-    for build, short_cuts in product(builds, tables):
-        with Attempt("setting up the plain way"):
-            way = _PlainWay(build, short_cuts, request, coalitions)
-            if way.channels(coalitions[-1]) is None:
-                continue
-            if build is builds[-1]:
-                return [way]
-            # Some faults show only on many rows, and a single feature is quick even there.
-            return [way, _PlainWay(builds[-1], short_cuts, request, coalitions[:1])]
-    return []
 
 
 def _telling_coalitions(n_players: int, n_halves: int) -> Bools:

@@ -1,5 +1,6 @@
 """The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,13 +21,15 @@ from ._arguments import as_dict, check_rows, checked_groups, for_rows, with_chec
 from ._builder import AdapterBuilder, unfitted_copies
 from ._mapie import private_access
 from ._naming import Naming
-from ._resplitting import OWN_SPLIT, Split, half_samples, splits_of
-from ._short_cut_check import checked_adapter, short_cuts_of
+from ._resplitting import OWN_SPLIT, Split, half_samples, small_sample, splits_of
+from ._short_cut_check import Run, checked_adapter, short_cuts_of
 from .families import Family, as_mapie_class, check_family_arguments, levels_of, value_for
 from .values import Value
 
 _REFERENCE_ROWS = 64
 _REFERENCE_ROWS_ONE_BY_ONE = 6  # a predictor that learns from outcomes pays for each row
+# With more training rows than this, the short cuts are mostly checked on a sample.
+_MANY_ROWS, _SAMPLE_ROWS = 5_000, 2_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,13 +141,18 @@ class Workflow:
             return [] if self._featureless.why_no_other_rows() else halves
         return []
 
-    def adapter(self, split: Split) -> Adapter:
-        """It takes just the short cuts that have given MAPIE's numbers on the user's own split."""
+    def adapter(self, split: Split, run: Run = operator.call) -> Adapter:
+        """It takes just the short cuts that have given MAPIE's numbers on the user's own split.
+
+        The first call makes that comparison, through ``run`` if its fits belong in a worker.
+        """
         if self._checked is None:
-            may_sample = self._featureless.why_no_other_rows() is None
+            sample, is_large = None, len(self.data.y_train) > _MANY_ROWS
+            if is_large and self._featureless.why_no_other_rows() is None:
+                sample = small_sample(self.data, _SAMPLE_ROWS)
             with one_openmp_thread():
                 self._checked = checked_adapter(
-                    self._builder, self._offered, self.reference, may_sample=may_sample
+                    self._builder, self._offered, self.reference, sample, run
                 )
         adapter = self._checked
         if split.key != OWN_SPLIT.key:

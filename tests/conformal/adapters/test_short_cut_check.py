@@ -1,8 +1,10 @@
 """A short cut that is broken on purpose is switched off, and the numbers are right all the same."""
 
 import logging
+import pickle
 from dataclasses import dataclass, replace
 
+import cloudpickle
 import numpy as np
 import oracle
 import pytest
@@ -19,7 +21,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
-from mapie_shapley.conformal.adapters import _short_cut_check
+from mapie_shapley.conformal.adapters import OWN_SPLIT, _workflow
 from mapie_shapley.conformal.adapters.families._cross_linear import LinearFolds
 from mapie_shapley.conformal.adapters.families._quantile_direct import DirectQuantileAdapter
 from mapie_shapley.conformal.adapters.families._ranks import SplitRule
@@ -124,14 +126,14 @@ def test_in_a_split_regressor(name, spoil, log):
     assert_same_game(explainer, X_TEST, plain_loop(oracle.split(fault.model), DATA, X_TEST))
     assert f"are on: {fault.innocent}" in log.text
     verdict = "fails with IndexError" if fault.change is fail else "gives"
-    assert f"'{fault.culprit}' is off, because it {verdict}" in log.text
+    assert f"Switched off: {fault.culprit}, because it {verdict}" in log.text
 
 
 def test_in_a_quantile_regressor(spoil, log):
     spoil(DirectQuantileAdapter, "_ask_rank", lambda rank: rank - 1)
     explainer = ConformalExplainer(ConformalizedQuantileRegressor(QUANTILES), *DATA)
     assert_same_game(explainer, X_TEST, plain_loop(oracle.cqr(QUANTILES), DATA, X_TEST))
-    assert "'direct scores' is off, because it gives" in log.text
+    assert "Switched off: direct scores, because it gives" in log.text
 
 
 def test_on_folds(spoil, log):
@@ -144,7 +146,7 @@ def test_on_folds(spoil, log):
         CrossConformalRegressor(Ridge(), cv=2, random_state=0), *DATA[:2]
     )
     assert_same_game(explainer, X_TEST, plain_loop(build, (*DATA[:2], None, None), X_TEST))
-    assert "'least squares' is off, because it gives" in log.text
+    assert "Switched off: least squares, because it gives" in log.text
 
 
 def test_in_a_classifier(spoil, log):
@@ -157,7 +159,7 @@ def test_in_a_classifier(spoil, log):
         for mask in masks
     ]
     assert_allclose(explainer.game(X_test, value="probability", label="high")(masks), expected)
-    assert "'direct scores' is off, because it gives" in log.text
+    assert "Switched off: direct scores, because it gives" in log.text
 
 
 def test_two_faults_leave_the_plain_way(spoil, log):
@@ -177,8 +179,8 @@ def test_the_tolerance_is_a_share_of_the_width_and_not_of_the_bound(spoil):
 
 @pytest.mark.parametrize("n_rows", [40, len(DATA[1])], ids=["in the sample", "on all rows"])
 def test_many_rows_are_sampled_but_for_one_feature(n_rows, monkeypatch):
-    monkeypatch.setattr(_short_cut_check, "_MANY_ROWS", 100)
-    monkeypatch.setattr(_short_cut_check, "_SAMPLE_ROWS", 40)
+    monkeypatch.setattr(_workflow, "_MANY_ROWS", 100)
+    monkeypatch.setattr(_workflow, "_SAMPLE_ROWS", 40)
     train, seen = LeanLightGBM._train, []
 
     def spoilt(self, columns, X, y):
@@ -206,7 +208,7 @@ def test_the_verdict_is_reached_once_and_holds_for_every_split(spoil, log):
 def test_the_log_says_what_a_short_cut_lacks(log):
     ConformalExplainer(Split(SCALED, prefit=False), *DATA)(X_TEST)
     assert "are on: least squares, encoding once, direct scores, plain tables." in log.text
-    assert "'lean trainer' is off, because it needs direct scores, and LightGBM" in log.text
+    assert "lean trainer (direct scores, and LightGBM" in log.text
 
 
 def test_a_model_that_refuses_the_users_table_still_gets_a_plain_one(log):
@@ -222,6 +224,29 @@ def test_a_model_that_refuses_the_users_table_still_gets_a_plain_one(log):
     )
     assert_same_game(ConformalExplainer(Split(BOOSTED, prefit=False), *data), X_test, expected)
     assert "are on: spare columns, lean trainer" in log.text
+
+
+class Counting(DecisionTreeRegressor):
+    fits = 0
+
+    def fit(self, X, y):
+        Counting.fits += 1
+        return super().fit(X, y)
+
+
+def test_a_model_that_goes_to_workers_is_read_and_checked_there(spoil, log):
+    def elsewhere(function):
+        verdict = pickle.loads(cloudpickle.dumps(function))()
+        assert Counting.fits > before
+        Counting.fits = before
+        return pickle.loads(pickle.dumps(verdict))
+
+    spoil(SplitRule, "quantiles", doubled)
+    before = Counting.fits
+    workflow = ConformalExplainer(Split(Counting(max_depth=3), prefit=False), *DATA)._pool.workflow
+    assert not workflow.adapter(OWN_SPLIT, elsewhere).short_cuts
+    assert Counting.fits == before
+    assert "Switched off: direct scores, because it gives" in log.text
 
 
 @pytest.mark.parametrize("short_cuts", ["no", None, 0])

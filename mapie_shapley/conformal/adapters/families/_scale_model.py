@@ -33,7 +33,7 @@ def has_scale_model(settings: Settings) -> bool:
 
 
 def scale_params(setup: Setup) -> Params:
-    return weights_in(setup.fit_params) if _WEIGHS_SCALE in setup.settings.habits else {}
+    return weights_in(setup.fit_params) if _WEIGHS_SCALE in (setup.settings.habits or ()) else {}
 
 
 def with_dispersion(channels: Floats, score: Score, X: Table) -> Floats:

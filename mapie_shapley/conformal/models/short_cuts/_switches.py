@@ -37,23 +37,11 @@ class ShortCut(Flag):
 
 
 _REQUIREMENTS = {
-    ShortCut.ROWS_AT_ONCE: "a predictor that updates itself, with one of MAPIE's plain scores",
-    ShortCut.LEAST_SQUARES: (
-        "LinearRegression or Ridge on float64 without gaps, in a split or cross-conformal "
-        "regressor with one of MAPIE's plain scores, and any steps before it encoded once"
-    ),
-    ShortCut.SPARE_COLUMNS: (
-        "the lean trainer, no step of your own, and columns that LightGBM cannot bundle with loss "
-        "(enable_bundle=False makes sure of that)"
-    ),
-    ShortCut.LEAN_TRAINER: (
-        "direct scores, and LightGBM without column sampling, constraints, early stopping or "
-        "`predict_params`"
-    ),
-    ShortCut.ENCODING_ONCE: (
-        "a pipeline whose first steps treat each column on its own and keep float32 as it is, and "
-        "direct scores or least squares"
-    ),
-    ShortCut.DIRECT_SCORES: "a split or quantile predictor with one of MAPIE's plain scores",
-    ShortCut.PLAIN_TABLES: "a frame, and a model and a score that are known to ignore its names",
+    ShortCut.ROWS_AT_ONCE: "one of MAPIE's plain scores",
+    ShortCut.LEAST_SQUARES: "LinearRegression or Ridge on float64, split or cross-conformal",
+    ShortCut.SPARE_COLUMNS: "the lean trainer, and columns that it cannot bundle with loss",
+    ShortCut.LEAN_TRAINER: "direct scores, and LightGBM with plain settings",
+    ShortCut.ENCODING_ONCE: "first steps that keep columns apart and float32 as it is",
+    ShortCut.DIRECT_SCORES: "a split predictor with one of MAPIE's plain scores",
+    ShortCut.PLAIN_TABLES: "a frame, and a model and a score that ignore its names",
 }
