@@ -9,7 +9,7 @@ from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_key
 from ..adapters import Batch, Runs
 from ..tables import Data
 from .storage import Store, entry_name
-from .workers import BlockTask, Call, Job, Outcome
+from .workers import Call, FunctionTask, Job, Outcome
 
 _SECONDS_WORTH_THREADS = 0.05
 
@@ -40,10 +40,7 @@ class BatchFits:
         if len(new := self.missing(coalitions[self.table.missing(keys)])):
             call.progress.expect(len(new))
             blocks = [new[block] for block in batches(len(new), self.batch.block_size)]
-            jobs = (
-                Job(BlockTask(self.batch, self._data.columns_of(b)), partial(self._keep, b, call))
-                for b in blocks
-            )
+            jobs = (Job(self.task(block), partial(self._keep, block, call)) for block in blocks)
             call.workers.run(
                 jobs,
                 len(blocks),
@@ -53,6 +50,9 @@ class BatchFits:
                 local=True,
             )
         return self.table.get(keys)
+
+    def task(self, block: Bools) -> FunctionTask:
+        return FunctionTask(partial(self.batch.fit, self._data.columns_of(block)))
 
     def _keep(self, block: Bools, call: Call, outcome: Outcome) -> None:
         self.table.add(coalition_keys(block), outcome.result())

@@ -16,7 +16,7 @@ from ..._logging import Attempt
 from ..._types import Params
 from ..adapters import MAIN, OWN_SPLIT, Adapter, Workflow
 from .storage import CodeDigest, Folder, UserClasses, file_digest
-from .workers import FitTask, Fitter, Job, Outcome, Workers, at_work
+from .workers import FitTask, Fitter, Outcome, Workers, at_work
 
 
 class Cache:
@@ -75,7 +75,7 @@ class Cache:
         data = self._workflow.data
         rows = (data.X_train, data.y_train, data.X_conformalize, data.y_conformalize)
         tables = (rows, data.column_names, data.player_of_column)
-        behaviour = [None if t.numbers is None else t.numbers.astype(np.float32) for t in trials]
+        behaviour = [None if t.returned is None else t.returned.astype(np.float32) for t in trials]
         inputs = (code.value, code.versions(), _environment(code), list(self._read.values()))
         self._name = CodeDigest((self._name, tables, inputs, behaviour)).value
 
@@ -105,22 +105,17 @@ class Cache:
 
     def _run_trials(self) -> list[Outcome]:
         """Where the fits will run, since workers may have other files or older modules."""
-        adapter, workers = self._workflow.adapter(OWN_SPLIT), Workers(self._n_jobs, self._config)
+        adapter = self._workflow.adapter(OWN_SPLIT)
+        are_quick = adapter.batch() is not None  # and not worth starting processes for
+        workers = Workers(1 if are_quick else self._n_jobs, self._config)
         with at_work(self._config):
             rows = workers.ship(self._workflow, adapter.prepare(self._workflow.reference))
         fitter = workers.ship(self, Fitter(adapter, self._classes, watches_files=True))
         players = np.arange(len(adapter.data.player_names))
         trials = [(MAIN, players >= 0), (adapter.part_of(0), players % 3 == 1)]
-        outcomes: list[Outcome] = []
-        jobs = [
-            Job(FitTask(fitter, rows, adapter.data.columns_of(coalition), part), outcomes.append)
-            for part, coalition in trials
-        ]
+        tasks = [FitTask(fitter, rows, adapter.data.columns_of(c), part) for part, c in trials]
         with closing(workers):
-            workers.run(
-                jobs, len(jobs), adapter.runs, patience=0.0 if adapter.batch() is None else np.inf
-            )
-        return sorted(outcomes, key=lambda outcome: outcome.number)
+            return workers.outcomes(tasks, adapter.runs)
 
 
 def _environment(code: CodeDigest) -> dict[str, str]:

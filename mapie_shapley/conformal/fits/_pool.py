@@ -2,11 +2,13 @@
 
 import os
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
 from numbers import Integral, Real
+from typing import TypeVar
 
 import numpy as np
 from sklearn import config_context, get_config
@@ -17,13 +19,15 @@ from ..._logging import Attempt, logger
 from ..._memory import Memory
 from ..._types import Params
 from ..._version import __version__, check_pickled_version
-from ..adapters import MAIN, OWN_SPLIT, Request, Split, Value, Workflow, levels_of
+from ..adapters import MAIN, OWN_SPLIT, Request, Runs, Split, Value, Workflow, levels_of
 from ..tables import rows_key, take
 from ._cache import Cache
 from ._predictions import Predictions
 from ._rows import Rows
 from .storage import Store, UserClasses, usable_folder
-from .workers import Call, Fitter, Progress, Workers, at_work, coalition_error
+from .workers import Call, Fitter, FunctionTask, Progress, Workers, at_work, coalition_error
+
+Result = TypeVar("Result")
 
 _PINNED_VERSIONS = ("mapie", "scikit-learn")
 
@@ -121,12 +125,18 @@ class FitPool:
     def _set_up(self, split: Split) -> Predictions:
         workflow = self.workflow
         with config_context(**self._config):
-            adapter = workflow.adapter(split)
+            adapter = workflow.adapter(split, self._run_on_a_worker)
             if not self.has_seen(split):
                 folder = partial(self._cache.folder, self._cache.label(split.key, adapter))
                 self._stores[split.key] = Store(self.memory, self._classes, folder)
             fitter = Fitter(adapter, self._classes, watches_files=self.has_cache)
             return Predictions(workflow, fitter, self._stores[split.key], self.memory)
+
+    def _run_on_a_worker(self, function: Callable[[], Result]) -> Result:
+        """Where a model can be kept quiet and seeded, if the user has asked for workers."""
+        workers = Workers(self._resources.n_jobs, self._config)
+        task = FunctionTask(function, self.workflow.seed)
+        return workers.outcomes([task], Runs.IN_A_WORKER)[0].result()
 
     def unfitted(self, split: Split, coalitions: Bools) -> Bools:
         """Those of ``coalitions`` that have no fit. A split is not set up just for this."""

@@ -100,8 +100,8 @@ class Order:
     def _keep(self, key: bytes, coalition: Bools, call: Call, outcome: Outcome) -> None:
         store, workflow = self._store, self.refits.workflow
         call.hear(outcome.heard)
-        if outcome.numbers is not None:
-            self._found[key] = outcome.numbers
+        if outcome.returned is not None:
+            self._found[key] = outcome.returned
         if outcome.fit is not None:
             store.put(key, self._part, outcome.fit, outcome.files)
         if outcome.error is not None:

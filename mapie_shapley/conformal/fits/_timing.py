@@ -12,7 +12,7 @@ from ._batch_fits import BatchFits
 from ._pool import FitPool
 from ._refits import is_inner
 from ._value_function import Question, ValueFunction
-from .workers import BlockTask, Call, Job, Outcome
+from .workers import Call
 
 _MOST_TIMED = 12  # beside the two ends
 _ENOUGH_SECONDS, _LEAST_TIMED = 20.0, 3
@@ -98,11 +98,8 @@ def _time_batch(
     block = wanted[first : first + count]
     # One block on each thread at once, since they wait for each other for part of the time.
     n_threads = min(call.workers.count_cores(local=True), max(len(wanted) // len(block), 1))
-    outcomes: list[Outcome] = []
-    job = Job(
-        BlockTask(batch, function.predictions.adapter.data.columns_of(block)), outcomes.append
-    )
-    call.workers.run([job] * n_threads, n_threads, Runs.ON_THREADS, local=True)
+    tasks = [batch_fits.task(block)] * n_threads
+    outcomes = call.workers.outcomes(tasks, Runs.ON_THREADS, local=True)
     start = time.perf_counter()
     function.evaluate(block, batch.predict(outcomes[0].result(), rows.for_batch))
     fitting = sum(outcome.seconds for outcome in outcomes) / n_threads**2

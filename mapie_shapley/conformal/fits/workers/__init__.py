@@ -9,14 +9,14 @@ from ._failures import OutOfTime, coalition_error
 from ._hand_over import Job
 from ._isolation import at_work
 from ._progress import Progress
-from ._tasks import BlockTask, FitTask, Fitter, Outcome
+from ._tasks import FitTask, Fitter, FunctionTask, Outcome
 from ._workers import Workers
 
 __all__ = [
-    "BlockTask",
     "Call",
     "FitTask",
     "Fitter",
+    "FunctionTask",
     "Job",
     "Oddities",
     "OutOfTime",

@@ -1,10 +1,11 @@
-"""The units of work: one coalition's fit and prediction, or the fits of a block of coalitions."""
+"""The units of work: one coalition's fit and prediction, or any function."""
 
 import pickle
 import traceback
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import cloudpickle
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ...._coalitions import Bools, Floats
 from ...._logging import Attempt
 from ...._types import Params
-from ...adapters import Adapter, Batch, Fit, Part
+from ...adapters import Adapter, Fit, Part
 from ..storage import FileAccess, UserClasses, watching_files
 from ._global_draws import global_state, has_drawn
 from ._isolation import Heard
@@ -24,7 +25,7 @@ class Outcome:
     """What has come of a task. A fit may be there although its prediction has failed."""
 
     number: int
-    numbers: Floats | None = None  # a coalition's predictions, or a block's fits
+    returned: Any = None  # a coalition's predictions, or what a function has returned
     fit: bytes | Fit | None = None  # a new fit; left as it is if it cannot be pickled
     needed: Bools | None = None  # the columns that a new fit cannot do without
     repeats: bool | None = None  # whether a second fit was the same, if there was cause to try
@@ -33,10 +34,10 @@ class Outcome:
     error: Exception | None = None
     seconds: float = 0.0
 
-    def result(self) -> Floats:
-        if self.numbers is None:
-            raise self.error or RuntimeError("The task has not run.")
-        return self.numbers
+    def result(self) -> Any:
+        if self.error is not None:
+            raise self.error
+        return self.returned
 
     def portable(self) -> Self:
         """Ready to go to another process. Pickling drops an error's traceback, or fails on it."""
@@ -110,16 +111,16 @@ class FitTask:
     def perform(self, outcome: Outcome, *, alone: bool) -> None:
         fitter = self.fitter.open()
         if self.stored is not None:
-            outcome.numbers = self._predict(fitter.unpack(self.stored))
+            outcome.returned = self._predict(fitter.unpack(self.stored))
             return
         before = global_state() if alone and self.checks_draws and self.columns.any() else None
         with watching_files() if fitter.watches_files else nullcontext() as outcome.files:
             fit = fitter.adapter.fit(self.columns, self.part)
             outcome.fit, outcome.needed = fitter.pack(fit), fit.needed
-            outcome.numbers = self._predict(fit)
+            outcome.returned = self._predict(fit)
         if before is not None and has_drawn(before):  # or was that another thread?
             again = self._predict(fitter.adapter.fit(self.columns, self.part))
-            outcome.repeats = np.allclose(again, outcome.numbers, 1e-9, 0, equal_nan=True)
+            outcome.repeats = np.allclose(again, outcome.returned, 1e-9, 0, equal_nan=True)
 
     def _predict(self, fit: Fit) -> Floats:
         adapter = self.fitter.open().adapter
@@ -127,13 +128,12 @@ class FitTask:
 
 
 @dataclass
-class BlockTask:
-    """Fit many coalitions at once through a short cut. It stays in the calling process."""
+class FunctionTask:
+    """Call a function, such as a short cut that fits many coalitions at once."""
 
-    batch: Batch
-    columns: Bools
-    shipments: tuple[Shipment, ...] = ()
+    function: Callable[[], object]
     seed: int = 0
+    shipments: tuple[Shipment, ...] = ()
 
     def perform(self, outcome: Outcome, *, alone: bool) -> None:
-        outcome.numbers = self.batch.fit(self.columns)
+        outcome.returned = self.function()

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import nullcontext
 from itertools import islice
@@ -18,7 +18,7 @@ from ._failures import WorkerDied
 from ._hand_over import HandOver, Job
 from ._isolation import at_work
 from ._shipping import Shipment
-from ._tasks import Outcome
+from ._tasks import Outcome, Task
 
 _MOST_THREADS = 4  # more would queue for the GIL
 
@@ -80,6 +80,12 @@ class Workers:
             hand_over.receive()
         if hand_over.failure is not None:
             raise hand_over.failure
+
+    def outcomes(self, tasks: Sequence[Task], runs: Runs, *, local: bool = False) -> list[Outcome]:
+        """Run a few tasks, and return what has come of each, errors included."""
+        found: list[Outcome] = []
+        self.run((Job(task, found.append) for task in tasks), len(tasks), runs, local=local)
+        return sorted(found, key=lambda outcome: outcome.number)
 
     def _finishes_here(self, hand_over: HandOver, count: int, patience: float) -> bool:
         start = time.perf_counter()
