@@ -8,6 +8,7 @@ import copyreg
 import dis
 import hashlib
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -140,7 +141,7 @@ def _attributes(owner: type | ModuleType) -> Params:
     return {
         name: value
         for name, value in sorted(vars(owner).items())
-        if name != "_abc_impl" and (isinstance(value, FunctionType) or not name.startswith("__"))
+        if isinstance(value, FunctionType) or not re.fullmatch("__.*__|_abc_impl", name)
     }
 
 
