@@ -29,9 +29,9 @@ RUNS = {"default": 3, "50 per feature": 2, "10 per feature": 6}
 
 
 def budgets(spec: Spec) -> dict[str, int | None]:
-    """A linear model's default is far larger, so it is also given that of other models."""
+    """A quick linear model's default is far larger, so it is also given that of other models."""
     result: dict[str, int | None] = {"default": None}
-    if spec.model == "linear":
+    if spec.model == "linear" and spec.data != "star":  # whose dummies are wide and collinear
         result["50 per feature"] = max(50 * spec.n_features, 1_000)
     if spec.n_features <= 40:
         result["10 per feature"] = 10 * spec.n_features

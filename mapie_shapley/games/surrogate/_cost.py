@@ -14,7 +14,7 @@ _VARIANCE_OPERATIONS = 2 * 10**11
 
 def learning_lines(n_players: int) -> int:
     """From how many coalitions a kernel is learnt. Its parameters grow with the players."""
-    return min(max(10 * n_players, 400), 1_000)
+    return min(max(20 * n_players, 400), 1_000)
 
 
 def split_groups(n_players: int, n_splits: int, n_lines: int) -> list[range]:
