@@ -85,8 +85,6 @@ class Sharing:
         pool, question = self.inquiry.pool, self.inquiry.question
         if strategy.knows_its_coalitions:
             fit_ahead(pool, splits, self.coalitions(strategy), question, call)
-        else:
-            call.progress.planned = partial(self._count_unfitted, strategy, splits)
 
         def on_progress(share: float) -> None:
             call.check_deadline()
@@ -106,11 +104,11 @@ class Sharing:
     @contextmanager
     def in_stages(self, strategy: Strategy, call: Call) -> Iterator[None]:
         """Run the fits of smaller budgets first, so that an interrupted run has an answer."""
-        pool, finished = self.inquiry.pool, None
+        pool, splits, finished = self.inquiry.pool, self.inquiry.splits(strategy.n_splits), None
+        call.progress.planned = partial(self._count_unfitted, strategy, splits)
         try:
             for max_fits, coalitions in self._stages(strategy):
-                splits = self.inquiry.splits(strategy.n_splits)[: len(coalitions)]
-                fit_ahead(pool, splits, coalitions, self.inquiry.question, call)
+                fit_ahead(pool, splits[: len(coalitions)], coalitions, self.inquiry.question, call)
                 finished = max_fits
             yield
         except KeyboardInterrupt:
@@ -153,7 +151,7 @@ def explain(sharing: Sharing, budget: Budget) -> "shap.Explanation":
             result.values,
             result.base_values,
             result.standard_errors,
-            result.margins,
+            result.half_widths,
             data=numbers,
             display_data=labels,
             feature_names=inquiry.names,

@@ -42,14 +42,14 @@ class NothingToContrast(ValueError):
 
 @dataclass(frozen=True)
 class _Allocated:
-    """The swap game's attributions (rows, players), with their errors and 95% margins.
+    """The swap game's attributions (rows, players), with their errors and half of their 95% limits.
 
     ``by_reference`` gives each reference row's part in the mean over the rows.
     """
 
     values: Floats
     errors: Floats
-    margins: Floats | None
+    half_widths: Floats | None
     by_reference: Callable[[], Floats]
 
 
@@ -80,7 +80,7 @@ class Contrast:
             result.values,
             np.full(len(numbers), self._swaps.base.mean()),
             result.errors,
-            result.margins,
+            result.half_widths,
             data=numbers,
             display_data=labels,
             feature_names=data.player_names,
@@ -123,8 +123,10 @@ class Contrast:
             check_sampling(system, swaps.game(np.arange(1)))
             walked = walk(swaps, system, n_walks, self._workflow.seed)
             values, errors = self._cleaned(walked.values), self._cleaned(walked.errors)
-            margins = stdtrit(max(walked.n_walks - 2, 1), 0.975) * errors
-            return _Allocated(values, errors, margins, lambda: self._cleaned(walked.by_reference))
+            half_widths = stdtrit(max(walked.n_walks - 2, 1), 0.975) * errors
+            return _Allocated(
+                values, errors, half_widths, lambda: self._cleaned(walked.by_reference)
+            )
 
         self._planned = n_rows * every_coalition
         share_out = partial(allocate, method=method, random_state=self._workflow.seed)

@@ -16,7 +16,7 @@ def build_explanation(
     values: Floats,
     base_values: Floats,
     errors: Floats,
-    margins: Floats | None,
+    half_widths: Floats | None,
     *,
     data: Floats,
     display_data: np.ndarray,
@@ -24,7 +24,7 @@ def build_explanation(
     output_name: str,
     n_splits: int | None = None,
 ) -> "shap.Explanation":
-    """``margins`` is the half-width of the 95% limits, or None for a result without limits."""
+    """``half_widths`` are those of the 95% limits, or None for a result without limits."""
     explanation = import_shap().Explanation(
         values,
         base_values=base_values,
@@ -33,8 +33,8 @@ def build_explanation(
         feature_names=list(feature_names),
         output_names=str(output_name),
         error_std=errors,
-        lower_bounds=None if margins is None else values - margins,
-        upper_bounds=None if margins is None else values + margins,
+        lower_bounds=None if half_widths is None else values - half_widths,
+        upper_bounds=None if half_widths is None else values + half_widths,
     )
     explanation.op_history.append(first_step(values.shape, n_splits))
     return explanation

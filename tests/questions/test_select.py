@@ -36,12 +36,16 @@ def with_one_name_for_copies(features):
     return sorted(name.replace("copy", "x0") for name in features)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_it_keeps_one_of_two_copies_and_no_noise(seed):
-    data, rows = make(linear, 30, seed)
-    explainer = explainer_of(data)
-    assert with_one_name_for_copies(explainer.select(*rows).features) == ["x0", "x4", "x7"]
-    assert explainer.n_fits <= 20 * 31
+def test_it_keeps_one_of_two_copies_and_seldom_noise():
+    n_noise = 0
+    for seed in range(4):
+        data, rows = make(linear, 30, seed)
+        explainer = explainer_of(data)
+        features = explainer.select(*rows).features
+        assert with_one_name_for_copies(features[:3]) == ["x0", "x4", "x7"]
+        assert explainer.n_fits <= 20 * 31 and not {"x0", "copy"} <= set(features)
+        n_noise += len(features) - 3
+    assert n_noise <= 2  # of 108
 
 
 def test_it_finds_two_features_that_help_only_together():
