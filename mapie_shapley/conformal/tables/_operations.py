@@ -53,19 +53,22 @@ def copy_table(X: Table) -> Table:
     array's, which the user can write into. Taking all rows by position does copy.
     """
     if is_polars(X):
-        twice = take(X, np.r_[: len(X), 0])  # polars would see through the plain order
-        return twice[:-1]
+        # With one row too many, or polars would see through the plain order.
+        return X[np.arange(len(X) + 1, dtype=np.uint32) % len(X)].head(len(X)) if len(X) else X
     if sparse.issparse(X):
         return X.tocsr(copy=True)
     if not isinstance(X, pd.DataFrame):
         return copy.deepcopy(X) if _has_containers(X) else X.copy()
     frame = X.copy()
     frame.index = X.index.copy(deep=True)
-    for position, dtype in enumerate(X.dtypes):
+    dtypes = X.dtypes.to_numpy()
+    objects = np.flatnonzero(dtypes == np.dtype(object))
+    if len(objects) and _has_containers(X.take(objects, axis=1).to_numpy()):
+        for position in objects.tolist():
+            frame.isetitem(position, copy.deepcopy(X.iloc[:, position].to_numpy()))
+    for position, dtype in enumerate(dtypes):
         if isinstance(dtype, pd.ArrowDtype):
             frame.isetitem(position, X.iloc[:, position].array.take(np.arange(len(X))))
-        elif dtype == np.dtype(object) and _has_containers(cells := X.iloc[:, position].to_numpy()):
-            frame.isetitem(position, copy.deepcopy(cells))
     return frame
 
 

@@ -479,7 +479,7 @@ def tree_of(model, X):
     return read_model(model, DummyRegressor(), Training(X, np.arange(X.shape[0]) % 7, {})).tree
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [13, 26, 28])  # for which a sum of shares rounds below 0.3
 def test_a_density_on_the_threshold_gives_the_format_that_scikit_learn_chooses(seed):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame({f"c{i}": rng.integers(k, size=100) for i, k in enumerate([2, 3, 4, 5, 5, 8])})
@@ -497,6 +497,8 @@ def test_a_step_that_samples_sparse_columns_in_turn_is_fitted_for_each_coalition
         step = QuantileTransformer(n_quantiles=10, subsample=30, random_state=0)
         return make_pipeline(step, Ridge(solver="lsqr", tol=1e-14))
 
-    data, X_test = change_tables(*NUMBERS, lambda X: sparse.csr_matrix(X.to_numpy()))
+    data, X_test = change_tables(
+        *NUMBERS, lambda X: sparse.csr_matrix(X.assign(b=X.b * (X.b > 1.9)))
+    )  # too few of b are stored to be sampled, so that b alone hides it
     explainer = ConformalExplainer(Split(write(None), prefit=False), *data)
     assert_same_game(explainer, X_test, plain_loop(oracle.split(write), data, X_test))
