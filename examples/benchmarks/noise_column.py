@@ -64,12 +64,11 @@ def two_groups(X: np.ndarray) -> np.ndarray:
 def classifiers(n_classes: int) -> Iterator[tuple[str, Any, dict[str, str]]]:
     """Each with its name and its ``predict_set_params``."""
     model = LogisticRegression()
-    scores = ["lac", "top_k", *["aps", "raps"] * (n_classes > 2)]  # MAPIE refuses those for two
-    for score in scores:
-        yield score, SplitConformalClassifier(model, 0.9, score, prefit=False), {}
-    if n_classes > 2:
-        naive = NaiveConformityScore()
-        yield "naive", SplitConformalClassifier(model, 0.9, naive, prefit=False), {}
+    scores: dict[str, Any] = {"lac": "lac"}
+    if n_classes > 2:  # MAPIE has no other score for two
+        scores |= {"aps": "aps", "raps": "raps", "top_k": "top_k", "naive": NaiveConformityScore()}
+    for name, score in scores.items():
+        yield name, SplitConformalClassifier(model, 0.9, score, prefit=False), {}
     yield "lac, LightGBM", SplitConformalClassifier(LGBMClassifier(**TREES), prefit=False), {}
     for way in ("mean", "crossval"):
         yield f"lac, folds, {way}", CrossConformalClassifier(model), {"agg_scores": way}
@@ -90,7 +89,7 @@ def measure_sets() -> None:
     for name, source in CLASSES.items():
         data, X, _ = cut(*load(name, *source))
         for label, classifier, params in classifiers(len(set(data[1]))):
-            rows = X[:60] if "conditional" in label else X  # MAPIE solves a program for each
+            rows = X[:40] if "conditional" in label else X  # MAPIE solves a program for each
             given = data[:2] if params else data
             shared, *kept = (
                 ConformalSetExplainer(
