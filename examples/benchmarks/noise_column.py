@@ -3,8 +3,8 @@
 python examples/benchmarks/noise_column.py [sets] [intervals]
 
 Each line has the mean attributions of the strongest of three real columns and of the noise, the
-latter with its 95% margin over the splits. "beyond" is the credit of the noise beyond that margin,
-as a share of the strongest column's. "kept" is the noise's attribution with ties="keep".
+latter with its 95% limits. "beyond" is how far those limits are from zero, as a share of the
+strongest column's attribution. "kept" is the noise's attribution with ties="keep".
 """
 
 import sys
@@ -26,8 +26,9 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 
-N_SPLITS, MOST_ROWS = 6, 3000
+N_SPLITS, MOST_ROWS = 4, 3000
 TREES = {"n_estimators": 15, "num_leaves": 6, "learning_rate": 0.2, "verbose": -1, "n_jobs": 1}
+WITH_TIES_KEPT = ("lac", "lac, folds, mean", "lac, conditional")
 # The package of each data set, its target, and its columns. The last column has few labels.
 CLASSES = {
     "credit_data": ("modeldata", "Status", ["Seniority", "Amount", "Records"]),
@@ -71,17 +72,16 @@ def classifiers(n_classes: int) -> Iterator[tuple[str, Any, dict[str, str]]]:
         yield name, SplitConformalClassifier(model, 0.9, score, prefit=False), {}
     yield "lac, LightGBM", SplitConformalClassifier(LGBMClassifier(**TREES), prefit=False), {}
     for way in ("mean", "crossval"):
-        yield f"lac, folds, {way}", CrossConformalClassifier(model), {"agg_scores": way}
+        yield f"lac, folds, {way}", CrossConformalClassifier(model, cv=3), {"agg_scores": way}
     conditional = ConditionalSplitConformalClassifier(two_groups, model, prefit=False)
     yield "lac, conditional", conditional, {}
 
 
 def describe(table: pd.DataFrame) -> str:
     noise, strongest = table.loc["x3"], min(table["mean"].drop("x3"), key=lambda mean: -abs(mean))
-    margin = stats.t.ppf(0.975, N_SPLITS - 1) * noise["error_std"]
-    credit = max(-noise["mean"] - margin, 0)
-    beyond = credit and credit / abs(strongest)
-    means = f"strongest {strongest:6.3f}  noise {noise['mean']:6.3f} ± {margin:.3f}"
+    mean, low, high = noise[["mean", "mean_low", "mean_high"]]
+    beyond = max(low, -high, 0) / (abs(strongest) or 1)
+    means = f"strongest {strongest:6.3f}  noise {mean:6.3f} [{low:6.3f}, {high:6.3f}]"
     return f"{means}  beyond {beyond:.2f}"
 
 
@@ -89,13 +89,13 @@ def measure_sets() -> None:
     for name, source in CLASSES.items():
         data, X, _ = cut(*load(name, *source))
         for label, classifier, params in classifiers(len(set(data[1]))):
-            rows = X[:40] if "conditional" in label else X  # MAPIE solves a program for each
+            rows = X[:30] if "conditional" in label else X  # MAPIE solves a program for each
             given = data[:2] if params else data
             shared, *kept = (
                 ConformalSetExplainer(
                     classifier, *given, predict_set_params=params, ties=ties, progress=False
                 ).summary(rows, splits=N_SPLITS)
-                for ties in ["share", *["keep"] * label.startswith("lac")]
+                for ties in ["share", *["keep"] * (label in WITH_TIES_KEPT)]
             )
             note = f"  kept {kept[0].loc['x3', 'mean']:6.3f}" if kept else ""
             print(f"{name:12} {label:21} {describe(shared)}{note}", flush=True)

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from mapie.conformity_scores import LACConformityScore
+from scipy.special import chdtrc
 
 from ...._coalitions import Bools, Floats, Ints
 from ...._logging import Attempt
@@ -19,6 +20,7 @@ from .._mapie import is_mapies, private_access
 from ._cutoffs import is_conditional, ready_to_predict
 
 _TIE = 1e-8  # MAPIE takes scores this near for equal
+_BY_CHANCE = 1e-3  # how rarely chance alone may pass for a difference between folds
 _TRIAL_ROWS = 32
 _NUDGE = 1e-4  # of the range of the scores: too little to matter, and enough for MAPIE to see
 _GOLDEN = (5**0.5 - 1) / 2  # any run of its multiples is spread evenly over [0, 1), modulo 1
@@ -50,22 +52,20 @@ class TieSharing:
         if is_mapies(score) and not isinstance(score, LACConformityScore):
             return sets
         ordered = np.sort(calibration, axis=None).astype(float)
-        if not (ordered[1:] <= ordered[:-1] + _TIE).any():
+        has_folds = len(predicted.probabilities) > 1
+        if not (has_folds or (ordered[1:] <= ordered[:-1] + _TIE).any()):
             return sets
         if (key := (type(score), len(ordered), alphas)) not in self._ranks:
-            self._ranks[key] = None
             with Attempt("asking the conformity score for its threshold"):
                 self._ranks[key] = self._ask_ranks(classifier, predicted)
-        if (ranks := self._ranks[key]) is None:
+        if (ranks := self._ranks.setdefault(key, None)) is None:
             return sets * np.nan if (ordered[1:] == ordered[:-1]).any() else sets
         if is_conditional(classifier):
             return _by_nudging(classifier, predicted, ordered)
-        at_threshold = _count(ordered, ordered[ranks - 1])[1]
-        if (at_threshold == 1).all():
+        thresholds = ordered[ranks - 1]
+        if not has_folds and (_count(ordered, thresholds)[1] == 1).all():
             return sets
-        below, equal = _count_in_folds(classifier, predicted)[..., None]
-        shared = np.clip((ranks - below) / (equal + 1), 0, 1)
-        return np.where((equal > 1) & (at_threshold > 1), shared, sets)
+        return _by_counting(classifier, predicted, ranks, thresholds)
 
     def _ask_ranks(self, classifier: Predictor, predicted: Predicted) -> Ints | None:
         """For each level, which conformity score is the threshold, counted from the smallest.
@@ -113,21 +113,38 @@ def _count(ordered: Floats, scores: Floats) -> Ints:
     return np.array([below, np.searchsorted(ordered, scores + _TIE, side="right") - below])
 
 
-def _count_in_folds(classifier: Predictor, predicted: Predicted) -> Ints:
-    """As ``_count``, for each row and class. A split classifier is one fold.
+def _by_counting(
+    classifier: Predictor, predicted: Predicted, ranks: Ints, thresholds: Floats
+) -> Floats:
+    """From the place of a class's score among the conformity scores. A split is one fold.
 
     Each fold's model has other class shares, so rows that no feature tells apart tie only with
-    the rows of that fold, and never with the mean over the folds.
+    the rows of that fold, under its model, and never with the mean over the folds.
     """
     with private_access():
         inner = classifier._mapie_classifier
         calibration, folds = np.ravel(inner.conformity_scores_), np.ravel(inner.estimator_.k_)
     folds = np.nan_to_num(folds)  # NaN where there are none
-    counts = [
-        _count(np.sort(calibration[folds == fold]), _scores_of(classifier, predicted.X, each))
-        for fold, each in enumerate(predicted.probabilities)
-    ]
-    return np.sum(counts, axis=0)
+    in_folds = [np.sort(calibration[folds == fold]) for fold in range(len(predicted.probabilities))]
+    scores = np.array([_scores_of(classifier, predicted.X, p) for p in predicted.probabilities])
+    below, equal = np.sum(list(map(_count, in_folds, scores)), axis=0)[..., None]
+    tied = np.clip((ranks - below) / (equal + 1), 0, 1)
+    # A weak feature parts such rows by less than the folds do. MAPIE's sets then still admit all
+    # of them or none, while the folds' own sets admit the right share between them.
+    of_the_folds = (scores[..., None] <= thresholds + _TIE).mean(axis=0)
+    others = np.where(_cover_unevenly(in_folds, thresholds), of_the_folds, predicted.sets)
+    return np.where(equal > 1, tied, others)
+
+
+def _cover_unevenly(in_folds: list[Floats], thresholds: Floats) -> Bools:
+    """Whether the share within each threshold differs between folds, by a chi-square test."""
+    in_folds = [each for each in in_folds if len(each)]
+    sizes = np.array([[len(each)] for each in in_folds])
+    within = np.array([_count(each, thresholds).sum(axis=0) for each in in_folds])
+    share = within.sum(axis=0) / sizes.sum()
+    variance = sizes * np.maximum(share * (1 - share), _TIE)
+    statistic = ((within - sizes * share) ** 2 / variance).sum(axis=0)
+    return chdtrc(max(len(sizes) - 1, 1), statistic) < _BY_CHANCE
 
 
 def _by_nudging(classifier: Predictor, predicted: Predicted, ordered: Floats) -> Floats:

@@ -159,14 +159,12 @@ def test_cross_conformal(score, agg):
     assert_array_equal(table_of(explainer), sets.sum(axis=2))
 
 
-def test_a_randomized_set_keeps_its_draw_when_rows_are_taken_in_parts():
+def test_a_randomized_set_keeps_its_draw_when_rows_are_taken_in_parts(monkeypatch):
     explainer = ConformalSetExplainer(unfitted(score="aps"), *DATA, predict_set_params=RANDOMIZED)
-    question = explainer._question(X_TEST, None, None, value="size", label=None)
-    with explainer._pool.call() as call:
-        part = explainer._games(question, explainer._pool.workflow.splits(None), call).part(
-            0, slice(10, 25)
-        )
-        assert_array_equal(part(subsets(3)), table_of(explainer)[:, 10:25])
+    sizes = table_of(explainer).mean(axis=1)
+    monkeypatch.setattr("mapie_shapley.questions._inquiry._BATCH_CELLS", 40)
+    added_last = explainer.summary(X_TEST)["added_last"].sort_index()
+    assert_allclose(added_last, sizes[7] - sizes[[3, 5, 6]], atol=1e-12)
 
 
 def test_unseeded_draws_are_the_same_for_every_coalition():

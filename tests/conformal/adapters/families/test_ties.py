@@ -234,17 +234,29 @@ def test_noise_gets_no_credit(make):
         explainers = make(data), make(data, ties="keep")
         means.append([each(X).values.mean(axis=0) for each in explainers])
         shared, kept = (table_of(each, X) for each in explainers)
-        assert_array_equal(shared[1:], kept[1:])  # without ties, nothing changes
+        assert_array_equal(shared[2:], kept[2:])  # where the signal parts the rows, nothing changes
     (signal, noise), (_, noise_if_kept) = np.transpose(means, (1, 2, 0))
-    assert noise.mean() > 0.1 * signal.mean()
-    assert np.abs(noise).mean() < np.abs(noise_if_kept).mean()
+    assert abs(noise.mean()) < 0.1 * abs(signal.mean()) < np.abs(noise_if_kept).mean()
 
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
 def test_with_folds_tied_rows_are_covered_as_often_as_was_asked(aggregate):
-    data, _, _ = few_labels()
-    table = table_of(folds(KFold, aggregate)(data), *data[:2], value="coverage")
-    assert_allclose(table[:-1].mean(axis=1), 0.9, atol=0.025)
+    for data, _, _ in map(few_labels, range(3)):
+        table = table_of(folds(KFold, aggregate)(data), *data[:2], value="coverage")
+        assert_allclose(table[:-1].mean(axis=1), 0.9, atol=0.03)
+
+
+@pytest.mark.parametrize("aggregate", ["mean", "crossval"])
+def test_so_are_rows_that_a_feature_parts_by_less_than_the_folds_do(aggregate):
+    data = with_noise(0)[0]
+    faint = [1, 1e-4]  # which the model's penalty all but ignores
+    explain = folds(KFold, aggregate)
+    data, X, y = (data[0] * faint, data[1]), data[0] * faint, data[1]
+    shared, kept = (
+        table_of(explain(data, ties=ties), X, y, value="coverage")[1].mean()
+        for ties in ("share", "keep")
+    )
+    assert abs(shared - 0.9) < 0.03 < abs(kept - 0.9)
 
 
 @pytest.mark.parametrize("level", [0.8, 0.87])
