@@ -84,7 +84,9 @@ class TieSharing:
         trial.conformity_score_function_ = copy.copy(trial.conformity_score_function_)
         trial.estimator_ = copy.copy(trial.estimator_)
         trial.estimator_.cv, trial._predict_params = "prefit", False
-        trial.estimator_.single_estimator_ = SimpleNamespace(predict_proba=lambda _: probabilities)
+        trial.estimator_.single_estimator_ = SimpleNamespace(
+            predict=lambda _: None, predict_proba=lambda _: probabilities
+        )
         _, sets = trial.predict(X, alpha=classifier._alphas, include_last_label=self._last_label)
         thresholds = np.reshape(trial.quantiles_, len(classifier._alphas))
         gaps = scores[..., None] - thresholds
