@@ -21,7 +21,7 @@ width, lower, upper = (explainer(X[380:], value=value) for value in ("width", "l
 figures = {
     "beeswarm": lambda: shap.plots.beeswarm(width, show=False),
     "scatter": lambda: shap.plots.scatter(width[:, "bmi"], color=width[:, "s5"], show=False),
-    "importance": lambda: plots.importance(width, show=False),
+    "importance": lambda: plots.importance(explainer.summary(X[380:]), show=False),
     "interval": lambda: plots.interval_waterfall(lower[0], upper[0], show=False),
 }
 output = Path("output")

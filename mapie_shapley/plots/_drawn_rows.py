@@ -24,7 +24,7 @@ class DrawnRows:
         """What a reader must know of these rows, for the axis label. ``of`` names the result."""
         notes, of = [], of and f" of {of}"
         if self.n_splits:
-            notes.append(f"mean{of} over {count_of(self.n_splits, 'split')} of the data")
+            notes.append(f"from means{of} over {count_of(self.n_splits, 'split')} of the data")
         if n_left_out := int((~self.finite).sum()):
             notes.append(f"{count_of(n_left_out, 'row')}{of} with NaN or infinity left out")
         return notes

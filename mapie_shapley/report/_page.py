@@ -44,8 +44,8 @@ class Report:
     >>> X, y = make_friedman1(600, n_features=5, random_state=0)
     >>> regressor = SplitConformalRegressor(prefit=False)
     >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
-    >>> report = explainer.report(X[500:], y[500:], splits=4)  # doctest: +SKIP
-    >>> with tempfile.TemporaryDirectory() as folder:  # doctest: +SKIP
+    >>> report = explainer.report(X[500:], y[500:], splits=4)
+    >>> with tempfile.TemporaryDirectory() as folder:
     ...     report.save(pathlib.Path(folder, "report.html"))
     """
 

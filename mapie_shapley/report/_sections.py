@@ -51,7 +51,8 @@ class Sections:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self.quantity = Quantity.named(findings.summary.columns.name)
-        self.subject = _subject(self.quantity)
+        self.subject = _SUBJECTS.get(self.quantity.name or "", f"the {self.quantity.noun}")
+        self.longest_name = max(len(str(name)) for name in findings.summary.index)
         self.title = f"What drives {self.subject}"
         if self.quantity.name in _SUBJECTS:
             size = "wide" if findings.kind == "interval" else "large"
@@ -98,7 +99,10 @@ class Sections:
         if not reached.has_limits:
             return f"{text}, where {target} was asked for."
         if reached.high < asked:
-            return f"{text}. That is clearly less than the {target} that was asked for."
+            return (
+                f"{text}. That is clearly less than the {target} that was asked for. It can happen "
+                f"when the {sets} were calibrated on few rows, or on rows unlike these."
+            )
         if reached.low > asked:
             return f"{text}. That is more than the {target} that was asked for."
         return f"{text}. That is in line with the {target} that was asked for."
@@ -142,13 +146,7 @@ class Sections:
         table = self._findings.dropped
         if table is None:
             return []
-        changes = _estimates(table, "difference", "low", "high")
-        return [
-            _measure(Quantity.named(name), with_all, without, change)
-            for (name, change), with_all, without in zip(
-                changes, table["all"], table["subset"], strict=True
-            )
-        ]
+        return [_measure(Quantity.named(name), line) for name, line in table.iterrows()]
 
     def dropping(self) -> str:
         """Whether the candidates can go, as far as the limits of dropping them together say."""
@@ -156,7 +154,9 @@ class Sections:
         if not measures:
             return "No feature was found that could be dropped."
         count, total = len(found.droppable), len(found.summary)
-        action = f"Dropping {count} of the {total} features{' together' * (count > 1)}"
+        names = _listed(map(_quoted, found.droppable))
+        action = f"Dropping {names if count <= _MOST_NAMED else f'{count} of the {total} features'}"
+        action += " together" * (count > 1)
         if losses := [each for each in measures if each.tone == "worse"]:
             moves = [f"the {each.noun} from {each.with_all} to {each.without}" for each in losses]
             return f"{action} has a clear cost: it takes {_listed(moves)}."
@@ -175,11 +175,13 @@ class Sections:
         usual = float(np.mean(contrast.base_values))
         levels = contrast.base_values + contrast.values.sum(axis=1)
         scale = max(abs(usual), *np.abs(levels))
-        numbers = [format_number(level, scale) for level in levels]
-        are, their = ("row is", "Its") if len(labels) == 1 else ("rows are", "Their")
+        digits = 100 if quantity.name == "size" else scale  # a set holds whole classes
+        numbers = [format_number(level, digits) for level in levels]
+        names, average = _listed(map(_quoted, labels)), format_number(usual, scale)
         text = (
-            f"The least certain {are} {_listed(map(_quoted, labels))}. {their} {quantity.noun} is "
-            f"{_listed(numbers)}, against {format_number(usual, scale)} for an average row."
+            f"No other row is less certain than {names}. The {quantity.noun} there is "
+            f"{_listed(numbers if len(set(numbers)) > 1 else numbers[:1])}, against {average} on "
+            "average for the rows that the model was built with."
         )
         return text, [
             _reasons(f"Row {_quoted(label)}: {quantity.noun} {number}", contrast[row], quantity)
@@ -214,7 +216,9 @@ def _reasons(heading: str, row: "shap.Explanation", quantity: Quantity) -> Secti
     return Section(heading, text, lay_out(lines, scale))
 
 
-def _measure(quantity: Quantity, with_all: float, without: float, change: Estimate) -> Measure:
+def _measure(quantity: Quantity, line: pd.Series) -> Measure:
+    with_all, without = line["all"], line["subset"]
+    change = Estimate(line["difference"], line["low"], line["high"])
     tone, scale = _tone(change, quantity), max(abs(with_all), abs(without))
     loss, verb = (-change.low, "fall") if quantity.higher_is_better else (change.high, "rise")
     if quantity.name == "coverage":
@@ -228,7 +232,7 @@ def _measure(quantity: Quantity, with_all: float, without: float, change: Estima
             format_number(change.value, scale, signed=True),
             format_limits(change, scale),
         )
-        worst = f"{format_number(loss, 10 * loss)}"
+        worst = format_number(loss, 10 * loss)
         worst += f" ({loss / abs(with_all):.1%})" if with_all else ""
     worst = f"{verb} by {worst}" if loss > 0 else ""
     return Measure(str(quantity.noun), *levels, moved, limits, tone, worst)
@@ -265,10 +269,6 @@ def _naming(clear: list[tuple[str, Estimate]], effects: list[tuple[str, Estimate
     if len(clear) > 1 and _leads(clear[0], effects):
         return f", most of all {names[0]}"
     return f"{':' if len(clear) <= _MOST_NAMED else ', among them'} {_listed(names)}"
-
-
-def _subject(quantity: Quantity) -> str:
-    return _SUBJECTS.get(quantity.name or "", f"the {quantity.noun}")
 
 
 def _quoted(text: str) -> str:

@@ -67,7 +67,8 @@ def test_a_summary_is_drawn_with_the_limits_of_its_means():
     assert labels(ax) == ["b", "c", "a"]
     assert_allclose(bars(ax), [(0, -6), (0, 2), (0, 1)])
     assert_allclose(whiskers(ax), [[-7, -5], [1.5, 2.5], [-1, 3]])
-    assert ax.get_xlabel() == "Mean change in interval width\n(mean over 8 splits of the data)"
+    label, note = ax.get_xlabel().splitlines()
+    assert label == "Mean change in interval width" and "over 8 splits" in note
     assert ax.get_legend().get_texts()[-1].get_text() == "95% limits of the mean"
 
 

@@ -96,9 +96,9 @@ def test_each_section_opens_with_its_finding():
         "The interval width with and without features The mean interval width is 9.2 with all "
         "features, and 20.0 without any.",
         "Which features make the intervals narrower 2 of the 3 features clearly make",
-        "Which features could be dropped Dropping 1 of the 3 features shows no clear loss.",
-        "The least certain rows The least certain rows are “id-7”, “id-3” and “id-9”. Their "
-        "interval width is 16.0, 14.0 and 13.0, against 10.0",
+        "Which features could be dropped Dropping “c” shows no clear loss.",
+        "The least certain rows No other row is less certain than “id-7”, “id-3” and “id-9”. "
+        "The interval width there is 16.0, 14.0 and 13.0, against 10.0",
         "What this page does not show",
     ]
     for section, opening in zip(Page().sections, openings, strict=True):
@@ -150,7 +150,7 @@ def test_coverage_is_judged_by_its_limits(coverage, asked, sentence):
         (what_if(width=(10, 0.1, 2)), "limits, the interval width could rise by 2.1 (21.0%)."),
         (what_if(width=(10, 2, 1)), "clear cost: it takes the interval width from 10.0 to 12.0."),
         (
-            what_if(width=(10, -2, 1), coverage=(0.9, -0.05, 0.01)),
+            what_if(width=(1e12, -2e11, 1e11), coverage=(0.9, -0.05, 0.01)),
             "has a clear cost: it takes the coverage from 90.0% to 85.0%.",
         ),
         (what_if(coverage=(0.9, 0.01, 0.03)), "the coverage could fall by 2.0 percentage points"),
@@ -174,6 +174,11 @@ def test_dropping_is_judged_by_the_limits_of_dropping_together(dropped, sentence
 )
 def test_a_rows_reason_is_one_that_raises_its_value(values, margin, sentence):
     assert sentence in Page(row_labels=["x"], contrast=contrast([values], margin)).sections[4]
+
+
+def test_many_features_to_drop_are_counted_and_then_listed():
+    dropping = Page(summary=summary([-8, 0, 0, 0, 0], 1), droppable=list("bcde")).sections[3]
+    assert "Dropping 4 of the 5 features together" in dropping and dropping.endswith("b c d e")
 
 
 def test_a_rows_small_reasons_are_summed_without_limits():
