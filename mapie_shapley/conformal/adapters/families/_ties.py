@@ -63,9 +63,10 @@ class TieSharing:
         if is_conditional(classifier):
             return _by_nudging(classifier, predicted, ordered)
         thresholds = ordered[ranks - 1]
-        if not has_folds and (_count(ordered, thresholds)[1] == 1).all():
+        below, equal = _count(ordered, thresholds)
+        if not has_folds and (equal == 1).all():
             return sets
-        return _by_counting(classifier, predicted, ranks, thresholds)
+        return _by_rank(classifier, predicted, thresholds, (ranks - below) / (equal + 1))
 
     def _ask_ranks(self, classifier: Predictor, predicted: Predicted) -> Ints | None:
         """For each level, which conformity score is the threshold, counted from the smallest.
@@ -115,13 +116,15 @@ def _count(ordered: Floats, scores: Floats) -> Ints:
     return np.array([below, np.searchsorted(ordered, scores + _TIE, side="right") - below])
 
 
-def _by_counting(
-    classifier: Predictor, predicted: Predicted, ranks: Ints, thresholds: Floats
+def _by_rank(
+    classifier: Predictor, predicted: Predicted, thresholds: Floats, at_threshold: Floats
 ) -> Floats:
-    """From the place of a class's score among the conformity scores. A split is one fold.
+    """For one threshold at each level. A score that equals it has the chance ``at_threshold``.
 
-    Each fold's model has other class shares, so rows that no feature tells apart tie only with
-    the rows of that fold, under its model, and never with the mean over the folds.
+    With folds, each model has other class shares, so rows that no feature tells apart tie within
+    each fold, and never with the mean over the folds. MAPIE still admits all of them or none, as
+    it does if a weak feature parts them by less than the folds do. Such rows get the mean of their
+    chances under each fold's model. A split classifier is one fold.
     """
     with private_access():
         inner = classifier._mapie_classifier
@@ -129,13 +132,10 @@ def _by_counting(
     folds = np.nan_to_num(folds)  # NaN where there are none
     in_folds = [np.sort(calibration[folds == fold]) for fold in range(len(predicted.probabilities))]
     scores = np.array([_scores_of(classifier, predicted.X, p) for p in predicted.probabilities])
-    below, equal = np.sum(list(map(_count, in_folds, scores)), axis=0)[..., None]
-    tied = np.clip((ranks - below) / (equal + 1), 0, 1)
-    # A weak feature parts such rows by less than the folds do. MAPIE's sets then still admit all
-    # of them or none, while the folds' own sets admit the right share between them.
-    of_the_folds = (scores[..., None] <= thresholds + _TIE).mean(axis=0)
-    others = np.where(_cover_unevenly(in_folds, thresholds), of_the_folds, predicted.sets)
-    return np.where(equal > 1, tied, others)
+    n_equal = np.sum(list(map(_count, in_folds, scores)), axis=0)[1, ..., None]
+    gaps = scores[..., None] - thresholds
+    chances = np.where(np.abs(gaps) <= _TIE, at_threshold, gaps < 0).mean(axis=0)
+    return np.where((n_equal > 1) | _cover_unevenly(in_folds, thresholds), chances, predicted.sets)
 
 
 def _cover_unevenly(in_folds: list[Floats], thresholds: Floats) -> Bools:

@@ -241,9 +241,17 @@ def test_noise_gets_no_credit(make):
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
 def test_with_folds_tied_rows_are_covered_as_often_as_was_asked(aggregate):
-    for data, _, _ in map(few_labels, range(3)):
-        table = table_of(folds(KFold, aggregate)(data), *data[:2], value="coverage")
-        assert_allclose(table[:-1].mean(axis=1), 0.9, atol=0.03)
+    explain = folds(KFold, aggregate)
+    shared, kept = (
+        np.mean(
+            [
+                table_of(explain(data, ties=ties), *data[2:], value="coverage")[:-1]
+                for data, _, _ in map(few_labels, range(3))
+            ]
+        )
+        for ties in ("share", "keep")
+    )
+    assert abs(shared - 0.9) < 0.025 < kept - 0.9
 
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
