@@ -45,7 +45,7 @@ class Cache:
         setup = adapter.setup
         with Attempt("digesting `fit_params`"):
             return CodeDigest((split_key, type(adapter), setup.short_cuts, setup.fit_params)).value
-        return ""  # and the folder is given up, when the same fails for all settings
+        return ""  # the digest of the settings will fail alike, and turn `cache_dir` off
 
     def folder(self, label: str) -> Folder | None:
         """None without `cache_dir`, or if changes to the user's code cannot be told."""
@@ -74,7 +74,7 @@ class Cache:
         self._read |= {path: mark for each in accesses for path, mark in each.read.items()}
         data = self._workflow.data
         rows = (data.X_train, data.y_train, data.X_conformalize, data.y_conformalize)
-        tables = (rows, data.column_names, data.player_of_column)
+        tables = (rows, data.targets_as_given, data.column_names, data.player_of_column)
         behaviour = [None if t.returned is None else t.returned.astype(np.float32) for t in trials]
         inputs = (code.value, code.versions(), _environment(code), list(self._read.values()))
         self._name = CodeDigest((self._name, tables, inputs, behaviour)).value

@@ -33,12 +33,12 @@ def time_fits(
 ) -> Timing:
     """Run a few of the fits as the call would, on its workers. They are kept."""
     call.progress.mode = False
+    pool.under(OWN_SPLIT)  # with the checks that are made only once
     counts = [len(pool.unfitted(*pair)) for pair in zip(splits, coalitions, strict=True)]
     n_fits, total, n_cores = sum(counts), sum(map(len, coalitions)), call.workers.count_cores()
     # The last split that has work left: the user's own would not show the time of a set-up.
     chosen = max(range(len(splits)), key=lambda k: (counts[k] > 0, k))
     n_other_new = sum(not pool.has_seen(split) for split in splits[:chosen] + splits[chosen + 1 :])
-    pool.under(OWN_SPLIT)  # with the checks that are made only once
     start = time.perf_counter()
     pool.under(splits[chosen])
     seconds = (time.perf_counter() - start) * n_other_new

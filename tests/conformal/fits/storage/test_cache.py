@@ -22,6 +22,8 @@ from sklearn.tree import DecisionTreeRegressor
 from mapie_shapley import ConformalExplainer
 from mapie_shapley.conformal.fits.storage import _code_digest, _folder
 
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+
 DATA, X_TEST = make_data(4)
 TREE = DecisionTreeRegressor(max_depth=3, max_features=1)
 MODELS = [TREE, Ridge(), LGBMRegressor(n_estimators=2, num_leaves=3, verbose=-1)]

@@ -15,6 +15,8 @@ from sklearn.linear_model import Ridge
 
 from mapie_shapley import ConformalExplainer
 
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+
 DATA, X_TEST = make_data(4)
 REGRESSORS = {
     "forest": Split(RandomForestRegressor(3), conformity_score="residual_normalized", prefit=False),
