@@ -1,6 +1,7 @@
 """Shared ties, against MAPIE with its ties really broken at random, and against closed forms."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -241,17 +242,11 @@ def test_noise_gets_no_credit(make):
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
 def test_with_folds_tied_rows_are_covered_as_often_as_was_asked(aggregate):
-    explain = folds(KFold, aggregate)
-    shared, kept = (
-        np.mean(
-            [
-                table_of(explain(data, ties=ties), *data[2:], value="coverage")[:-1]
-                for data, _, _ in map(few_labels, range(3))
-            ]
-        )
-        for ties in ("share", "keep")
-    )
-    assert abs(shared - 0.9) < 0.025 < kept - 0.9
+    explain, misses = folds(KFold, aggregate), {"share": [], "keep": []}
+    for (data, _, _), ties in product(map(few_labels, range(2)), misses):
+        table = table_of(explain(data, ties=ties), *data[:2], value="coverage")
+        misses[ties].extend(np.abs(table[:-1].mean(axis=1) - 0.9))
+    assert np.mean(misses["share"]) < 0.02 < np.mean(misses["keep"])
 
 
 @pytest.mark.parametrize("aggregate", ["mean", "crossval"])
