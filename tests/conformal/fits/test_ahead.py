@@ -45,6 +45,7 @@ def test_fitting_ahead_changes_no_value_and_fits_only_what_is_wanted(model, max_
 
 def test_all_splits_share_one_hand_over_and_then_only_read(monkeypatch):
     _, pool, question = start(TREE)
+    pool.under(OWN_SPLIT)
     counts, run = [], Workers.run
 
     def counted(self, jobs, count, *args, **options):

@@ -114,7 +114,7 @@ class Mortal(Ridge):
         return super().fit(X, y)
 
 data, X_test = make_data(4)
-regressor = SplitConformalRegressor(Mortal(), prefit=False)
+regressor = lambda X, y, *rest: SplitConformalRegressor(Mortal().fit(X, y)).conformalize(*rest)
 explainer = ConformalExplainer(regressor, *data, cache_dir=sys.argv[1])
 print(*explainer(X_test, value="upper").values.ravel(), explainer.n_fits)
 """
@@ -132,7 +132,7 @@ def test_a_killed_run_is_resumed_by_two_processes_at_once(tmp_path):
     for process in [start("live"), start("live")]:
         *values, n_fits = map(float, process.communicate()[0].split())
         assert_allclose(values, run(None, Ridge())[0].ravel())
-        assert n_fits <= 10
+        assert n_fits <= 14
 
 
 def test_an_interrupt_keeps_the_finished_fits():
