@@ -1,7 +1,8 @@
 """Each MAPIE family behind one protocol. The only room that knows MAPIE.
 
 A ``Workflow`` is the user's predictor, checked and copied. It gives an ``Adapter`` for each split,
-which fits a coalition and predicts. A ``Value`` turns predictions into the explained number.
+which fits a coalition and predicts, with the short cuts that have been seen to give MAPIE's own
+numbers. A ``Value`` turns predictions into the explained number.
 """
 
 from ..models.short_cuts import Runs
@@ -10,8 +11,8 @@ from ._channels import PREDICTION
 from ._naming import INTERVALS, SETS, Naming
 from ._resplitting import OWN_SPLIT, Split
 from ._workflow import Arguments, Workflow
-from .families import Online, family_of, is_function, levels_of, value_for
-from .values import Intervals, IntervalValue, Sets, SetValue, Value
+from .families import Online, family_of, is_function, levels_of
+from .values import Intervals, IntervalValue, Sets, Value
 
 __all__ = [
     "INTERVALS",
@@ -31,7 +32,6 @@ __all__ = [
     "Reader",
     "Request",
     "Runs",
-    "SetValue",
     "Sets",
     "Split",
     "Value",
@@ -39,5 +39,4 @@ __all__ = [
     "family_of",
     "is_function",
     "levels_of",
-    "value_for",
 ]

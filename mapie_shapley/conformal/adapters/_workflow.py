@@ -83,9 +83,9 @@ class Workflow:
         if not self.is_function:  # from here on, nothing that the user does to it reaches us
             predictor = plain.copy_of(predictor)
             settings = plain.read(predictor)
-        if arguments.predict_params is not None:
-            given = as_dict(arguments.predict_params, "predict_params")
-            settings = replace(settings, predict_params=given)
+        given = arguments.predict_params
+        params = as_dict(settings.predict_params if given is None else given, "predict_params")
+        settings = replace(settings, predict_params=params)
         plain.check(settings, data, groups)
         self._builder = AdapterBuilder(
             family=family,
@@ -160,13 +160,24 @@ class Workflow:
         self._builder.forget_prepared()
         return adapter
 
-    @property
-    def own_adapter(self) -> Adapter:
-        return self.adapter(OWN_SPLIT)
-
     def predictor(self, columns: Bools) -> Predictor:
         """An ordinary MAPIE object for a table of just these columns, on the user's own split."""
-        return self._plain.predictor(columns)
+        with Attempt("fitting on the user's table") as attempt:
+            return self._plain.predictor(columns)
+        assert attempt.error is not None
+        with Attempt("fitting on a plain table") as converted:
+            self._on_plain_tables().fit(columns, MAIN)
+        if converted.error is not None:
+            raise attempt.error
+        raise ValueError(
+            f"`{self.naming.predictor}`: its model refuses the names or types of these columns "
+            f"({attempt.error}). The explainer converts them for its own fits, but a predictor of "
+            "MAPIE's cannot. In `X_train`, give text the type `category`, and columns plain names."
+        ) from attempt.error
+
+    def _on_plain_tables(self) -> Adapter:
+        """A model may refuse the user's table for its names or types, and take a plain one."""
+        return self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
 
     @cached_property
     def _plain(self) -> Adapter:
@@ -238,8 +249,7 @@ class Workflow:
         everything = np.ones(len(self.data.column_names), dtype=bool)
         with Attempt("fitting on all columns"):
             return self._plain, self._plain.fit(everything, MAIN).predictor
-        # A model may refuse the user's table for its names or types, and take a plain one.
-        adapter = self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
+        adapter = self._on_plain_tables()
         return adapter, adapter.fit(everything, MAIN).predictor
 
     def mismatch(self, value: Value) -> str | None:

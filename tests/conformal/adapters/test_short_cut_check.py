@@ -27,7 +27,7 @@ from mapie_shapley.conformal.adapters.families._quantile_direct import DirectQua
 from mapie_shapley.conformal.adapters.families._ranks import SplitRule
 from mapie_shapley.conformal.adapters.families._sets_direct import DirectSetAdapter
 from mapie_shapley.conformal.models.short_cuts import LinearLearner, _encoding, _plain_tables
-from mapie_shapley.conformal.models.short_cuts._lightgbm import Boosted, LeanLightGBM
+from mapie_shapley.conformal.models.short_cuts._lean_lightgbm import Boosted, LeanLightGBM
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|are empty|valid feature names)")
 
@@ -222,8 +222,11 @@ def test_a_model_that_refuses_the_users_table_still_gets_a_plain_one(log):
     expected = plain_loop(
         oracle.split(BOOSTED), *oracle.change_tables(data, X_test, as_mapie_takes_it)
     )
-    assert_same_game(ConformalExplainer(Split(BOOSTED, prefit=False), *data), X_test, expected)
+    explainer = ConformalExplainer(Split(BOOSTED, prefit=False), *data)
+    assert_same_game(explainer, X_test, expected)
     assert "are on: spare columns, lean trainer" in log.text
+    with pytest.raises(ValueError, match=r"(?s)refuses the names or types.*type `category`"):
+        explainer.predictor(["a", "c"])
 
 
 class Counting(DecisionTreeRegressor):

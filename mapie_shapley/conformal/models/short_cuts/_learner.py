@@ -12,7 +12,7 @@ from ...._types import Estimator
 from ...tables import Table, nbytes_of, select
 from ..rewriting import FittedStep, Reducible, Training, read_model
 from ._encoding import Encoding, encode_once
-from ._lightgbm import lean_lightgbm
+from ._lean_lightgbm import lean_lightgbm
 from ._switches import ShortCut
 from ._trainer import CHECKS, Trainer
 
