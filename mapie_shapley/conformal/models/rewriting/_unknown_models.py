@@ -5,10 +5,7 @@ get a target that follows one column, and that column is moved from place to pla
 """
 
 import copy
-import random
-import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -55,8 +52,7 @@ def held_if_needed(
     """
     key = _key(node, label)
     if key not in findings:
-        with _undisturbed():
-            findings[key] = _try_out(node, incoming, params)
+        findings[key] = _try_out(node, incoming, params)
         if cause := findings[key].cause:
             logger.info("Absent columns are held constant, because %s %s.", label, cause)
     verdict = findings[key]
@@ -72,8 +68,7 @@ def held_if_needed(
 
 def held_pipeline(pipeline: Estimator, incoming: StepInput, label: str) -> Chain:
     """The pipeline as it is, behind a first step that fills in the absent columns."""
-    with _undisturbed():
-        _refuse_leak(_leaking_step(pipeline, incoming.table, incoming.y), label)
+    _refuse_leak(_leaking_step(pipeline, incoming.table, incoming.y), label)
     filling = replace(held_predictor(FunctionTransformer(), incoming, label), mixed_by=label)
     steps = [(name, Node("passthrough" if one is None else one)) for name, one in pipeline.steps]
     return Chain.of(pipeline, [("held columns", filling), *steps])
@@ -96,18 +91,6 @@ def _key(node: Node, label: str) -> Hashable:
         if name not in SEED_NAMES and not hasattr(value, "random_state") and not list(walk(value))
     ]
     return type(node).__name__, label, pickled(settings) or repr(settings)
-
-
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """Fits to a made-up target must not warn the user, nor use up their random numbers."""
-    numpy_state, python_state = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        np.random.set_state(numpy_state)  # noqa: NPY002
-        random.setstate(python_state)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import random
 
 import numpy as np
 import oracle
@@ -235,19 +234,6 @@ def test_the_trials_are_few_small_and_shared_by_all_splits():
         explain(Counts(), data, splits=splits)
         counts.append(Counts.rows.count(200))
     assert 0 < counts[0] == counts[1] <= 8
-
-
-def test_the_trials_leave_no_trace(recwarn):
-    def noisy(X):
-        np.divide(1, np.zeros(1))
-        return X + 0 * np.random.random() * random.random()  # noqa: NPY002
-
-    def states():
-        return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
-
-    before = states()
-    read_model(Own(pick=noisy), DummyRegressor(), Training(X, y, {}))
-    assert states() == before and not recwarn.list
 
 
 def squares_b(X):
