@@ -200,7 +200,7 @@ def test_summary(normalize):
     table = explainer.summary(
         X_TEST, Y_TEST, value="interval_score", splits=PAIRS, normalize=normalize
     )
-    pd.testing.assert_frame_equal(table, expected, check_names=False, atol=1e-8)
+    pd.testing.assert_frame_equal(table.iloc[:, :5], expected, check_names=False, atol=1e-8)
     last = [(each[7] - each[3]).mean() for each in tables]
     assert table.attrs["error_std"]["added_last"]["a"] == pytest.approx(stats.sem(last))
 

@@ -23,10 +23,6 @@ class Attributions:
     split_variance: Floats
     estimator_variance: Floats
 
-    @property
-    def margins(self) -> Floats | None:
-        return self.half_widths
-
 
 class Tally:
     """Running sums over the splits, to which a method adds some rows of one split at a time.

@@ -29,7 +29,8 @@ _SPLITS, _MOST_SPLITS = 32, 128  # for the default budget, and for any
 _SPLITS_OF_NAMED_METHOD = 8  # it runs in full on each
 _MOST_MARGIN_SPLITS = 8  # Student's t is then within a fifth of its limit
 _FITS_PER_MARGIN_SPLIT = 1_250  # more of them, so that each group of splits has some
-_MARGIN_SHARE = 0.25  # of the budget
+# Of the budget. A summary needs the margins of all splits that the user has asked for.
+_MARGIN_SHARE, _MARGIN_SHARE_OF_GIVEN_SPLITS = 0.25, 0.4
 
 # What honest limits take at least.
 _FEWEST_ORDERS, _FEWEST_ORDERS_PER_SPLIT = 9, 2
@@ -166,8 +167,9 @@ class _Spending:
         wanted = min(isqrt(budget) + 1, max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
         if self._by_row:
             wanted = min(wanted, budget // (3 * self._players), self._usual_splits)
-        affordable = (budget - self._margin_splits(budget) * self._margins) // self._least_share
-        return max(min(wanted, affordable), _FEWEST_ESTIMATED_SPLITS)
+        if self._with_margins or is_built_in(self._system):
+            budget -= self._margin_splits(budget) * self._margins
+        return max(min(wanted, budget // self._least_share), _FEWEST_ESTIMATED_SPLITS)
 
     @property
     def _least_share(self) -> int:
@@ -178,7 +180,8 @@ class _Spending:
         return (orders + 1) * self._players
 
     def _margin_splits(self, budget: int) -> int:
-        affordable = int(_MARGIN_SHARE * budget) // (2 * self._players)
+        share = _MARGIN_SHARE_OF_GIVEN_SPLITS if self._splits else _MARGIN_SHARE
+        affordable = int(share * budget) // (2 * self._players)
         most = max(_MOST_MARGIN_SPLITS, budget // _FITS_PER_MARGIN_SPLIT)
         return min(max(affordable, 1 if self._splits else 2), most)
 
