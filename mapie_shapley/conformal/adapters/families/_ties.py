@@ -140,13 +140,14 @@ def _by_rank(
 
 def _cover_unevenly(in_folds: list[Floats], thresholds: Floats) -> Bools:
     """Whether the share within each threshold differs between folds, by a chi-square test."""
-    in_folds = [each for each in in_folds if len(each)]
+    if len(in_folds := [each for each in in_folds if len(each)]) == 1:
+        return np.zeros(len(thresholds), dtype=bool)
     sizes = np.array([[len(each)] for each in in_folds])
     within = np.array([_count(each, thresholds).sum(axis=0) for each in in_folds])
     share = within.sum(axis=0) / sizes.sum()
     variance = sizes * np.maximum(share * (1 - share), _TIE)
     statistic = ((within - sizes * share) ** 2 / variance).sum(axis=0)
-    return chdtrc(max(len(sizes) - 1, 1), statistic) < _BY_CHANCE
+    return chdtrc(len(sizes) - 1, statistic) < _BY_CHANCE
 
 
 def _by_nudging(classifier: Predictor, predicted: Predicted, ordered: Floats) -> Floats:

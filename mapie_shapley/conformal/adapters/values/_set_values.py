@@ -10,7 +10,7 @@ from ...._coalitions import Bools, Floats
 from ...tables import Data
 from .._adapter import Reader
 from .._channels import set_channels
-from ._value import NO_ADVICE, Advice, Value
+from ._value import Advice, Value
 
 _OTHER_PROBABILITIES = 0.005  # on average
 _OTHER_SETS = 0.1  # of the rows
@@ -83,8 +83,8 @@ class SetValue(Value):
         has_outcomes: bool,
         label: ArrayLike | None,
         data: Data,
-        advice: Advice = NO_ADVICE,
-        shares_ties: bool = True,
+        advice: Advice,
+        shares_ties: bool,
     ) -> None:
         super().__init__(value, has_outcomes, advice)
         if data.classes is None and (label is not None or self.key not in (None, "size")):

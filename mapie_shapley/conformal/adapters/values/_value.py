@@ -25,7 +25,7 @@ class Advice:
     ties: str = ""  # they cannot be shared
 
 
-NO_ADVICE = Advice()
+_NO_ADVICE = Advice()
 
 
 class Value(ABC):
@@ -40,7 +40,7 @@ class Value(ABC):
     need_outcomes: ClassVar[tuple[str, ...]]
 
     def __init__(
-        self, value: str | Callable, has_outcomes: bool, advice: Advice = NO_ADVICE
+        self, value: str | Callable, has_outcomes: bool, advice: Advice = _NO_ADVICE
     ) -> None:
         if not (value in self.named if isinstance(value, str) else callable(value)):
             raise ValueError(
