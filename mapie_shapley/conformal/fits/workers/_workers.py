@@ -64,7 +64,7 @@ class Workers:
         hand_over = HandOver(jobs, deadline, self._config)
         client = None if local else active_client()
         n_workers = effective_n_jobs(self._n_jobs)
-        threads = local or (runs is Runs.ON_THREADS and n_workers <= _MOST_THREADS)
+        threads = runs is Runs.ON_THREADS and n_workers <= _MOST_THREADS
         if (client is None and n_workers == 1) or (count == 1 and runs is Runs.ON_THREADS):
             patience = float("inf")
         try:
@@ -73,9 +73,13 @@ class Workers:
             elif client is not None:
                 self._cluster.run(client, hand_over, max(n_workers, 1))
             elif local:
-                _on_joblib(hand_over, self.count_cores(local=True), require="sharedmem")
+                _on_joblib(hand_over, n_jobs=self.count_cores(local=True), require="sharedmem")
             else:
-                _on_joblib(hand_over, n_workers, **({"prefer": "threads"} if threads else {}))
+                # In a batch, finished fits would wait for the others and be lost with them. That
+                # is worth the milliseconds that a task costs on its own, unless it is a quick one.
+                options: Params = {"prefer": "threads"} if threads else {}
+                batch_size = "auto" if patience > 0 else 1
+                _on_joblib(hand_over, n_jobs=n_workers, batch_size=batch_size, **options)
         finally:
             hand_over.receive()
         if hand_over.failure is not None:
@@ -100,13 +104,13 @@ class Workers:
         return True
 
 
-def _on_joblib(hand_over: HandOver, n_workers: int, **hints: str) -> None:
+def _on_joblib(hand_over: HandOver, **options: object) -> None:
     # scikit-learn's checks swap the warning filters for a moment. On a user's own backend of
     # threads, two fits do that at once and garble them, so they get a copy to garble.
     racing = getattr(get_active_backend()[0], "uses_threads", False)
     try:
         with warnings.catch_warnings() if racing else nullcontext():
-            for outcome in _joblib_outcomes(hand_over, n_workers, hints):
+            for outcome in _joblib_outcomes(hand_over, options):
                 hand_over.receive(outcome)
     except BrokenExecutor as error:
         n_others = len(hand_over.under_way) - 1
@@ -116,14 +120,11 @@ def _on_joblib(hand_over: HandOver, n_workers: int, **hints: str) -> None:
         hand_over.blame_first(died)
 
 
-def _joblib_outcomes(hand_over: HandOver, n_workers: int, hints: Params) -> Iterator[Outcome]:
+def _joblib_outcomes(hand_over: HandOver, options: Params) -> Iterator[Outcome]:
     calls = (delayed(ticket.__call__)() for ticket in hand_over)
     if getattr(get_active_backend()[0], "supports_return_generator", False):
-        # In batches of several, finished fits would wait for the others, and die with them.
-        yield from Parallel(n_workers, return_as="generator_unordered", batch_size=1, **hints)(
-            calls
-        )
+        yield from Parallel(return_as="generator_unordered", **options)(calls)
         return
-    with Parallel(n_workers, **hints) as parallel:
-        while wave := list(islice(calls, 8 * n_workers)):
+    with Parallel(**options) as parallel:
+        while wave := list(islice(calls, 8 * options["n_jobs"])):
             yield from parallel(wave)

@@ -8,12 +8,15 @@ import threadpoolctl
 from lightgbm import LGBMRegressor
 from mapie.regression import ConformalizedQuantileRegressor
 from mapie.regression import SplitConformalRegressor as Split
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from oracle import make_data
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Ridge
 
 from mapie_shapley import ConformalExplainer
+from mapie_shapley._coalitions import batches
+from mapie_shapley.conformal.fits import _batch_fits, _refits
+from mapie_shapley.conformal.fits.workers import _workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
@@ -145,3 +148,22 @@ def test_a_fit_that_kills_a_local_worker_is_an_error_that_keeps_the_rest():
     with pytest.raises(RuntimeError, match=r"killed its worker(?s:.*)finished fits are kept"):
         explainer(X_TEST)
     assert explainer.n_fits >= 2
+
+
+@pytest.mark.parametrize("name", REGRESSORS)
+def test_quick_work_that_outlasts_the_patience_moves_to_workers(name, monkeypatch):
+    """Such as predictions from stored fits, and blocks of linear fits."""
+    serial = explain(REGRESSORS[name])[0]
+    monkeypatch.setattr(_refits, "_SECONDS_WORTH_WORKERS", 1e-9)
+    monkeypatch.setattr(_batch_fits, "_SECONDS_WORTH_THREADS", 1e-9)
+    monkeypatch.setattr(_batch_fits, "batches", lambda total, size: batches(total, 2))
+    moved, on_joblib = [], _workers._on_joblib
+
+    def counted(hand_over, **options):
+        moved.append(options.get("batch_size") != 1)
+        on_joblib(hand_over, **options)
+
+    monkeypatch.setattr(_workers, "_on_joblib", counted)
+    values, n_fits = explain(REGRESSORS[name], n_jobs=2)
+    assert_allclose(values, serial, rtol=0, atol=1e-10)
+    assert any(moved) and n_fits == 16
