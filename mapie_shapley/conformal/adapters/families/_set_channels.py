@@ -74,10 +74,10 @@ def check_class_order(model: Estimator | Predictor) -> None:
     classes = getattr(model, "classes_", ())
     if all(map(np.isscalar, classes)) and (order := np.asarray(classes).tolist()) != sorted(order):
         raise ValueError(
-            f"`classifier`: the model has its `classes_` in the order {order}, but MAPIE takes "
-            "probabilities to be in sorted order, so its sets would hold the wrong classes. List "
-            "the classes in sorted order wherever the model's settings name them, as CatBoost's "
-            "`class_weights` and `class_names` do."
+            f"The model has its `classes_` in the order {order}, but MAPIE takes probabilities to "
+            "be in sorted order, so its sets would hold the wrong classes. List the classes in "
+            "sorted order wherever the model's settings name them, as CatBoost's `class_weights` "
+            "and `class_names` do."
         )
 
 

@@ -260,7 +260,7 @@ def test_what_is_missing_or_out_of_place():
         ConformalExplainer(series(), X, Y, online=Online(500))
     with pytest.raises(ValueError, match="TimeSeriesRegressor only"):
         ConformalExplainer(SplitConformalRegressor(), X, Y, X_LATER, Y_LATER, online=Online())
-    with pytest.raises(ValueError, match=r"MAPIE refuses.*ensembles"):
+    with pytest.raises(ValueError, match=r"`interval_params` does not suit.*ensembles"):
         ConformalExplainer(series(), X, Y, interval_params={"ensembles": True})
     with pytest.raises(ValueError, match="the level goes to the call"):
         ConformalExplainer(series(), X, Y, interval_params={"confidence_level": 0.5})
