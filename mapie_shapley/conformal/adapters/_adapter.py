@@ -141,7 +141,9 @@ class Adapter(ABC):
         self.data = setup.data
         self.settings = setup.settings
         self.notices: list[str] = []  # said once, in place of warnings that every fit would repeat
-        self.short_cuts = ShortCut.NONE if setup.simplify is unchanged else ShortCut.PLAIN_TABLES
+        self.short_cuts = ShortCut.NONE
+        if setup.simplify is not unchanged:
+            self.short_cuts = setup.short_cuts & ShortCut.PLAIN_TABLES
 
     # The user's predictor.
 

@@ -8,7 +8,13 @@ import numpy as np
 from ..._types import Estimator, Params
 from ..models import map_tables, quiet_fit_params, refittable_copy
 from ..models.rewriting import StepFailed, Unexplainable
-from ..models.short_cuts import ShortCut, Simplify, choose_simplification, unchanged
+from ..models.short_cuts import (
+    ShortCut,
+    Simplify,
+    choose_simplification,
+    unchanged,
+    unreadable_columns,
+)
 from ..tables import Data, take
 from ._adapter import MAIN, Adapter, Request, Settings, Setup
 from ._arguments import for_rows
@@ -34,6 +40,7 @@ class AdapterBuilder:
     seed: int
     findings: dict = field(default_factory=dict)
     prepared: dict[tuple[str, bool], dict] = field(default_factory=dict)  # by split and tables
+    converts: bool = True  # columns that the model cannot read, also without short cuts
 
     def featureless(self, split: Split = OWN_SPLIT) -> Adapter:
         """A plain adapter that has fitted nothing of the user's, and serves the empty coalition.
@@ -86,7 +93,8 @@ class AdapterBuilder:
         fit_params = for_rows(self.fit_params, self.data, split.train)
         fit_params = quiet_fit_params(models[0], fit_params) if models else {}
         simplify: Simplify = unchanged
-        if ShortCut.PLAIN_TABLES in short_cuts and not plain.reads_tables(settings):
+        needed = self.converts and unreadable_columns(models, data.X_train).any()
+        if (needed or ShortCut.PLAIN_TABLES in short_cuts) and not plain.reads_tables(settings):
             simplify = choose_simplification(models, data.X_train, fit_params)
         if simplify is not unchanged:
             data = _simplified(data, simplify)

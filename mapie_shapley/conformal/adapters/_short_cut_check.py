@@ -147,7 +147,7 @@ class _Check:
         # One half will do where a plain fit costs a hundred of ours, or little is at stake.
         fits_each = ShortCut.DIRECT_SCORES in taken and ShortCut.LEAST_SQUARES not in taken
         coalitions = data.columns_of(_telling_coalitions(len(data.player_names), 1 + fits_each))
-        # A model may refuse the user's table for its names or types, and take a plain one.
+        # A model may refuse the names of the user's columns, and take plain ones.
         choices = dict.fromkeys([ShortCut.NONE, taken & ShortCut.PLAIN_TABLES])
         for build, tables in product(builds, choices):
             with Attempt("setting up the plain way"):

@@ -14,7 +14,7 @@ from ..._coalitions import Bools, Floats
 from ..._logging import Attempt
 from ..._threads import one_openmp_thread
 from ..._types import Estimator, Params, Predictor
-from ..models.short_cuts import ShortCut
+from ..models.short_cuts import ShortCut, unchanged, unreadable_columns
 from ..tables import Data, Table, copy_table, take
 from ._adapter import MAIN, Adapter, Fitted, Request
 from ._arguments import as_dict, check_rows, checked_groups, for_rows, with_checked_weights
@@ -162,26 +162,19 @@ class Workflow:
 
     def predictor(self, columns: Bools) -> Predictor:
         """An ordinary MAPIE object for a table of just these columns, on the user's own split."""
-        with Attempt("fitting on the user's table") as attempt:
-            return self._plain.predictor(columns)
-        assert attempt.error is not None
-        with Attempt("fitting on a plain table") as converted:
-            self._on_plain_tables().fit(columns, MAIN)
-        if converted.error is not None:
-            raise attempt.error
-        raise ValueError(
-            f"`{self.naming.predictor}`: its model refuses the names or types of these columns "
-            f"({attempt.error}). The explainer converts them for its own fits, but a predictor of "
-            "MAPIE's cannot. In `X_train`, give text the type `category`, and columns plain names."
-        ) from attempt.error
-
-    def _on_plain_tables(self) -> Adapter:
-        """A model may refuse the user's table for its names or types, and take a plain one."""
-        return self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
+        unreadable = columns & unreadable_columns(self._builder.copies, self.data.X_train)
+        if unreadable.any() and self._featureless.setup.simplify is not unchanged:
+            names = np.array(self.data.column_names)[unreadable].tolist()
+            raise ValueError(
+                f"`{self.naming.predictor}`: its model cannot read the types of {names}. "
+                "The explainer converts them for its own fits, but a predictor of MAPIE's cannot. "
+                "Make `X_train` a pandas frame of numbers and columns of the type `category`."
+            )
+        return self._unconverted.predictor(columns)
 
     @cached_property
-    def _plain(self) -> Adapter:
-        return self._builder.adapter(OWN_SPLIT, ShortCut.NONE)
+    def _unconverted(self) -> Adapter:
+        return replace(self._builder, converts=False).adapter(OWN_SPLIT, ShortCut.NONE)
 
     def value(
         self, value: str | Callable, has_outcomes: bool, label: ArrayLike | None = None
@@ -248,8 +241,10 @@ class Workflow:
     def _fit_on_all(self) -> tuple[Adapter, Fitted]:
         everything = np.ones(len(self.data.column_names), dtype=bool)
         with Attempt("fitting on all columns"):
-            return self._plain, self._plain.fit(everything, MAIN).predictor
-        adapter = self._on_plain_tables()
+            adapter = self._builder.adapter(OWN_SPLIT, ShortCut.NONE)
+            return adapter, adapter.fit(everything, MAIN).predictor
+        # A model may refuse the names of the user's columns, and take plain ones.
+        adapter = self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
         return adapter, adapter.fit(everything, MAIN).predictor
 
     def mismatch(self, value: Value) -> str | None:

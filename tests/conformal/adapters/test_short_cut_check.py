@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import cloudpickle
 import numpy as np
 import oracle
+import pandas as pd
+import polars
 import pytest
 from lightgbm import LGBMClassifier, LGBMRegressor
 from mapie.classification import SplitConformalClassifier
@@ -211,22 +213,36 @@ def test_the_log_says_what_a_short_cut_lacks(log):
     assert "lean trainer (direct scores, and LightGBM" in log.text
 
 
-def test_a_model_that_refuses_the_users_table_still_gets_a_plain_one(log):
-    def as_text(X):
-        return X.assign(a=np.where(X.a > 1.2, "high", "low")).rename(columns={"b": "b:{}"})
-
-    def as_mapie_takes_it(X):
-        return X.astype({"a": "category"}).rename(columns={"b:{}": "b"})
-
-    data, X_test = oracle.change_tables(DATA, X_TEST, as_text)
-    expected = plain_loop(
-        oracle.split(BOOSTED), *oracle.change_tables(data, X_test, as_mapie_takes_it)
-    )
+def test_a_model_that_refuses_the_users_names_still_gets_plain_ones(log):
+    data, X_test = oracle.change_tables(DATA, X_TEST, lambda X: X.add_suffix(":{}"))
     explainer = ConformalExplainer(Split(BOOSTED, prefit=False), *data)
-    assert_same_game(explainer, X_test, expected)
+    assert_same_game(explainer, X_test, plain_loop(oracle.split(BOOSTED), DATA, X_TEST))
     assert "are on: spare columns, lean trainer" in log.text
-    with pytest.raises(ValueError, match=r"(?s)refuses the names or types.*type `category`"):
+
+
+@pytest.mark.parametrize("short_cuts", [True, False])
+@pytest.mark.parametrize("kind", ["pandas", "String", "Categorical", "Enum"])
+def test_text_becomes_categories_with_or_without_short_cuts(kind, short_cuts):
+    def with_text(X):
+        X = X.assign(a=np.where(X.a > 1.2, "high", "low"))
+        if kind == "pandas":
+            return X
+        dtype = polars.Enum(["high", "low"]) if kind == "Enum" else getattr(polars, kind)
+        return polars.DataFrame(X.to_dict("list")).cast({"a": dtype})
+
+    def with_categories(X):
+        return X.assign(a=pd.Categorical(np.where(X.a > 1.2, "high", "low"), ["high", "low"]))
+
+    expected = plain_loop(
+        oracle.split(BOOSTED), *oracle.change_tables(DATA, X_TEST, with_categories)
+    )
+    data, X_test = oracle.change_tables(DATA, X_TEST, with_text)
+    explainer = ConformalExplainer(Split(BOOSTED, prefit=False), *data, short_cuts=short_cuts)
+    assert_same_game(explainer, X_test, expected, ["upper"])
+    with pytest.raises(ValueError, match=r"cannot read the types of \['a'\]"):
         explainer.predictor(["a", "c"])
+    upper = explainer.predictor(["b", "c"]).predict_interval(X_test[["b", "c"]])[1][:, 1, 0]
+    assert_allclose(upper, expected["upper"][0b011])
 
 
 class Counting(DecisionTreeRegressor):

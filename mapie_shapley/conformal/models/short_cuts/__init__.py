@@ -7,7 +7,7 @@ checks itself: the adapters compare the result with MAPIE's.
 
 from ._learner import Learner, PreparedRows, Trained, encode_for, make_learner
 from ._linear_learner import LinearLearner, linear_learner
-from ._plain_tables import Simplify, choose_simplification, unchanged
+from ._plain_tables import Simplify, choose_simplification, unchanged, unreadable_columns
 from ._switches import ShortCut
 from ._trainer import CHECKS, Runs
 
@@ -25,4 +25,5 @@ __all__ = [
     "linear_learner",
     "make_learner",
     "unchanged",
+    "unreadable_columns",
 ]

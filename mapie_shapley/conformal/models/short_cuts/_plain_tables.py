@@ -6,14 +6,16 @@ An array is faster than a frame, and spares the models the names and types that 
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from ...._coalitions import Bools
 from ...._types import Estimator, Params
-from ...tables import Table, infer_numbers, is_frame, to_numbers, to_pandas
+from ...tables import Table, infer_numbers, is_frame, is_polars, to_numbers, to_pandas
 from .._fitting import tables_in
 from ..libraries import is_estimator, library_of, walk
 from ..rewriting import is_search, is_step
@@ -44,6 +46,19 @@ def choose_simplification(models: list[Estimator], X: Table, fit_params: Params)
         if column.dtype.kind == "O" and column.dtype != "category"
     }
     return partial(_with_plain_names, categories)
+
+
+def unreadable_columns(models: list[Estimator], X: Table) -> Bools:
+    """Those that a bare boosting model takes only once simplified, so that this is no short cut.
+
+    Such a model refuses text, and its compiled code may abort on one of polars' other types.
+    """
+    if not is_frame(X) or not all(library_of(model).takes_categories(model) for model in models):
+        return np.zeros(X.shape[1], dtype=bool)
+    if is_polars(X):
+        plain = (t.is_integer() or t.is_float() or t.to_python() is bool for t in X.dtypes)
+        return ~np.fromiter(plain, dtype=bool)
+    return np.array([dtype.kind == "O" and dtype != "category" for dtype in X.dtypes])
 
 
 def _ignores_names(model: Estimator, fit_params: Params) -> bool:
