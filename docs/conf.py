@@ -4,3 +4,4 @@ html_theme = "furo"
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types, with their shapes
 numpydoc_show_class_members = False
+autodoc_member_order = "bysource"

@@ -1,9 +1,10 @@
-"""Draws the pictures of the README, the tutorial, and the pages on sets and time series.
+"""Draws the manual's pictures, and refreshes the output that its pages show.
 
 python docs/draw.py
 """
 
 import contextlib
+import io
 import re
 import runpy
 import shutil
@@ -16,6 +17,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 
 DOCS = Path(__file__).resolve().parent
+BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.S)
 FROM_EXAMPLES = {
     "quickstart": ["width_importance"],
     "prediction_sets": ["set_size", "set_membership"],
@@ -23,18 +25,23 @@ FROM_EXAMPLES = {
 }
 
 
-def draw_tutorial() -> None:
-    numbers = count(1)
+def run_page(name: str) -> None:
+    """Keep the tutorial's pictures, and refresh each text block that follows a Python block."""
+    numbers, names, page = count(1), {}, DOCS / f"{name}.md"
 
-    def save() -> None:
-        plt.savefig(DOCS / f"images/tutorial_{next(numbers)}.png", bbox_inches="tight", dpi=80)
+    def save(*_: object, **__: object) -> None:
+        if name == "tutorial":
+            plt.savefig(DOCS / f"images/{name}_{next(numbers)}.png", bbox_inches="tight", dpi=80)
         plt.close("all")
 
+    def run(block: re.Match[str]) -> str:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(block[2], names)
+        return block[1] + (f"\n```text\n{printed.getvalue()}```\n" if block[3] else "")
+
     plt.show = save
-    names: dict[str, object] = {}
-    page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    for block in re.findall(r"^```python\n(.*?)^```", page, re.M | re.S):
-        exec(block, names)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        page.write_text(BLOCK.sub(run, page.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 def draw_example(script: str) -> None:
@@ -46,5 +53,5 @@ def draw_example(script: str) -> None:
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    for name in sys.argv[1:] or ["tutorial", *FROM_EXAMPLES]:
-        draw_tutorial() if name == "tutorial" else draw_example(name)
+    for name in sys.argv[1:] or ["tutorial", "recipes", *FROM_EXAMPLES]:
+        draw_example(name) if name in FROM_EXAMPLES else run_page(name)

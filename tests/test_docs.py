@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import shap
-from lightgbm import LGBMRegressor
-from mapie.regression import ConformalizedQuantileRegressor
 from oracle import make_data
 
 import mapie_shapley
-from mapie_shapley import ConformalExplainer, plots
+from mapie_shapley import plots
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.filterwarnings(
+    "error::DeprecationWarning:mapie_shapley",
+    "ignore:Bounds are crossed|X does not have valid feature names|.*is non-interactive",
+)
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,22 +33,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 
 
-def readers_workflow():
-    """The names that the docs take for granted."""
-    (X_train, y_train, X_conformalize, y_conformalize), X_test = make_data(4)
-    for X in (X_train, X_conformalize, X_test):
-        X.columns = ["cement", "water", "slag", "age"]
-    y_test = np.full(len(X_test), 24.0)
-    model = LGBMRegressor(objective="quantile", alpha=0.5, n_estimators=5, verbose=-1)
-    regressor = ConformalizedQuantileRegressor(model)
-    regressor.fit(X_train, y_train).conformalize(X_conformalize, y_conformalize)
-    explainer = ConformalExplainer(regressor, X_train, y_train, X_conformalize, y_conformalize)
-    return locals() | {"shap": shap, "ConformalExplainer": ConformalExplainer}
-
-
 @pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
 def test_the_code_runs(page):
-    names = readers_workflow() | {"__name__": "__main__"}
+    names = {"__name__": "__main__"}
     for block in python_blocks(page):
         exec(compile(block, str(page), "exec"), names)
     for name, value in names.items():
@@ -81,7 +69,7 @@ def run(monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("script", "printed", "n_figures"),
     [
-        ("quickstart.py", "added_last", 3),
+        ("quickstart.py", "added_last", 1),
         ("ames_pipeline.py", "Neighborhood", 0),
         ("prediction_sets.py", "added_last", 2),
         ("time_series.py", "earlier demand", 1),
