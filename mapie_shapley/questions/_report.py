@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.stats import binomtest
 
 from .._checks import Said
+from .._coalitions import Ints
 from ..conformal.adapters import Value
 from ..conformal.fits import Call, OutOfTime
 from ..conformal.tables import take
@@ -40,7 +41,10 @@ def report(
         raise ValueError("`normalize`: a report speaks in the value's own unit. Leave it out.")
     inquiry = sharing.inquiry
     import_shap()
-    shown, contrast = _least_certain(inquiry.about(values[0]), budget)
+    uncertain = inquiry.about(values[0])
+    levels = own_values(inquiry.workflow, uncertain.question, uncertain.question.X)
+    shown = np.argsort(-levels, kind="stable")[:_ROWS_SHOWN]
+    contrast = _reasons(uncertain, shown, budget)
     of_summary, passes = summary(sharing), 1 + inquiry.needs_halves
     per_split = (len(_SHARES_DROPPED) + 1) * passes
 
@@ -68,6 +72,7 @@ def report(
             droppable=droppable,
             dropped=dropped,
             row_labels=[labels[row] for row in shown],
+            n_as_uncertain=int((levels >= levels[shown[-1]]).sum()),
             contrast=contrast,
             warnings=(),
         )
@@ -81,16 +86,15 @@ def report(
     return Report(replace(findings, warnings=[message for message, _ in said]))
 
 
-def _least_certain(inquiry: Inquiry, budget: Budget) -> tuple[list[int], "shap.Explanation | str"]:
-    """The rows with the largest value, and their contrast or why there is none."""
+def _reasons(inquiry: Inquiry, rows: Ints, budget: Budget) -> "shap.Explanation | str":
+    """The contrast of these rows, or why there is none."""
     workflow, question = inquiry.workflow, inquiry.question
-    rows = np.argsort(-own_values(workflow, question, question.X), kind="stable")[:_ROWS_SHOWN]
     question = replace(question, X=take(question.X, rows), y=None)
     try:
         with inquiry.pool.call(budget.deadline(_TIME_FOR_ROWS)) as call:
             contrast = Contrast(workflow, question, None, call)
             if not contrast.all_alike:
-                return rows.tolist(), contrast.of_rows(Shapley(), "auto")
+                return contrast.of_rows(Shapley(), "auto")
         why = (
             f"gives every row the same {question.value.name}, so none is less certain than another"
         )
@@ -98,7 +102,7 @@ def _least_certain(inquiry: Inquiry, budget: Budget) -> tuple[list[int], "shap.E
         why = "does not judge each row on its own, so no reasons can be given for single rows"
     except OutOfTime:
         why = "was too slow to give reasons for single rows in the time that was allowed"
-    return [], f"This model {why}."
+    return f"This model {why}."
 
 
 def _droppable(

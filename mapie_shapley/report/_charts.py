@@ -9,7 +9,7 @@ import numpy as np
 from .._wording import format_number
 from ._findings import Estimate
 
-Tone = Literal["better", "worse", "unclear", "level"]
+Tone = Literal["better", "worse", "unclear", "level", "sum"]
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,8 @@ class Findings:
         judges from its limits whether they can go.
     row_labels : sequence of str
         The user's labels of the least certain rows, the least certain first.
+    n_as_uncertain : int
+        How many rows, those among them, are at least as uncertain as the last of those.
     contrast : shap.Explanation or str
         The result of ``contrast`` for those rows, which adds up to their values. Or else, in
         whole sentences, why there is none.
@@ -77,3 +79,4 @@ class Findings:
     row_labels: Sequence[str]
     contrast: "shap.Explanation | str"
     warnings: Sequence[str]
+    n_as_uncertain: int = 0

@@ -91,7 +91,7 @@ class Sections:
         if reached is None:
             promise = target and f"The {sets} are meant to hold the {truth} for {target} of rows. "
             return f"{promise}No outcomes were given, so this page cannot say how often they do."
-        text = f"The {sets} held the {truth} for {reached.value:.1%} of these rows"
+        text = f"In use, the {sets} held the {truth} for {reached.value:.1%} of these rows"
         if reached.has_limits:
             text += f" (95% limits: {reached.low:.1%} to {reached.high:.1%})"
         if asked is None:
@@ -163,7 +163,7 @@ class Sections:
         if found.dropped is not None and found.dropped[["low", "high"]].isna().to_numpy().any():
             return f"{action} was tried, but without limits this page cannot say if that is safe."
         risks = [f"the {each.noun} could {each.worst}" for each in measures if each.worst]
-        at_worst = f" Within the limits, {_listed(risks)}." if risks else ""
+        at_worst = f" At worst, {_listed(risks)}." if risks else ""
         return f"{action} shows no clear loss.{at_worst}"
 
     def rows(self) -> tuple[str, list[Section]]:
@@ -178,8 +178,11 @@ class Sections:
         digits = 100 if quantity.name == "size" else scale  # a set holds whole classes
         numbers = [format_number(level, digits) for level in levels]
         names, average = _listed(map(_quoted, labels)), format_number(usual, scale)
+        opening = f"No other row is less certain than {names}."
+        if (n_tied := self._findings.n_as_uncertain) > len(labels):
+            opening = f"Of the {n_tied:,} least certain rows, some of which tie, here are {names}."
         text = (
-            f"No other row is less certain than {names}. The {quantity.noun} there is "
+            f"{opening} The {quantity.noun} there is "
             f"{_listed(numbers if len(set(numbers)) > 1 else numbers[:1])}, against {average} on "
             "average for the rows that the model was built with."
         )
@@ -208,11 +211,11 @@ def _reasons(heading: str, row: "shap.Explanation", quantity: Quantity) -> Secti
         if _leads(clear[0], effects):
             text = f"The largest reason is {_quoted(label)}, which adds {adds}."
         else:
-            text = f"One reason is {_quoted(label)}, which adds {adds}; others may add as much."
+            text = f"{_quoted(label)} adds {adds}. Other reasons are too close to rank against it."
     lines = [(label, each, _tone(each, quantity)) for label, each in effects]
     if len(others := effects[_MOST_REASONS:]) > 1:
         total = _without_limits(sum(each.value for _, each in others))
-        lines[_MOST_REASONS:] = [(f"The other {len(others)} features together", total, "unclear")]
+        lines[_MOST_REASONS:] = [(f"The other {len(others)} features together", total, "sum")]
     return Section(heading, text, lay_out(lines, scale))
 
 

@@ -54,7 +54,7 @@ def test_a_regressors_page_has_mapies_numbers_and_the_known_answer(data):
     assert f"for {y[TEST].between(lower, upper).mean():.1%} of these rows" in levels
     assert "the 80% that was asked for" in levels
     assert re.search("narrower(, most of all|:) “R&D”", features)
-    assert "R&D" not in dropping and "<spread>" not in dropping
+    assert dropping.endswith("noise These stay: R&D, <spread>.")
     assert re.findall("Row “(.*?)”", rows) == list(widths.nlargest(3).index)
     assert rows.count("The largest reason is “<spread> =") == 3
 
@@ -63,7 +63,7 @@ def test_one_width_for_all_rows_and_no_outcomes(data):
     explainer = explain(ConformalExplainer, SplitConformalRegressor(prefit=False), *data)
     scope, levels, _, dropping, rows, _ = sections(explainer.report(data[0][TEST], splits=8))
     assert "on 8 splits" in scope and "No outcomes were given" in levels
-    assert "no clear loss" in dropping and "noise" in dropping and "R&D" not in dropping
+    assert "no clear loss" in dropping and "noise" in dropping and dropping.endswith("stay: R&D.")
     assert "every row the same width" in rows
 
 

@@ -147,7 +147,7 @@ def test_coverage_is_judged_by_its_limits(coverage, asked, sentence):
 @pytest.mark.parametrize(
     ("dropped", "sentence"),
     [
-        (what_if(width=(10, 0.1, 2)), "limits, the interval width could rise by 2.1 (21.0%)."),
+        (what_if(width=(10, 0.1, 2)), "worst, the interval width could rise by 2.1 (21.0%)."),
         (what_if(width=(10, 2, 1)), "clear cost: it takes the interval width from 10.0 to 12.0."),
         (
             what_if(width=(1e12, -2e11, 1e11), coverage=(0.9, -0.05, 0.01)),
@@ -167,7 +167,7 @@ def test_dropping_is_judged_by_the_limits_of_dropping_together(dropped, sentence
     ("values", "margin", "sentence"),
     [
         ([1, 5, -9], None, "The largest reason is “b = 1.5”, which adds 5.00"),
-        ([4, 5, 0], 1, "One reason is “b = 1.5”, which adds 5.00 to the interval width; others"),
+        ([4, 5, 0], 1, "“b = 1.5” adds 5.00 to the interval width. Other reasons are too close"),
         ([1, 2, 0], 3, "No feature clearly raises"),
         ([0, 0, 0], None, "No feature clearly raises"),
     ],
@@ -178,7 +178,8 @@ def test_a_rows_reason_is_one_that_raises_its_value(values, margin, sentence):
 
 def test_many_features_to_drop_are_counted_and_then_listed():
     dropping = Page(summary=summary([-8, 0, 0, 0, 0], 1), droppable=list("bcde")).sections[3]
-    assert "Dropping 4 of the 5 features together" in dropping and dropping.endswith("b c d e")
+    assert "Dropping 4 of the 5 features together" in dropping
+    assert dropping.endswith("b c d e These stay: a.")
 
 
 def test_a_rows_small_reasons_are_summed_without_limits():
@@ -223,9 +224,9 @@ def test_a_users_value_and_a_set_get_their_own_words():
 
 
 def test_the_limits_are_explained_for_the_splits_that_were_used():
-    assert "means over the splits" in Page().text
+    assert "means over retrained copies" in Page().text
     own = Page(n_splits=None).text
-    assert "this very model" in own and "own split" in own and "over the splits" not in own
+    assert "this very model" in own and "own split" in own and "retrained copies" not in own
 
 
 def test_warnings_appear_once_each():
@@ -294,3 +295,15 @@ def test_importing_the_package_imports_nothing_that_draws():
         "assert not {'jinja2', 'shap', 'matplotlib.pyplot'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_rows_that_tie_are_not_called_the_least_certain():
+    assert "Of the 200 least certain rows, some of which tie" in Page(n_as_uncertain=200).text
+
+
+def test_a_harmful_feature_is_never_folded_away():
+    features = Page(
+        summary=summary([*range(-30, -10), 2], 0.5, names=[f"x{k}" for k in range(21)]),
+        dropped=None,
+    ).sections[2]
+    assert features.index("+2.0") < features.index("The other 8 features")
