@@ -28,9 +28,7 @@ from mapie_shapley import (
 
 GAMES = [
     Spec("diabetes", 10, "LightGBM", "CQR"),
-    Spec("bike", 12, "LightGBM", "LACP"),
     Spec("wine", 12, "Bayes", "LAC"),
-    Spec("digits", 12, "Bayes", "LAC"),
     Spec("uscrime", 16, "linear", "LACP"),
     Spec("uscrime", 40, "linear", "LACP"),
 ]

@@ -40,7 +40,7 @@ class Spec:
 def _read(name: str, data_dir: Path) -> tuple[pd.DataFrame, np.ndarray]:
     if load := getattr(datasets, f"load_{name}", None):
         X, y = load(return_X_y=True, as_frame=True)
-        return X.loc[:, X.std() > 2] if name == "digits" else X, y.to_numpy()  # no blank pixels
+        return X, y.to_numpy()
     return paper_data.read(data_dir, name)
 
 

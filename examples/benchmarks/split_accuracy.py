@@ -18,11 +18,10 @@ GAMES = {
     Spec("diabetes", 10, "LightGBM", "LACP"): (100, 6),
     Spec("uscrime", 11, "linear", "LACP"): (400, 20),
     Spec("bike", 12, "linear", "LACP"): (300, 10),
-    Spec("bike", 12, "LightGBM", "CQR"): (100, 8),
+    Spec("bike", 12, "LightGBM", "CQR"): (64, 8),
     Spec("uscrime", 20, "linear", "SMR"): (300, 20),
     Spec("star", 39, "linear", "LACP"): (120, 6),
     Spec("uscrime", 40, "linear", "LACP"): (200, 20),
-    Spec("uscrime", 40, "LightGBM", "SMR"): (60, 8),
     Spec("uscrime", 100, "linear", "LACP"): (150, 16),
 }
 RUNS = {"default": 3, "50 per feature": 2, "10 per feature": 6}
