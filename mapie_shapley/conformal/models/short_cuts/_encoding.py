@@ -22,6 +22,7 @@ from ._precision import widens_floats
 
 _FILLER_ROWS = 200
 _FEW_ROWS = 200  # up to here, a step's time does not depend on their number
+_DRAWS = 20  # of the other columns, since a later step, such as binning, can hide a small change
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,13 @@ class Encoding:
         # For any two columns, one of these has the first and lacks the second.
         bits = np.arange(width) >> np.arange((width - 1).bit_length())[:, None] & 1 == 0
         halves = np.vstack([bits, ~bits])
-        # In one table they are quicker, but a step that looks at earlier rows gets other ones.
-        at_once = X.shape[0] <= _FEW_ROWS and self._ignores_others(X, encoded, halves)
-        apart = at_once or all(self._ignores_others(X, encoded, half[None]) for half in halves)
+        if draws := min(_FEW_ROWS // X.shape[0], _DRAWS):  # then all trials fit in one table
+            if self._ignores_others(X, encoded, halves, draws):
+                return encoded
+            # That table alone changes what a step puts out, if it looks at the earlier rows.
+            if self._ignores_others(X, encoded, np.ones_like(halves), draws):
+                return None
+        apart = all(self._ignores_others(X, encoded, half[None], 1) for half in halves)
         return encoded if apart else None
 
     def _encode(self, X: Table) -> Table:
@@ -60,18 +65,21 @@ class Encoding:
             X = step.transform(X)
         return X
 
-    def _ignores_others(self, X: Table, encoded: Table, coalitions: Bools) -> bool:
+    def _ignores_others(self, X: Table, encoded: Table, coalitions: Bools, draws: int) -> bool:
         """Whether each coalition's outputs stay the same when all other columns change."""
         assert self.filler is not None
-        n_rows = X.shape[0]
-        rows = np.tile(np.arange(n_rows), len(coalitions))
+        repeated = np.tile(np.arange(X.shape[0]), draws)
+        rows, n_rows = np.tile(repeated, len(coalitions)), len(repeated)
         others = np.random.default_rng(0).integers(self.filler.shape[0], size=len(rows))
         mixed = mix(X, self.filler, rows, others, coalitions.repeat(n_rows, axis=0))
         if isinstance(X, pd.DataFrame):
             mixed = mixed.set_axis(X.index[rows])
         with Attempt("encoding rows with some columns changed"):
-            changed = self._encode(mixed)
-            changed = changed.tocsr() if sparse.issparse(changed) else changed
+            changed, encoded = (
+                each.tocsr() if sparse.issparse(each) else each
+                for each in (self._encode(mixed), encoded)
+            )
+            encoded = take(encoded, repeated)
             blocks = np.arange(len(rows)).reshape(-1, n_rows)
             return all(
                 same_columns(select(take(changed, block), kept), select(encoded, kept))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import HealthCheck, Phase, assume, example, given, settings
 from hypothesis import strategies as st
 from lightgbm import LGBMClassifier, LGBMRegressor
 from mapie.classification import SplitConformalClassifier
@@ -234,6 +234,19 @@ def attempt(set_up, mask, X, y, fit_params):
     suppress_health_check=list(HealthCheck),
 )
 @given(set_ups())
+@example(  # the bins hide most changes in what the first step takes from an absent column
+    SetUp(
+        262143,
+        ["int", "float", "gaps later", "float32"],
+        "array",
+        ["fill from the row", "impute", "bins"],
+        "dense",
+        0.5,
+        "sets",
+        "LightGBM",
+        True,
+    )
+)
 def test_every_coalition_equals_the_plain_loop(set_up):
     X, y, weights = set_up.rows()
     masks = subsets(X.shape[1])[:0:-1]
