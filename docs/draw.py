@@ -20,7 +20,7 @@ DOCS = Path(__file__).resolve().parent
 BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.S)
 FROM_EXAMPLES = {
     "quickstart": ["width_importance"],
-    "prediction_sets": ["set_size", "set_membership"],
+    "prediction_sets": ["set_size"],
     "time_series": ["timeline"],
 }
 
