@@ -93,7 +93,7 @@ class ValueFunction:
                 read = _reader_of(rows.own)
             if not full:
                 (featureless,) = self.predictions.channels(coalition, rows, call)
-                if (doubt := self._value.settle(featureless, self._y)) and not self._for_learning:
+                if (doubt := self._value.settle(featureless)) and not self._for_learning:
                     call.warn_once("ties", doubt)
             self._ends[full] = self.evaluate(coalition, read, as_deployed=as_deployed)[0]
         return self._ends[full]

@@ -30,7 +30,9 @@ def value_for(
         other_scores=_for_other_scores(setup),
         other_scale=_for_another_scale(setup),
     )
-    return IntervalValue(value, has_outcomes, advice)
+    chosen = IntervalValue(value, has_outcomes, advice)
+    chosen.known_outcomes = setup.data.y_train
+    return chosen
 
 
 def _for_empty_sets(setup: Setup) -> str:

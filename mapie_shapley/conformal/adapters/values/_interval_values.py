@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from types import MappingProxyType
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,8 +69,12 @@ def _interval_score(intervals: _LazyIntervals) -> Floats:
 
 
 class IntervalValue(Value):
-    """A number that is made from an interval, such as its width."""
+    """A number that is made from an interval, such as its width.
 
+    ``known_outcomes`` is the training target, which shows whether outcomes tie with a bound.
+    """
+
+    known_outcomes: np.ndarray | None = None
     named = MappingProxyType(
         {
             "width": lambda intervals: intervals.upper - intervals.lower,
@@ -102,18 +107,20 @@ class IntervalValue(Value):
                 "does not state. Pass it as `confidence_level`."
             )
 
-    def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
-        if self.key != "coverage" or y is None or not _is_numbers(y):
+    def settle(self, featureless: Floats) -> str | None:
+        if self.key not in ("width", "coverage") or not _is_numbers(known := self.known_outcomes):
             return None
-        bounds = featureless[list(bound_channels(self.level_index))]
-        count = np.isclose(bounds, y, rtol=1e-12, atol=1e-9 * np.ptp(y * 1.0)).any(axis=0).sum()
-        if count <= max(_MANY_ON_A_BOUND * len(y), 1):
+        bounds = featureless[list(bound_channels(self.level_index)), :1]
+        shares = np.isclose(bounds, known, rtol=1e-12, atol=1e-9 * np.ptp(known * 1.0)).mean(axis=1)
+        # One such bound moves the coverage. Both are levels if they come from quantile models.
+        share = shares.sum() if self.key == "coverage" else shares.min()
+        if share <= max(_MANY_ON_A_BOUND, 2 / len(known)):
             return None
         return (
-            f"Without features, {count:,} of the {len(y):,} outcomes lie exactly on a bound, as "
-            "the target has few levels. That interval covers more than was asked, so any column "
-            "that breaks the ties, even noise, is credited with lowering the coverage. Add a "
-            "column of noise to see by how much."
+            f"Without features, {shares.sum():.0%} of the training outcomes lie exactly on a "
+            "bound, as the target has few levels. That interval covers more than was asked, so any "
+            "column that breaks the ties, even noise, can be credited with lowering the "
+            f"{self.key}. Add a column of noise to see by how much."
         )
 
     def compute(
@@ -171,7 +178,7 @@ class IntervalValue(Value):
         )
 
 
-def _is_numbers(y: np.ndarray | None) -> bool:
+def _is_numbers(y: np.ndarray | None) -> TypeGuard[np.ndarray]:
     return y is not None and y.ndim == 1 and y.dtype.kind in "biuf"
 
 

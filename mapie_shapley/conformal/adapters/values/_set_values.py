@@ -131,7 +131,7 @@ class SetValue(Value):
                 "to have `predict_proba`. Give it one, or use another value."
             )
 
-    def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
+    def settle(self, featureless: Floats) -> str | None:
         if not (self._shares_ties and np.isnan(featureless[self._chances]).any()):
             return None
         return (

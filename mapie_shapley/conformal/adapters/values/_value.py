@@ -89,7 +89,7 @@ class Value(ABC):
         """Raise if predictions such as these do not have this value."""
 
     @abstractmethod
-    def settle(self, featureless: Floats, y: np.ndarray | None) -> str | None:
+    def settle(self, featureless: Floats) -> str | None:
         """A warning, if the empty coalition's channels show ties that distort this value."""
 
     @abstractmethod

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from mapie.classification import SplitConformalClassifier
 from mapie.conformity_scores import ResidualNormalisedScore
-from mapie.regression import SplitConformalRegressor
+from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 from oracle import make_classes, make_data
+from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
@@ -50,12 +51,20 @@ def test_other_scores_of_a_split_regressor_are_not_blamed_on_updates():
 
 
 @pytest.mark.filterwarnings("error:Without features")
-def test_outcomes_on_a_bound_are_warned_of_for_the_coverage_alone():
+def test_outcomes_on_a_bound_are_warned_of_for_a_split_regressors_coverage_alone():
     X, y, X_held_out, y_held_out = DATA[0], np.round(DATA[1] / 2), DATA[2], np.round(DATA[3] / 2)
     regressor = SplitConformalRegressor(LinearRegression(), prefit=False)
     explainer = ConformalExplainer(regressor, X, y, X_held_out[:100], y_held_out[:100])
     rows = X_held_out[100:], y_held_out[100:]
     explainer(*rows)
     ConformalExplainer(regressor, *DATA)(DATA[2], DATA[3], value="coverage")
-    with pytest.warns(UserWarning, match="of the 100 outcomes lie exactly on a bound"):
+    with pytest.warns(UserWarning, match="of the training outcomes lie exactly on a bound"):
         explainer(*rows, value="coverage")
+
+
+@pytest.mark.filterwarnings("ignore:Bounds are crossed")
+def test_quantiles_on_the_targets_levels_are_warned_of_for_the_width():
+    model = GradientBoostingRegressor(loss="quantile", n_estimators=2)
+    data = DATA[0], np.round(DATA[1] / 2), DATA[2], np.round(DATA[3] / 2)
+    with pytest.warns(UserWarning, match="even noise, can be credited with lowering the width"):
+        ConformalExplainer(ConformalizedQuantileRegressor(model), *data)(X_TEST)
