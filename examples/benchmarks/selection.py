@@ -97,9 +97,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-dir", required=True)
     parser.add_argument("--data", nargs="+", default=["ames", "star", "uscrime"])
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "Bounds are crossed|X does not have valid feature names")
+    warnings.filterwarnings(
+        "ignore", "Bounds are crossed|X does not have valid feature names|.*unseen labels"
+    )
     logging.disable(logging.INFO)  # MAPIE logs crossed bounds
     for data in arguments.data:
         result = measure(data, arguments.data_dir, arguments.seed)

@@ -37,9 +37,10 @@ class ForwardRace:
     def order(self, n_steps: int) -> list[int]:
         """The features that are not kept. After at most ``n_steps``, they follow by merit."""
         order: list[int] = []
+        weights = 1 / np.arange(3, n_steps + 3)  # every set on the path has the first features
         for step in range(n_steps):
             free = np.flatnonzero(~self._chosen)
-            allowance = self._left // (n_steps - step)
+            allowance = int(self._left * weights[step] / weights[step:].sum())
             count = max(int(_FIRST_HEAT * allowance), _FEWEST_ENTRANTS) if step else len(free)
             if len(free) < 2 or (step and self._left < count + 2):
                 break

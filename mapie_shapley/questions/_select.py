@@ -142,7 +142,7 @@ def _search(
         return np.array([on.refitted(split, coalitions, call).mean(axis=0) for split, on in chosen])
 
     race = ForwardRace(score, len(steering), kept, max_fits)
-    return race.order(max(_EVERY_SIZE_UP_TO, len(kept) // 3))
+    return race.order(min(max(_EVERY_SIZE_UP_TO, len(kept) // 3), int((~kept).sum())))
 
 
 def _judge(
