@@ -256,7 +256,10 @@ def test_every_coalition_equals_the_plain_loop(set_up):
     assume((on_all := attempt(set_up, masks[0], X, y, fit_params)) is not None)
     loop = [on_all, *(attempt(set_up, mask, X, y, fit_params) for mask in masks[1:])]
     # Least squares on dependent columns can blow up, to a size that rounding decides.
-    sound = [each is not None and np.abs(each).max() < 1e4 for each in loop]
+    sound = np.array([each is not None and np.abs(each).max() < 1e4 for each in loop])
+    if set_up.model == "least squares":  # on constant columns alone, it fits their mean's rounding
+        varies = [not kind.startswith(("constant", "one label")) for kind in set_up.kinds]
+        sound &= (masks & varies).any(axis=1)
     assume(sound[0])
     expected = np.array([each for each, is_sound in zip(loop, sound, strict=True) if is_sound])
     actual = set_up.by_the_explainer(masks[sound], X, y, fit_params)
