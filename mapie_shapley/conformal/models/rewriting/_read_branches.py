@@ -1,7 +1,6 @@
 """Reading a ColumnTransformer or a FeatureUnion: which columns go where, and in what format."""
 
 import copy
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,7 +44,7 @@ def read_branches(
         if selection is not None and not len(selection.positions):
             branches.append(Branch(name, Dropped("drop"), selection, step=inner))
             continue
-        given = incoming.becomes(partial(_cut, incoming, selection))
+        given = incoming.becomes(_cut(incoming, selection))
         node = builder.step(inner, twins[name], given, name, later, {})
         branches.append(Branch(name, node, selection, _is_sparse(node, twins[name], given), inner))
     nodes = [branch.node for branch in branches]

@@ -117,7 +117,7 @@ def _member(builder: "TreeBuilder", value: Any, incoming: StepInput, params: Par
     except StepFailed:  # ensembles such as bagging hand their members arrays
         if not is_frame(incoming.table):
             raise
-        return builder.member(value, incoming.settled(to_pandas(incoming.table).to_numpy()), params)
+        return builder.member(value, incoming.becomes(to_pandas(incoming.table).to_numpy()), params)
 
 
 def _for_task(estimator: Estimator, constant: Estimator) -> Estimator:

@@ -67,7 +67,7 @@ def read_model(
     def read(*, last_resort: bool) -> Node:
         trail.clear()
         builder = TreeBuilder(constant, last_resort, training.findings, trail, training.prepared)
-        tree = builder.predictor(model, StepInput.of(training.X, training.y), training.fit_params)
+        tree = builder.predictor(model, StepInput(training.X, training.y), training.fit_params)
         tree.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
         return tree
 

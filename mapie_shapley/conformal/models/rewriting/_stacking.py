@@ -45,5 +45,5 @@ def read_stack(
         return Stack(stack, members, None, 0, apart=False)
     stand_in = clone(stack).set_params(final_estimator=members.constant)
     table = try_step(stand_in, incoming.table, incoming.y).output
-    final = read(stack.final_estimator, incoming.settled(table))
+    final = read(stack.final_estimator, incoming.becomes(table))
     return Stack(stack, members, final, table.shape[1] - incoming.table.shape[1], apart=False)

@@ -1,6 +1,6 @@
 """Reading a user's model into a tree of nodes. Its transformers are fitted once on the way."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,6 @@ from sklearn.preprocessing import FunctionTransformer
 
 from ...._logging import Attempt
 from ...._types import Estimator, Params
-from ...tables import Table
 from .._fitting import params_of, params_of_last
 from ..libraries import Reads, library_of
 from ._behind_selectors import prepared_for_no_columns
@@ -52,7 +51,7 @@ class TreeBuilder:
                 self.trail.clear()
                 return held_pipeline(model, incoming, _label(name, model))
         if is_search(model):
-            read = partial(self._blank().member, incoming=incoming.settled(), params=params)
+            read = partial(self._blank().member, incoming=incoming, params=params)
             return read_search(model, Candidates(read, self.constant))
         node = read_estimator(self, model, incoming, params, _label(name, model))
         is_stack = isinstance(model, StackingRegressor | StackingClassifier) and model.passthrough
@@ -97,11 +96,10 @@ class TreeBuilder:
                 continue
             trial = self._trial(pipeline.steps[:count], incoming, params)
             self.trail.append(trial)
-            later, given = _steps(pipeline)[count:], incoming.settled(output=trial.output)
+            later, given = _steps(pipeline)[count:], replace(incoming, output=trial.output)
             node = self.step(step, trial.fitted, given, name, later, params_of(name, params))
             steps.append((name, node))
-            mixed_by = incoming.mixed_by or node.mixed_by
-            incoming = incoming.settled(trial.output, y=trial.y, mixed_by=mixed_by)
+            incoming = replace(incoming.becomes(trial.output, node.mixed_by), y=trial.y)
         name, last = pipeline.steps[-1]
         steps.append((name, self.member(last, incoming, params_of_last(pipeline, params), name)))
         return Chain.of(pipeline, prepared_for_no_columns(steps, self.constant))
@@ -115,12 +113,14 @@ class TreeBuilder:
         params: Params,
     ) -> Chain:
         """A pipeline within a step, which has been fitted with that step."""
+        incoming = replace(incoming, output=None)  # it is the last step's, not the first one's
         steps = []
         for count, (name, step) in enumerate(pipeline.steps, start=1):
             twin, rest = fitted.steps[count - 1][1], [*_steps(pipeline)[count:], *later]
             node = self.step(step, twin, incoming, name, rest, params_of(name, params))
             steps.append((name, node))
-            incoming = incoming.becomes(partial(_output, twin, incoming), node.mixed_by)
+            if count < len(pipeline.steps):
+                incoming = incoming.becomes(transformed(twin, incoming.table), node.mixed_by)
         return Chain.of(pipeline, steps)
 
     def _trial(
@@ -168,7 +168,3 @@ def _steps(pipeline: Estimator) -> list[Estimator]:
 
 def _label(name: str, step: Estimator) -> str:
     return f"the step {name!r}, a {type(step).__name__}," if name else type(step).__name__
-
-
-def _output(fitted: Estimator, incoming: StepInput) -> Table:
-    return transformed(fitted, incoming.table)

@@ -44,7 +44,7 @@ def try_step(step: Estimator, X: Table, y: Target, params: Params | None = None)
 
 def transformed(fitted: Estimator, X: Table) -> Table:
     """The step gets a copy, as it may write into its input."""
-    return fitted.transform(copy.deepcopy(X)) if is_step(fitted) else X
+    return fitted.transform(copy.deepcopy(X)) if hasattr(fitted, "transform") else X
 
 
 def pickled(value: object) -> bytes | None:

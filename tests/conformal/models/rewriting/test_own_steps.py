@@ -110,6 +110,12 @@ CASES = {
         needing("a", Function(lambda X: X.assign(gap=X.a.isna()))),
     ),
     "it makes up for absent columns": (NUMBERS, reindexed),
+    "first in a pipeline within the pipeline": (
+        NUMBERS,
+        lambda X: make_pipeline(
+            make_pipeline(Function(lambda X: X**3), SplineTransformer()), forest()
+        ),
+    ),
     "a sum over some names": (
         NUMBERS,
         lambda X: make_pipeline(
