@@ -1,7 +1,7 @@
 """Unfitted copies of the user's models: seeded, quiet, single-threaded, and otherwise the same."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -14,7 +14,8 @@ from ..._checks import function_form
 from ..._logging import Attempt
 from ..._types import Estimator, Params
 from ..tables import Table
-from .libraries import is_estimator, library_of, package_of, walk
+from ._fitting import final_step
+from .libraries import is_estimator, library_of, objects_in, package_of, walk
 
 Seeds = Callable[[], int]
 _GRIDS = ("param_grid", "param_distributions")
@@ -55,7 +56,7 @@ def seeded(value: Any, seed: int) -> Any:
 
 def is_fitted(model: Estimator, sample: Table) -> bool:
     """Whether it predicts from what it has learnt, rather than not at all or from a prior."""
-    last = _last_step(model)
+    _, last = final_step(model)
     if "GaussianProcessRegressor" in (kind.__name__ for kind in type(last).__mro__):
         return hasattr(last, "X_train_") and _predictions(model, sample) is not None
     predictions = _predictions(model, sample)
@@ -64,7 +65,7 @@ def is_fitted(model: Estimator, sample: Table) -> bool:
 
 def quantile_level(model: Estimator, default: float) -> float:
     """The quantile that ``model`` is set to predict, or else ``default``."""
-    parts = [part for part in walk(_as_written(_last_step(model))) if hasattr(part, "predict")]
+    parts = [part for part in walk(_as_written(final_step(model)[1])) if hasattr(part, "predict")]
     levels = (library_of(part).quantile_level(part) for part in reversed(parts))
     return next((level for level in levels if level is not None), default)
 
@@ -133,23 +134,14 @@ def _prepare(estimator: Estimator, next_seed: Seeds, new_seed: Seeds) -> None:
         return unused.pop()() if unused else new_seed()
 
     for name, value in estimator.get_params(deep=False).items():
-        for part in _parts(value):
+        for part in objects_in(value):
             if not is_estimator(part):
-                if _is_unseeded(part):
+                if hasattr(part, "split") and not isinstance(part, type) and _is_unseeded(part):
                     part.random_state = next_seed()
             elif _is_member(estimator, name, value):
                 _prepare(part, cache(member_seed), new_seed)
             else:
                 _prepare(part, next_seed, new_seed)
-
-
-def _parts(value: object) -> Iterator[Any]:
-    """The estimators and splitters in a parameter's value, without those within them."""
-    if isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _parts(item)
-    elif is_estimator(value) or (hasattr(value, "split") and not isinstance(value, str | type)):
-        yield value
 
 
 def _is_member(owner: Estimator, name: str, value: object) -> bool:
@@ -160,10 +152,6 @@ def _is_member(owner: Estimator, name: str, value: object) -> bool:
 
 def _is_unseeded(value: object) -> bool:
     return getattr(value, "random_state", 0) is None and bool(getattr(value, "shuffle", True))
-
-
-def _last_step(model: Estimator) -> Estimator:
-    return _last_step(model.steps[-1][1]) if isinstance(model, Pipeline) else model
 
 
 def _receiver(model: object, path: list[str]) -> Any:

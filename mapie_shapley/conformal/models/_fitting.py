@@ -43,11 +43,10 @@ def transformed_on_the_way(pipeline: Estimator, params: Params) -> Params:
     return {name: value for name, value in params.items() if name in names}
 
 
-def params_of_last(pipeline: Estimator, params: Params) -> Params:
-    """Those that reach its last step as they are."""
+def routed_to_last(pipeline: Estimator, params: Params) -> Params:
+    """Those without a prefix that reach its last step as they are."""
     passing = transformed_on_the_way(pipeline, params)
-    plain = {name: value for name, value in routed(params).items() if name not in passing}
-    return params_of(pipeline.steps[-1][0], params) | plain
+    return {name: value for name, value in routed(params).items() if name not in passing}
 
 
 def tables_in(value: object) -> list[Table]:

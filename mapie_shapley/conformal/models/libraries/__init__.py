@@ -16,7 +16,7 @@ from . import (  # noqa: F401
 )
 from ._coalition_columns import CoalitionColumns
 from ._library import SEED_NAMES, CannotRewrite, Library, Reads, library_of
-from ._walking import is_estimator, map_tables, package_of, walk
+from ._walking import is_estimator, map_tables, objects_in, package_of, walk
 
 __all__ = [
     "SEED_NAMES",
@@ -27,6 +27,7 @@ __all__ = [
     "is_estimator",
     "library_of",
     "map_tables",
+    "objects_in",
     "package_of",
     "walk",
 ]

@@ -26,17 +26,21 @@ def is_estimator(value: object) -> bool:
     return hasattr(value, "get_params") and not isinstance(value, type) and not is_kernel(value)
 
 
-def walk(value: Any) -> Iterator[Estimator]:
-    """Every estimator in ``value``, at any depth of parameters, lists and mappings."""
-    if is_estimator(value):
-        yield value
-        value = value.get_params(deep=False)
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    if isinstance(value, list | tuple):
-        for item in value:
+def objects_in(value: object) -> Iterator[Any]:
+    """``value``, or what its lists and mappings hold at any depth, other than numbers and text."""
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
             if not (item is None or isinstance(item, str | int | float)):
-                yield from walk(item)
+                yield from objects_in(item)
+    else:
+        yield value
+
+
+def walk(value: object) -> Iterator[Estimator]:
+    """Every estimator in ``value``, at any depth of parameters, lists and mappings."""
+    for estimator in filter(is_estimator, objects_in(value)):
+        yield estimator
+        yield from walk(estimator.get_params(deep=False))
 
 
 def map_tables(value: Any, function: Callable[[Table], object]) -> Any:

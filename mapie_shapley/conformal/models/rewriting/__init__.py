@@ -6,10 +6,11 @@ model that a user would write by hand for some of the columns.
 
 from ._composite_nodes import Chain
 from ._nodes import Node, Unexplainable
-from ._reducible import Reducible, Training, read_model
+from ._reducible import Reducible, Training
 from ._searches import is_search
 from ._step_outputs import same_columns, width_of
-from ._trial_fits import FittedStep, StepFailed, is_step, try_step
+from ._tree_builder import read_model
+from ._trial_fits import FittedStep, StepFailed, is_step
 
 __all__ = [
     "Chain",
@@ -23,6 +24,5 @@ __all__ = [
     "is_step",
     "read_model",
     "same_columns",
-    "try_step",
     "width_of",
 ]

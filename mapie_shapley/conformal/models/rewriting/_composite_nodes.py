@@ -11,7 +11,7 @@ from sklearn.compose import ColumnTransformer
 from ...._coalitions import Bools, Ints
 from ...._types import Estimator, Params
 from ...tables import select
-from .._fitting import params_of, routed, transformed_on_the_way
+from .._fitting import params_of, routed_to_last, transformed_on_the_way
 from ..libraries import map_tables
 from ._branch_columns import BranchColumns
 from ._nodes import Node
@@ -37,8 +37,8 @@ class Chain(Node):
     def _walk(self, present: Bools | None) -> Iterator[tuple[str, Node, Bools | None]]:
         for position, (name, node) in enumerate(self.steps, start=1):
             yield name, node, present
-            if position < len(self.steps):
-                present = node.passes_on(present)
+            if position < len(self.steps) and present is not None:
+                present = None if node.mixed_by else node.outputs(present)
 
     def on(self, present: Bools | None) -> Any:
         pipeline = copy.copy(self.estimator)
@@ -61,13 +61,14 @@ class Chain(Node):
         for name, node, arriving in self._walk(present):
             own = params_of(name, params)
             if own and node.on(arriving) != "passthrough":
-                own = dict(node.fit_params_on(arriving, own))
+                own = node.fit_params_on(arriving, own)
                 result |= {f"{name}__{key}": value for key, value in own.items()}
         passing = transformed_on_the_way(self.estimator, params)
-        plain = {key: value for key, value in routed(params).items() if key not in passing}
         if present is not None:
             passing = map_tables(passing, lambda table: select(table, present))
-        return result | passing | dict(node.fit_params_on(arriving, plain))
+        return (
+            result | passing | node.fit_params_on(arriving, routed_to_last(self.estimator, params))
+        )
 
     @property
     def varies_in_format(self) -> bool:

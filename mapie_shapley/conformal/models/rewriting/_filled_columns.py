@@ -8,18 +8,16 @@ import numpy as np
 from ...._coalitions import Bools
 from ...._types import Params
 from ...tables import Table, Target, convert_like, is_frame, select, take
+from ._probing import changed_outputs
 from ._step_outputs import (
     Layout,
     choose,
-    column_digests,
-    differing,
     interleave,
     layout_of,
     width_of,
     with_columns_shifted,
     with_shape,
 )
-from ._trial_fits import transformed
 from ._wrappers import Guarded
 
 
@@ -83,10 +81,7 @@ class FilledTransformer(Filled):
     def moving(self, X: Table) -> Bools:
         """Which of all its outputs change with the present columns."""
         given = self._given(X)
-        shifted = with_columns_shifted(given, self._places(X))
-        return differing(
-            *(column_digests(transformed(self.inner, table)) for table in (given, shifted))
-        )
+        return changed_outputs(self.inner, given, with_columns_shifted(given, self._places(X)))
 
     def _use(self, method: str, X: Table, *args: object, **params: object) -> Any:
         return choose(super()._use(method, X, *args, **params), self.kept_)

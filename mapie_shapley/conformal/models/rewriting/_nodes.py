@@ -5,6 +5,8 @@ behind a step that mixes or chooses columns, where nobody knows which columns ar
 """
 
 import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,10 +58,6 @@ class Node:
         """For a node that varies in format: whether it is sparse when these outputs are left."""
         raise NotImplementedError
 
-    def passes_on(self, present: Bools | None) -> Bools | None:
-        """``present`` for the next step."""
-        return None if present is None or self.mixed_by else self.outputs(present)
-
 
 def made_from(sources: Bools, present: Bools, *, any_will_do: bool) -> Bools:
     """The outputs whose sources are present. A bias has none, and stays while others do."""
@@ -84,10 +82,14 @@ class Shrinking(Node):
         if present is not None and not self.outputs(present).any():
             return None
         whole = present is not None and bool(present.all())
-        estimator = self.estimator if present is None or whole else self._rewritten(present)
+        estimator = self.estimator
+        if present is not None and self.sample is not None:
+            with refusing(estimator):
+                columns = CoalitionColumns(self.sample, present)
+                estimator = library_of(estimator).rewrite(estimator, columns)
         if estimator is None:
             return None if _only_predicts(self.estimator) else "passthrough"
-        if self.members and (estimator := self._with_members(estimator, present)) is None:
+        if self.members and (estimator := self._members_on(estimator, present)) is None:
             return None
         if present is None and self.sample is not None:
             estimator = ByName(estimator)
@@ -97,29 +99,25 @@ class Shrinking(Node):
             estimator = Relabelled(estimator, list(select(self.sample, present).columns))
         return estimator if self.guard is None else Guarded(estimator, self.guard)
 
-    def _rewritten(self, present: Bools) -> Any:
-        if self.sample is None:
-            return self.estimator
-        try:
-            return library_of(self.estimator).rewrite(
-                self.estimator, CoalitionColumns(self.sample, present)
-            )
-        except CannotRewrite as error:
-            raise refusal(self.estimator, error) from error
-
-    def _with_members(self, estimator: Estimator, present: Bools | None) -> Any:
-        estimator, reads = copy.copy(estimator), []
+    def _members_on(self, estimator: Estimator, present: Bools | None) -> Any:
+        reads = []
 
         def reduced(member: Node) -> Any:
             reads.append((result := member.on(present)) is not None and not isinstance(result, str))
             return self.constant if result is None else result
 
+        estimator = self.with_members(estimator, reduced)
+        return estimator if any(reads) else None
+
+    def with_members(self, estimator: Estimator, make: Callable[[Node], object]) -> Estimator:
+        """A copy of ``estimator`` whose members are what ``make`` gives for their nodes."""
+        estimator = copy.copy(estimator)
         for name, members in self.members.items():
             if isinstance(members, list):
-                setattr(estimator, name, [(label, reduced(node)) for label, node in members])
+                setattr(estimator, name, [(label, make(node)) for label, node in members])
             else:
-                setattr(estimator, name, reduced(members))
-        return estimator if any(reads) else None
+                setattr(estimator, name, make(members))
+        return estimator
 
     def outputs(self, present: Bools) -> Bools:
         if self.sources is None:
@@ -134,18 +132,21 @@ class Shrinking(Node):
         if self.sample is None:
             return params
         columns = CoalitionColumns(self.sample, present)
-        try:
+        with refusing(self.estimator):
             return library_of(self.estimator).rewrite_fit_params(self.estimator, params, columns)
-        except CannotRewrite as error:
-            raise refusal(self.estimator, error) from error
 
 
 def _only_predicts(estimator: Estimator) -> bool:
     return hasattr(estimator, "predict") and not hasattr(estimator, "transform")
 
 
-def refusal(estimator: Estimator, error: CannotRewrite) -> Unexplainable:
-    return Unexplainable(
-        f"the setting `{error.setting}` of {type(estimator).__name__} refers to columns, and "
-        f"cannot be rewritten for fewer of them: {error.cause.rstrip('.')}"
-    )
+@contextmanager
+def refusing(estimator: Estimator) -> Iterator[None]:
+    """Refuses the model if a setting of ``estimator`` cannot be rewritten."""
+    try:
+        yield
+    except CannotRewrite as error:
+        raise Unexplainable(
+            f"the setting `{error.setting}` of {type(estimator).__name__} refers to columns, and "
+            f"cannot be rewritten for fewer of them: {error.cause.rstrip('.')}"
+        ) from error

@@ -41,6 +41,11 @@ def spread_rows(X: Table, count: int) -> Ints:
     return np.linspace(0, X.shape[0] - 1, min(X.shape[0], count)).astype(int)
 
 
+def changed_outputs(fitted: Estimator, X: Table, other: Table) -> Bools:
+    """Which outputs differ when the step is given ``other`` in place of ``X``."""
+    return differing(*(column_digests(transformed(fitted, table)) for table in (X, other)))
+
+
 def find_sources(fitted: Estimator, X: Table) -> Bools:
     """Shape (outputs, inputs): which outputs move when each input does."""
     output = transformed(fitted, X)
@@ -77,8 +82,7 @@ def _add_sources_beyond_the_rows(sources: Bools, fitted: Estimator, X: Table) ->
         column = np.arange(X.shape[1]) == position
         for other in _other_values(select(X, column)):
             with Attempt("giving a step values beyond those of the rows"):
-                tables = (X, interleave(select(X, ~column), other, ~column))
-                moved = differing(*(column_digests(transformed(fitted, table)) for table in tables))
+                moved = changed_outputs(fitted, X, interleave(select(X, ~column), other, ~column))
                 sources[:, position] |= moved & (unexplained | constant[position])
 
 

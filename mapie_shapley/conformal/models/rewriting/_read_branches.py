@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 from sklearn.compose import ColumnTransformer
-from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from ...._logging import Attempt
@@ -112,9 +111,6 @@ def _cut(incoming: StepInput, selection: BranchColumns | None) -> Table:
 def _is_sparse(node: Node, fitted: Estimator, given: StepInput) -> bool:
     if isinstance(node, Dropped):
         return False
-    last = fitted.steps[-1][1] if isinstance(fitted, Pipeline) else fitted
-    if type(last).__name__ == "OneHotEncoder" and hasattr(last, "sparse_output"):
-        return bool(last.sparse_output)  # the commonest case, and worth no trial
     X = with_shape(given.table)
     rows = take(X, slice(2)) if len(X.shape) == 2 else X[:2]
     with Attempt("transforming two rows"):  # it may need more, or a list

@@ -20,7 +20,7 @@ from ..libraries import (
     library_of,
     package_of,
 )
-from ._nodes import Node, Shrinking, Unexplainable, refusal
+from ._nodes import Node, Shrinking, Unexplainable, refusing
 from ._probing import find_sources
 from ._step_input import StepInput
 from ._step_outputs import width_of
@@ -59,15 +59,8 @@ def _shrinking(
     own_params = {} if len(members) == 1 else params  # it hands them on to its only member
     if not _depends_on_columns(estimator, own_params) or incoming.sample is None:
         return node
-    try:
-        _try_rewriting(estimator, incoming, own_params)
-    except CannotRewrite as error:
-        if incoming.mixed_by:
-            raise Unexplainable(
-                f"{label} refers to columns by position, in `{error.setting}`, but "
-                f"the {incoming.mixed_by} before it mixes or chooses columns"
-            ) from error
-        raise refusal(estimator, error) from error
+    with refusing(estimator):
+        _try_rewriting(estimator, incoming, own_params, label)
     return replace(node, sample=incoming.sample, relabel=incoming.has_made_up_names)
 
 
@@ -136,16 +129,22 @@ def _depends_on_columns(estimator: Estimator, params: Params) -> bool:
     return bool(tables_in(params) or library_of(estimator).column_settings(estimator, params))
 
 
-def _try_rewriting(estimator: Estimator, incoming: StepInput, params: Params) -> None:
+def _try_rewriting(estimator: Estimator, incoming: StepInput, params: Params, label: str) -> None:
     """So that a setting which cannot be rewritten is found now, and not in the long run."""
     library, sample = library_of(estimator), incoming.sample
     assert sample is not None
     positions = np.arange(sample.shape[1])
     if incoming.mixed_by:
         with_params, without = (library.column_settings(estimator, p) for p in (params, {}))
-        if tables_in(params) or with_params != without:
-            raise CannotRewrite("fit_params", "no position is known")
-        library.rewrite(estimator, CoalitionColumns(sample, positions >= 0, in_place=False))
+        try:
+            if tables_in(params) or with_params != without:
+                raise CannotRewrite("fit_params", "no position is known")
+            library.rewrite(estimator, CoalitionColumns(sample, positions >= 0, in_place=False))
+        except CannotRewrite as error:
+            raise Unexplainable(
+                f"{label} refers to columns by position, in `{error.setting}`, but "
+                f"the {incoming.mixed_by} before it mixes or chooses columns"
+            ) from error
     elif len(positions) > 1:
         for absent in positions[[0, -1]]:
             columns = CoalitionColumns(sample, positions != absent)

@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 from sklearn.base import clone
 
 from ...._coalitions import Bools
 from ...._types import Estimator, Params
 from ...tables import Table, Target
 from .._fitting import fit_model, fresh_params, weights_in
-from ._nodes import Node, Unexplainable
-from ._step_input import StepInput
-from ._tree_builder import TreeBuilder
-from ._trial_fits import Findings, FittedStep
+from ._nodes import Node
+from ._trial_fits import Findings
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class Reducible:
     constant: Estimator
     fit_params: Params
 
-    def on(self, columns: Bools) -> tuple[Estimator, Params]:
+    def on(self, columns: Bools | None) -> tuple[Estimator, Params]:
         """A new estimator for a table of just these columns, and the parameters of its fit.
 
         It is the constant model if the user's reads none of them.
@@ -49,30 +46,3 @@ class Reducible:
         """``X`` has just these columns."""
         model, params = self.on(columns)
         return fit_model(model, X, y, params)
-
-
-def read_model(
-    model: Estimator,
-    constant: Estimator,
-    training: Training,
-    trail: list[FittedStep | None] | None = None,
-) -> Reducible:
-    """Read ``model`` into a tree. ``constant`` stands in for it where it has no column to read.
-
-    A pipeline's transformers are fitted on the way, and collected in ``trail``. Raises
-    Unexplainable if there is no sound way, and StepFailed if the model fails as it is.
-    """
-    trail = [] if trail is None else trail
-
-    def read(*, last_resort: bool) -> Node:
-        trail.clear()
-        builder = TreeBuilder(constant, last_resort, training.findings, trail, training.prepared)
-        tree = builder.predictor(model, StepInput(training.X, training.y), training.fit_params)
-        tree.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
-        return tree
-
-    try:
-        tree = read(last_resort=False)
-    except Unexplainable:
-        tree = read(last_resort=True)
-    return Reducible(tree, constant, training.fit_params)

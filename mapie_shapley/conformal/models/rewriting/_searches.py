@@ -14,8 +14,8 @@ from ...._coalitions import Bools
 from ...._logging import Attempt
 from ...._types import Estimator, Params
 from ...tables import Table, Target
-from .._fitting import fresh_params, weights_in
 from ._nodes import Node, Unexplainable
+from ._reducible import Reducible
 from ._wrappers import Wrapper
 
 _SPACES = ("param_grid", "param_distributions", "search_spaces")
@@ -53,11 +53,7 @@ class Candidate(Wrapper):
 
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         node = self.candidates.node_of(self.inner)
-        if (model := node.on(self.present)) is None:
-            model, params = self.candidates.constant, weights_in(params)
-        else:
-            params = fresh_params(node.fit_params_on(self.present, params))
-        self.inner = clone(model)
+        self.inner, params = Reducible(node, self.candidates.constant, params).on(self.present)
         return super()._fit(method, X, y, params)
 
     def __getstate__(self) -> Params:
@@ -70,7 +66,7 @@ class Candidate(Wrapper):
 
 @dataclass
 class Search(Node):
-    """A search over parameters, such as GridSearchCV."""
+    """A search over parameters, such as GridSearchCV. Each candidate cuts its own fit_params."""
 
     candidates: Candidates
     known: list[Node]  # empty if the candidates cannot be listed beforehand
@@ -83,9 +79,6 @@ class Search(Node):
         search = copy.copy(self.estimator)
         search.estimator = Candidate(search.estimator, present, self.candidates)
         return search
-
-    def fit_params_on(self, present: Bools | None, params: Params) -> Params:
-        return params  # each candidate cuts them for itself
 
 
 def read_search(search: Estimator, candidates: Candidates) -> Search:

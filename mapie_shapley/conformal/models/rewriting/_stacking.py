@@ -1,6 +1,5 @@
 """A stack with ``passthrough``: its final estimator sees the members' outputs and the columns."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,11 +24,11 @@ class Stack(Node):
     def on(self, present: Bools | None) -> Estimator | None:
         if present is not None and not present.any():
             return None
-        stack = copy.copy(self.estimator)
-        stack.estimators = [
-            (name, self.members.constant if (member := node.on(present)) is None else member)
-            for name, node in self.members.members["estimators"]
-        ]
+        constant = self.members.constant
+        stack = self.members.with_members(
+            self.estimator,
+            lambda node: constant if (member := node.on(present)) is None else member,
+        )
         if self.final is None:
             return stack
         seen = None if present is None else np.r_[np.ones(self.n_stacked, dtype=bool), present]

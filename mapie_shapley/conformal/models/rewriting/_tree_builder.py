@@ -12,19 +12,47 @@ from sklearn.preprocessing import FunctionTransformer
 
 from ...._logging import Attempt
 from ...._types import Estimator, Params
-from .._fitting import params_of, params_of_last
+from .._fitting import params_of, routed_to_last
 from ..libraries import Reads, library_of
 from ._behind_selectors import prepared_for_no_columns
 from ._composite_nodes import Chain, Dropped
-from ._nodes import Node, Shrinking
+from ._nodes import Node, Shrinking, Unexplainable
 from ._read_branches import read_branches
 from ._read_estimator import read_estimator, with_outputs
+from ._reducible import Reducible, Training
 from ._searches import Candidates, is_search, read_search
 from ._stacking import read_stack
 from ._step_input import StepInput
 from ._trial_fits import Findings, FittedStep, StepFailed, is_step, pickled, transformed, try_step
 from ._unknown_models import NeedsColumnsInPlace, held_pipeline
 from ._unknown_steps import read_sampler, read_transformer
+
+
+def read_model(
+    model: Estimator,
+    constant: Estimator,
+    training: Training,
+    trail: list[FittedStep | None] | None = None,
+) -> Reducible:
+    """Read ``model`` into a tree. ``constant`` stands in for it where it has no column to read.
+
+    A pipeline's transformers are fitted on the way, and collected in ``trail``. Raises
+    Unexplainable if there is no sound way, and StepFailed if the model fails as it is.
+    """
+    trail = [] if trail is None else trail
+
+    def read(*, last_resort: bool) -> Node:
+        trail.clear()
+        builder = TreeBuilder(constant, last_resort, training.findings, trail, training.prepared)
+        tree = builder.predictor(model, StepInput(training.X, training.y), training.fit_params)
+        tree.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
+        return tree
+
+    try:
+        tree = read(last_resort=False)
+    except Unexplainable:
+        tree = read(last_resort=True)
+    return Reducible(tree, constant, training.fit_params)
 
 
 @dataclass
@@ -101,7 +129,8 @@ class TreeBuilder:
             steps.append((name, node))
             incoming = replace(incoming.becomes(trial.output, node.mixed_by), y=trial.y)
         name, last = pipeline.steps[-1]
-        steps.append((name, self.member(last, incoming, params_of_last(pipeline, params), name)))
+        own = params_of(name, params) | routed_to_last(pipeline, params)
+        steps.append((name, self.member(last, incoming, own, name)))
         return Chain.of(pipeline, prepared_for_no_columns(steps, self.constant))
 
     def _transformers(

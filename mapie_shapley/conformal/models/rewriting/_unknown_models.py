@@ -261,12 +261,8 @@ def _reordered(node: Shrinking, sample: _Sample, order: Ints) -> tuple[Estimator
     Settings and members that refer to columns are rewritten for each coalition, and so must not
     count here: the settings are unset, and the members get their columns back in order.
     """
-    library, model = library_of(node.estimator), copy.copy(node.estimator)
-    for name, members in node.members.items():
-        if isinstance(members, list):
-            setattr(model, name, [(label, _in_own_order(one, order)) for label, one in members])
-        else:
-            setattr(model, name, _in_own_order(members, order))
+    library = library_of(node.estimator)
+    model = node.with_members(node.estimator, partial(_in_own_order, order=order))
     model = library.with_params(model, dict.fromkeys(library.column_settings(model, {})))
     params = {
         name: map_tables(value, lambda X: select(X, order) if X.shape[1] == len(order) else X)

@@ -38,16 +38,20 @@ _USES = ("transform", "predict", "predict_proba", "predict_log_proba", "decision
 class Wrapper(BaseEstimator):
     """Looks like ``inner`` to pipelines, searches and MAPIE: its parameters, tags and methods.
 
-    A subclass overrides ``_fit`` and ``_use``, through which all those methods pass.
+    All those methods pass through ``_fit`` or ``_use``, and each table through ``_given``, which
+    are there for subclasses to override.
     """
 
     inner: Estimator
 
+    def _given(self, X: Table) -> Table:
+        return X
+
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
-        return fit_step(self.inner, method, X, y, params)
+        return fit_step(self.inner, method, self._given(X), copy.copy(y), params)
 
     def _use(self, method: str, X: Table, *args: object, **params: object) -> Any:
-        return getattr(self.inner, method)(X, *args, **params)
+        return getattr(self.inner, method)(self._given(X), *args, **params)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "inner":
@@ -127,21 +131,7 @@ def _dense(X: Table) -> Table:
 
 
 @dataclass(eq=False, repr=False)
-class Preparing(Wrapper):
-    """Changes each table on its way to the step, as a subclass says in ``_given``."""
-
-    def _given(self, X: Table) -> Table:
-        raise NotImplementedError
-
-    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
-        return super()._fit(method, self._given(X), copy.copy(y), params)
-
-    def _use(self, method: str, X: Table, *args: object, **params: object) -> Any:
-        return super()._use(method, self._given(X), *args, **params)
-
-
-@dataclass(eq=False, repr=False)
-class Guarded(Preparing):
+class Guarded(Wrapper):
     """Gives the user's own code a copy to write into, dense or sparse as it is used to."""
 
     wants_sparse: bool
@@ -153,7 +143,7 @@ class Guarded(Preparing):
 
 
 @dataclass(eq=False, repr=False)
-class Relabelled(Preparing):
+class Relabelled(Wrapper):
     """Gives the columns the names that they have in the user's own model."""
 
     names: list[Hashable]
@@ -163,7 +153,7 @@ class Relabelled(Preparing):
 
 
 @dataclass(eq=False, repr=False)
-class Reordered(Preparing):
+class Reordered(Wrapper):
     """Gets the columns in ``order``, if there are as many."""
 
     order: Ints
