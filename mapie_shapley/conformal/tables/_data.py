@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._coalitions import Bools, Floats, Ints
+from ..._coalitions import Bools, Ints
 from ._display import Display
 from ._operations import Table, is_frame, one_above_other, select, take, to_pandas
 from ._players import column_labels, distinct_names, form_players
@@ -64,7 +64,7 @@ class Data:
         table = as_rows(X, self.column_names, argument)
         # A frame's default labels 0, 1, 2... are no names, unless the training table has them.
         unlabelled = isinstance(table, pd.DataFrame) and isinstance(table.columns, pd.RangeIndex)
-        if is_frame(table) and (self.named or is_frame(self.X_train)):
+        if is_frame(table) and self.named:
             names = distinct_names(table.columns, argument)
             if set(names) != set(self.column_names):
                 if not unlabelled:
@@ -77,15 +77,14 @@ class Data:
                 f"`{argument}` has {table.shape[1]} columns, but `X_train` has "
                 f"{len(self.column_names)}. Pass the same columns, in the same order."
             )
-        shown = self._as_the_user_names_them(table, unlabelled)
+        shown: Sequence[object] = self.column_names  # as the user knows the columns
+        if not self.named:
+            shown = (
+                list(table.columns) if is_frame(table) and not unlabelled else range(table.shape[1])
+            )
         aligned = convert(table, self._columns, shown, argument)
         warn_of_unseen_labels(aligned, self._columns, shown, argument)
         return aligned
-
-    def _as_the_user_names_them(self, table: Table, unlabelled: bool) -> Sequence[object]:
-        if self.named or is_frame(self.X_train):
-            return self.column_names
-        return list(table.columns) if is_frame(table) and not unlabelled else range(table.shape[1])
 
     def _refuse_columns(self, names: list[str], argument: str) -> None:
         missing = [name for name in self.column_names if name not in names]
@@ -124,16 +123,13 @@ class Data:
             )
         return int(class_positions(np.array([label], dtype=object), self.classes, "label")[0])
 
-    def display(self, X: Table) -> tuple[Floats, np.ndarray]:
-        """Aligned rows as numbers and as labels, both of shape (rows, players)."""
-        return self._display(X)
-
     @cached_property
     def _columns(self) -> TrainingColumns:
         return TrainingColumns(self.X_train, self.column_names)
 
     @cached_property
-    def _display(self) -> Display:
+    def display(self) -> Display:
+        """Called with aligned rows, it gives numbers and labels, both of shape (rows, players)."""
         return Display(self._columns, self.player_of_column)
 
     @property
@@ -226,7 +222,7 @@ def prepare_data(
         X_conformalize=None,
         y_conformalize=None,
         column_names=names,
-        named=feature_names is not None,
+        named=feature_names is not None or is_frame(X),
         player_names=players,
         player_of_column=player_of_column,
         targets_as_given=(given, None),

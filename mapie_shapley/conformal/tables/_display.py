@@ -56,8 +56,7 @@ class Display:
 
 def _cells(values: pd.Series, column: TrainingColumn) -> _Cells:
     if column.kind is Kind.NUMBER:
-        plain = isinstance(values.dtype, np.dtype) and values.dtype != object
-        numbers = (values.to_numpy() if plain else _with_nan(values)).astype(float)
+        numbers = values.to_numpy(float, na_value=np.nan)
         return numbers, numbers
     cells = values.tolist()
     if column.kind is Kind.OTHER:
@@ -65,11 +64,6 @@ def _cells(values: pd.Series, column: TrainingColumn) -> _Cells:
         cells = [None if gap else str(cell) for cell, gap in zip(cells, missing, strict=True)]
     shown = {cell: _cell(cell, column) for cell in set(cells)}
     return [shown[cell][0] for cell in cells], [shown[cell][1] for cell in cells]
-
-
-def _with_nan(values: pd.Series) -> np.ndarray:
-    objects = values.to_numpy(object)
-    return np.where(pd.isna(objects), np.nan, objects)
 
 
 def _cell(value: object, column: TrainingColumn) -> tuple[float, str]:

@@ -1,5 +1,6 @@
 """What each training column holds. Other rows are converted and numbered by this alone."""
 
+from collections import Counter
 from collections.abc import Hashable
 from datetime import date, tzinfo
 from enum import Enum, auto
@@ -93,13 +94,9 @@ class TrainingColumn:
         return sum(count == 1 for count in self.counts.values())
 
     @cached_property
-    def has_missing(self) -> bool:
-        return bool(self.values.isna().any())
-
-    @cached_property
     def missing_markers(self) -> list[object]:
         """How a column of objects says "missing". Encoders tell None from NaN."""
-        markers = self.values[self.values.isna()].tolist() if self.has_missing else [np.nan]
+        markers = self.values[self.values.isna()].tolist() or [np.nan]
         return list({type(marker): marker for marker in markers}.values())
 
     @cached_property
@@ -133,10 +130,7 @@ class TrainingColumn:
 
 def count_labels(values: pd.Series) -> dict[Hashable, int]:
     """The number of rows with each label that occurs."""
-    plain = isinstance(values.dtype, np.dtype)
-    codes, labels = pd.factorize(values.to_numpy() if plain else values.array)
-    counts = np.bincount(codes + 1, minlength=len(labels) + 1)[1:].tolist()
-    return {label: count for label, count in zip(labels.tolist(), counts, strict=True) if count}
+    return Counter(values.dropna().tolist())
 
 
 class TrainingColumns:

@@ -74,10 +74,8 @@ def _new_labels(
 def _lost_label(counts: dict[Hashable, int], n_rows: int, column: TrainingColumn) -> str:
     """pandas reads labels such as "NA" and "None" from a file as missing values."""
     n_missing = n_rows - sum(counts.values())
-    if not n_missing or column.has_missing:
-        return ""
     at_risk = sorted(label for label in MISSING_AS_TEXT if label in column.counts)
-    if not at_risk or any(label in counts for label in at_risk):
+    if not (n_missing and at_risk) or column.values.hasnans or counts.keys() & at_risk:
         return ""
     return (
         f"is missing in {n_missing} of {n_rows} rows and in no training row. If that was the "
