@@ -16,7 +16,7 @@ from ._axes import (
     write_column,
 )
 from ._drawn_tables import read_table
-from ._folding import Folding
+from ._other_features import Folding
 from ._whiskers import draw_limits, margin_cells
 
 

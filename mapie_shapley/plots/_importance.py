@@ -19,7 +19,7 @@ from ._axes import (
 )
 from ._drawn_rows import read_rows
 from ._drawn_tables import read_table
-from ._folding import Folding
+from ._other_features import Folding
 from ._shap_operations import has_limits
 from ._whiskers import STALE_LIMITS, draw_limits, margin_cells
 

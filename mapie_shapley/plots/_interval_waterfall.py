@@ -7,7 +7,7 @@ from matplotlib.patches import Patch
 
 from .._wording import count_of, format_number
 from ._axes import BLUE, DARK, GREY, PALE, RED, Key, change_cell, finish, prepare_axes, write_column
-from ._folding import Folding
+from ._other_features import Folding
 from ._shap_operations import has_limits, lost_features
 from ._waterfall_inputs import BoundSteps, read_bounds
 from ._whiskers import STALE_LIMITS, draw_limits, margin_cells

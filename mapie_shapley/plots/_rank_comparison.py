@@ -12,7 +12,7 @@ from .._wording import Quantity
 from ._axes import GREY, NAVY, ORANGE, Key, finish, prepare_axes
 from ._drawn_rows import match_features, read_rows
 from ._feature_ranks import mid_ranks
-from ._folding import count_shown
+from ._other_features import count_shown
 
 # The colour, marker and vertical shift of each explanation. Red and blue would suggest a sign.
 _MARKS = ((NAVY, "o", -0.15), (ORANGE, "D", 0.15))

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ._axes import BLUE, DARK, FONT_SIZE, NAVY, finish, prepare_axes
 from ._drawn_rows import read_rows
 from ._feature_ranks import mid_ranks, rank_percentages
-from ._folding import count_shown
+from ._other_features import count_shown
 
 _COLORS = LinearSegmentedColormap.from_list("ranks", ["#f7fafd", BLUE, NAVY])
 # With more ranks than this, a cell is too narrow for its number.

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._wording import count_of, format_number
 from ._axes import DARK, GREY, ORANGE, SLATE, Key, finish, prepare_axes, write_column
 from ._drawn_tables import read_table
-from ._folding import count_shown
+from ._other_features import count_shown
 from ._whiskers import draw_limits, margin_cells
 
 _MOST_NAMED = 3  # changes in one label

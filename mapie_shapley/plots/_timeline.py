@@ -22,7 +22,7 @@ from ._axes import (
     write_column,
 )
 from ._drawn_rows import DrawnRows, read_rows
-from ._folding import Folding
+from ._other_features import Folding
 from ._shap_operations import lost_features
 from ._time_axis import read_times
 from ._timeline_lanes import Stretches, draw_lanes, pale, stack_lanes

@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from ._axes import DARK, FONT_SIZE, LITERAL, NAVY, SLATE, finish, prepare_axes
 from ._drawn_rows import read_rows
 from ._feature_ranks import rank_percentages
-from ._folding import count_shown
+from ._other_features import count_shown
 
 _BARS_PER_RANK = 3
 _HEADING_LINES = 1.4

@@ -23,9 +23,9 @@ from ..games import (
     check_sampling,
 )
 from ..results import build_explanation
-from ._limits import Mean, Variance, from_rows, without_rounding
-from ._swap_game import Swaps, own_values
-from ._swap_walks import walk
+from ._confidence_limits import Mean, Variance, from_rows, without_rounding
+from ._contrast_game import Swaps, own_values
+from ._contrast_walks import walk
 
 if TYPE_CHECKING:
     import shap

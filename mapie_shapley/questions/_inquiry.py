@@ -13,7 +13,7 @@ from .._logging import logger
 from ..conformal.adapters import OWN_SPLIT, Split, Value, Workflow
 from ..conformal.fits import Call, FitPool, Question, ValueFunction
 from ..conformal.tables import Table
-from ._limits import Mean, Variance, from_rows
+from ._confidence_limits import Mean, Variance, from_rows
 
 _BATCH_CELLS = 2**22  # coalitions times rows
 # These follow the training rows more than the conformalization rows, unlike a width or a size.

@@ -19,9 +19,9 @@ from ..results import import_shap
 from ._attribution import Sharing
 from ._budget import Budget, Work, spend
 from ._contrast import Contrast, NothingToContrast
+from ._contrast_game import own_values
 from ._inquiry import Inquiry
 from ._summary import summary
-from ._swap_game import own_values
 from ._what_if import compare_with_all
 
 if TYPE_CHECKING:

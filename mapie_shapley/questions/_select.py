@@ -12,9 +12,9 @@ from ..conformal.adapters import Split
 from ..conformal.fits import Call, Question, fit_ahead
 from ..conformal.tables import take
 from ._budget import Work
-from ._forward_race import ForwardRace
+from ._confidence_limits import Mean, without_rounding
 from ._inquiry import Inquiry
-from ._limits import Mean, without_rounding
+from ._select_search import ForwardRace
 
 _FITS_PER_FEATURE, _MOST_FITS_PER_FEATURE, _FITS_FOR_FEW = 20, 50, 600
 _SEARCH_SPLITS, _FEWEST_PATH_SPLITS, _PATH_SPLITS = 4, 3, 8

@@ -11,7 +11,7 @@ from ..conformal.fits import Call
 from ..games import Attributions, Strategy
 from ._attribution import Sharing
 from ._budget import Work
-from ._limits import Mean, Variance, without_rounding
+from ._confidence_limits import Mean, Variance, without_rounding
 
 
 def summary(sharing: Sharing) -> Work[pd.DataFrame]:

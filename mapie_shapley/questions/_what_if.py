@@ -10,8 +10,8 @@ from .._coalitions import Bools, Floats
 from ..conformal.adapters import Split, Value
 from ..conformal.fits import Call, fit_ahead
 from ._budget import Work
+from ._confidence_limits import without_rounding
 from ._inquiry import Inquiry
-from ._limits import without_rounding
 
 # More splits than the default barely narrow the limits, which the sample and the rows then set.
 _FEWEST_SPLITS, _SPLITS, _MOST_SPLITS = 3, 16, 32

@@ -15,7 +15,7 @@ import numpy as np
 from ..._coalitions import Bools, Floats
 from ..._logging import Attempt, logger
 from ..._types import Params
-from ..models.libraries import library_of, walk
+from ..models import library_of, walk
 from ..models.short_cuts import Runs, ShortCut
 from ._adapter import MAIN, Adapter, Prepared, Request
 from ._builder import AdapterBuilder

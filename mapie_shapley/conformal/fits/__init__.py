@@ -5,7 +5,7 @@ question's value for any coalition, and fits whatever is missing. ``fit_ahead`` 
 splits will need in one go, and ``time_fits`` says how long that would take.
 """
 
-from ._ahead import count_unfitted, fit_ahead
+from ._fitting_ahead import count_unfitted, fit_ahead
 from ._pool import FitPool, Resources
 from ._timing import time_fits
 from ._value_function import Question, ValueFunction

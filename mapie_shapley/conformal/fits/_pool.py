@@ -21,7 +21,7 @@ from ..._types import Params
 from ..._version import __version__, check_pickled_version
 from ..adapters import MAIN, OWN_SPLIT, Request, Runs, Split, Value, Workflow, levels_of
 from ..tables import rows_key, take
-from ._cache import Cache
+from ._cache_names import Cache
 from ._predictions import Predictions
 from ._rows import Rows
 from .storage import Store, UserClasses, usable_folder

@@ -7,7 +7,7 @@ This face offers copies of a model, the way to fit one, and the models without f
 from ._copies import is_fitted, quantile_level, quiet_fit_params, refittable_copy, seeded
 from ._featureless import ConstantClassifier, ConstantRegressor, constant_regressor
 from ._fitting import final_step, fit_model, tables_in, weights_in
-from .libraries import map_tables, package_of
+from .libraries import library_of, map_tables, package_of, walk
 
 __all__ = [
     "ConstantClassifier",
@@ -16,6 +16,7 @@ __all__ = [
     "final_step",
     "fit_model",
     "is_fitted",
+    "library_of",
     "map_tables",
     "package_of",
     "quantile_level",
@@ -23,5 +24,6 @@ __all__ = [
     "refittable_copy",
     "seeded",
     "tables_in",
+    "walk",
     "weights_in",
 ]

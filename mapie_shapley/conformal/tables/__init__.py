@@ -7,7 +7,7 @@ The rest are operations on a ``Table``.
 from ._constant_columns import constant_column_like, typical_row
 from ._data import Data, prepare_data
 from ._digest import nbytes_of, rows_key
-from ._mixing import mix
+from ._mixed_rows import mix
 from ._operations import (
     Table,
     copy_table,

@@ -15,9 +15,9 @@ from ...tables import Data, Table, convert_like, is_frame, take, typical_row
 from .._adapter import MAIN, Adapter, Request, Settings, Setup, view
 from .._mapie import Score, private_access, without_draws
 from ._arrays_to_tables import FromArrays, as_array
-from ._cutoffs import ready_to_predict
+from ._classifiers import SplitSetAdapter
+from ._conditional_cutoffs import ready_to_predict
 from ._scale_model import score_with
-from ._sets import SplitSetAdapter
 from ._split import SplitAdapter
 from ._ties import Predicted
 

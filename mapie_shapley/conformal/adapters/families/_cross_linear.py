@@ -17,7 +17,7 @@ from .._adapter import Reader, Request
 from .._channels import PREDICTION
 from .._mapie import Told
 from ._folds import FoldAdapter
-from ._ranks import outwards, ranks_in
+from ._score_quantiles import outwards, ranks_in
 from ._split_direct import FEW_COLUMNS
 
 _MOST_FOLDS = 30

@@ -10,18 +10,18 @@ from ...._types import Params, Predictor
 from .._adapter import Adapter
 from .._mapie import private_access
 from .._naming import SETS, Naming
+from ._classifiers import CrossSetAdapter, SplitSetAdapter
+from ._classifiers_direct import DirectSetAdapter
 from ._conditional import ConditionalAdapter, ConditionalSetAdapter
 from ._cross import CrossAdapter
 from ._cross_quantile import CrossQuantileAdapter
-from ._function import FunctionAdapter, SetFunctionAdapter
 from ._online import Online
 from ._quantile import QuantileAdapter
 from ._quantile_direct import DirectQuantileAdapter
-from ._sets import CrossSetAdapter, SplitSetAdapter
-from ._sets_direct import DirectSetAdapter
 from ._split import SplitAdapter
 from ._split_direct import DirectSplitAdapter
 from ._time_series import TimeSeriesAdapter
+from ._user_function import FunctionAdapter, SetFunctionAdapter
 
 Family = list[type[Adapter]]
 

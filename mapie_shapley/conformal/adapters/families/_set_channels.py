@@ -12,7 +12,7 @@ from .._adapter import Adapter, Part, Request, view
 from .._channels import stack_sets
 from .._mapie import private_access
 from .._naming import SETS
-from ._cutoffs import ready_to_predict
+from ._conditional_cutoffs import ready_to_predict
 from ._ties import Predicted, TieSharing
 
 SCORE_PARAMS = "conformity_score_params"

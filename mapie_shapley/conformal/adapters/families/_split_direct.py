@@ -23,8 +23,8 @@ from ...tables import take
 from .._adapter import Batch, Fit, Fitted, Part, Reader, Request, Setup
 from .._channels import DISPERSION, PREDICTION
 from ._direct import Direct, needed_by_all
-from ._ranks import SplitRule, outwards, split_rule
 from ._scale_model import scale_params
+from ._score_quantiles import SplitRule, outwards, split_rule
 from ._split import SplitRegression
 
 _BLOCK_CELLS = 2**19

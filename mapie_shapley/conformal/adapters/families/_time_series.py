@@ -17,6 +17,7 @@ from .._channels import stack_intervals
 from .._mapie import Prefit, is_mapies
 from ._folds import FoldRegression
 from ._online import Online
+from ._online_updates import block_by_block, ready_for_blocks
 from ._scale_model import (
     ScaleModel,
     WithScaleModel,
@@ -27,7 +28,6 @@ from ._scale_model import (
     with_scale_model,
 )
 from ._unscored_rows import leaving_unscored
-from ._updating import block_by_block, ready_for_blocks
 
 
 class TimeSeriesAdapter(WithScaleModel, FoldRegression):

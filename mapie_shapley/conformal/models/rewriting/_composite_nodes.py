@@ -13,7 +13,7 @@ from ...._types import Estimator, Params
 from ...tables import select
 from .._fitting import params_of, routed_to_last, transformed_on_the_way
 from ..libraries import map_tables
-from ._branch_columns import BranchColumns
+from ._column_transformer_columns import BranchColumns
 from ._nodes import Node
 
 

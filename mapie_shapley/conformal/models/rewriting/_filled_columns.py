@@ -8,7 +8,7 @@ import numpy as np
 from ...._coalitions import Bools
 from ...._types import Params
 from ...tables import Table, Target, convert_like, is_frame, select, take
-from ._probing import changed_outputs
+from ._probing_steps import changed_outputs
 from ._step_outputs import (
     Layout,
     choose,

@@ -21,7 +21,7 @@ from ..libraries import (
     package_of,
 )
 from ._nodes import Node, Shrinking, Unexplainable, refusing
-from ._probing import find_sources
+from ._probing_steps import find_sources
 from ._step_input import StepInput
 from ._step_outputs import width_of
 from ._trial_fits import StepFailed, is_step, transformed

@@ -17,7 +17,7 @@ from ..libraries import Reads, library_of
 from ._behind_selectors import prepared_for_no_columns
 from ._composite_nodes import Chain, Dropped
 from ._nodes import Node, Shrinking, Unexplainable
-from ._read_branches import read_branches
+from ._read_column_transformer import read_branches
 from ._read_estimator import read_estimator, with_outputs
 from ._reducible import Reducible, Training
 from ._searches import Candidates, is_search, read_search

@@ -22,7 +22,7 @@ from .._fitting import fit_step, fresh_params, tables_in
 from ..libraries import SEED_NAMES, is_estimator, library_of, map_tables, walk
 from ._composite_nodes import Chain
 from ._nodes import Node, Shrinking, Unexplainable
-from ._probing import spread_rows, turns_constants_into_target
+from ._probing_steps import spread_rows, turns_constants_into_target
 from ._step_input import StepInput
 from ._step_outputs import with_columns_shifted, with_shape
 from ._trial_fits import Findings, pickled

@@ -21,7 +21,7 @@ from ...tables import (
 )
 from ._filled_columns import Filled, FilledTransformer
 from ._nodes import Node, Shrinking, Unexplainable, made_from
-from ._probing import (
+from ._probing_steps import (
     find_sources,
     sampler_picks_columns,
     takes_any_columns,

@@ -5,9 +5,9 @@ from ...models import ConstantClassifier
 from ...models.short_cuts import CHECKS, PreparedRows, Trained
 from .._adapter import Fit, Fitted, Part, Prepared, Request, Setup
 from .._mapie import Told, is_mapies
+from ._classifiers import SplitClassification
 from ._direct import Direct
 from ._set_channels import check_class_order
-from ._sets import SplitClassification
 
 
 class DirectSetAdapter(Direct, SplitClassification):

@@ -7,7 +7,7 @@ import numpy as np
 from .._coalitions import Bools, Floats, Ints
 
 # The scores (splits, coalitions) of some coalitions under some splits. Lower is better.
-Score = Callable[[Sequence[int], Bools], Floats]
+Scorer = Callable[[Sequence[int], Bools], Floats]
 
 _FEWEST_ENTRANTS = 4
 _FINALISTS = 3
@@ -21,7 +21,7 @@ class ForwardRace:
     add nothing alone, so the merit is at least half of what it adds to all the other features.
     """
 
-    def __init__(self, score: Score, n_splits: int, kept: Bools, max_fits: int) -> None:
+    def __init__(self, score: Scorer, n_splits: int, kept: Bools, max_fits: int) -> None:
         self._score, self._n_splits, self._left = score, n_splits, max_fits
         self._chosen = kept.copy()
         self._seen: set[tuple[int, bytes]] = set()

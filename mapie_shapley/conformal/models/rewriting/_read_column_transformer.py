@@ -11,7 +11,7 @@ from sklearn.utils import get_tags
 from ...._logging import Attempt
 from ...._types import Estimator, Params
 from ...tables import Table, take
-from ._branch_columns import BranchColumns, read_selection
+from ._column_transformer_columns import BranchColumns, read_selection
 from ._composite_nodes import Branch, Branches, Dropped
 from ._nodes import Node
 from ._step_input import StepInput
