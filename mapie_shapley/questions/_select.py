@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .._coalitions import Bools, Floats, Ints
-from .._wording import ROUNDING
+from .._wording import ROUNDING, Quantity, format_number
 from ..conformal.adapters import Split
 from ..conformal.fits import Call, Question, fit_ahead
 from ..conformal.tables import take
@@ -54,12 +55,14 @@ class Selection:
     path: pd.DataFrame
 
     def __repr__(self) -> str:
-        chosen = self.path.loc[len(self.features)]
+        chosen, with_all = self.path.loc[len(self.features)], self.path["value"].iloc[-1]
+        number = partial(format_number, scale=abs(with_all))
+        low, high = (number(chosen[limit], signed=True) for limit in ("low", "high"))
         return (
             f"Selection of {len(self.features)} of {self.path.index[-1]} features: "
-            f"{self.features}\nTheir {self.path.columns.name} is {chosen['value']:.4g}, against "
-            f"{self.path['value'].iloc[-1]:.4g} with all. The difference lies between "
-            f"{chosen['low']:+.2g} and {chosen['high']:+.2g}."
+            f"{self.features}\nTheir {Quantity.named(self.path.columns.name).noun} is "
+            f"{number(chosen['value'])}, against {number(with_all)} with all; lower is better. "
+            f"The difference lies between {low} and {high}."
         )
 
 
