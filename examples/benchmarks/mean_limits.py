@@ -11,8 +11,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from lightgbm import LGBMClassifier, LGBMRegressor
-from mapie.classification import CrossConformalClassifier, SplitConformalClassifier
+from lightgbm import LGBMRegressor
+from mapie.classification import SplitConformalClassifier
 from mapie.regression import (
     ConformalizedQuantileRegressor,
     CrossConformalRegressor,
@@ -26,23 +26,18 @@ from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 TREES = {"n_estimators": 12, "learning_rate": 0.3, "num_leaves": 6, "verbose": -1, "n_jobs": 1}
 LINEAR = SplitConformalRegressor(Ridge(), prefit=False)
 BOOSTED = ConformalizedQuantileRegressor(LGBMRegressor(objective="quantile", alpha=0.5, **TREES))
-SETS = SplitConformalClassifier(LGBMClassifier(**TREES), prefit=False)
-EXACT, ESTIMATED = {"splits": 6}, {"splits": "auto", "max_fits": 70}
+EXACT = {"splits": 6}
+ESTIMATED, ROUGH = ({"splits": "auto", "max_fits": count} for count in (160, 70))
 CASES = {  # the predictor, its features, and the keywords of `summary`
     "linear": (LINEAR, 3, EXACT),
     "linear-estimated": (LINEAR, 6, ESTIMATED),
     "boosted": (BOOSTED, 3, EXACT),
     "boosted-estimated": (BOOSTED, 6, ESTIMATED),
     "linear-sets": (SplitConformalClassifier(LinearDiscriminantAnalysis(), prefit=False), 3, EXACT),
-    "boosted-sets-estimated": (SETS, 6, ESTIMATED),
+    "boosted-rough": (BOOSTED, 6, ROUGH),
     "linear-folds": (CrossConformalRegressor(Ridge(), cv=3, random_state=0), 3, EXACT),
     "boosted-folds": (
         CrossConformalRegressor(LGBMRegressor(**TREES), cv=3, random_state=0),
-        2,
-        EXACT,
-    ),
-    "linear-sets-folds": (
-        CrossConformalClassifier(LinearDiscriminantAnalysis(), cv=3, random_state=0),
         2,
         EXACT,
     ),
@@ -64,7 +59,7 @@ def one_data_set(case, seed):
     for value in values:
         table = explainer.summary(X[500:], y[500:], value=value, **options).sort_index()
         exact = table
-        if options is ESTIMATED:
+        if options is not EXACT:
             exact = explainer.summary(X[500:], y[500:], value=value, method="exact").sort_index()
         for column in ("mean", "added_last"):
             limits = {"low": table[f"{column}_low"], "high": table[f"{column}_high"]}

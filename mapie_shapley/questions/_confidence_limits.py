@@ -53,6 +53,10 @@ class Mean:
         shares = [source.value / np.where(total > 0, total, 1) for source in sources]
         doubt = sum(share**2 / each.freedom for share, each in zip(shares, sources, strict=True))
         margin = stdtrit(1 / np.maximum(doubt, 1e-6), 0.975) * np.sqrt(total)
+        # A source that is known from two or three draws may be small by chance, and then seems to
+        # count for nothing. So each must also be covered on its own.
+        for source in sources:
+            margin = np.maximum(margin, stdtrit(source.freedom, 0.975) * np.sqrt(source.value))
         return cls(value, np.sqrt(total), value - margin, value + margin)
 
 

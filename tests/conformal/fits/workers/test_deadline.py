@@ -85,7 +85,16 @@ def test_a_deadline_stops_blocks_of_fits_and_new_splits():
         assert_allclose(values(ALL), expected())
 
 
+@pytest.fixture
+def _ctrl_c_works():
+    """A shell starts its background jobs with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.usefixtures("_ctrl_c_works")
 def test_ctrl_c_keeps_the_finished_fits_and_the_pool_works_on(n_workers, tmp_path):
     """Fits of one column come last, and wait until the caller has been interrupted."""
     caller, interrupted = os.getpid(), tmp_path / "interrupted"
