@@ -69,13 +69,13 @@ class Sharing:
 
     def fewest_fits(self) -> int:
         """The smallest ``max_fits``. A method that takes no budget is refused."""
+        n_players, n_splits = len(self.inquiry.names), self.inquiry.n_splits
         fewest = fewest_fits(
-            len(self.inquiry.names),
-            self.system,
-            n_splits=self.inquiry.n_splits,
-            with_margins=self.with_margins,
+            n_players, self.system, n_splits=n_splits, with_margins=self.with_margins
         )
-        self.strategy(fewest)
+        choose_strategy(
+            self.method, n_players, self.system, cheap=False, n_splits=n_splits, max_fits=fewest
+        )
         return fewest
 
     def coalitions(self, strategy: Strategy) -> list[Bools]:

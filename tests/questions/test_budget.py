@@ -90,10 +90,10 @@ def test_too_little_is_refused_early_with_what_would_do():
     rows = make_data(26)[1]
     with pytest.raises(ValueError, match="`max_fits=5` is too small") as refusal:
         explainer(rows, splits="auto", max_fits=5)
-    assert explainer.n_fits == 0
-    with pytest.raises(ValueError, match=r"`max_seconds=50` is too short.* about 2\.\d minutes"):
-        explainer(rows, splits="auto", max_seconds=50)
-    assert Clock.now <= 31
+    assert Clock.now == 0
+    with pytest.raises(ValueError, match=r"`max_seconds=100` is too short.* about 2\.\d minutes"):
+        explainer(rows, splits="auto", max_seconds=100)
+    assert Clock.now < 70 and explainer.n_fits < 25
     explainer(rows, splits="auto", max_fits=named_budget(str(refusal.value)))
 
 

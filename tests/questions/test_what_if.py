@@ -50,9 +50,9 @@ def test_it_equals_the_plain_loop_and_the_formula_of_the_limits():
     splits = gaps.mean(axis=2).var(axis=0, ddof=1) * (1 / 5 + 100 / 180)
     rows = gaps.mean(axis=0).var(axis=1, ddof=1) / 40
     freedom = (splits + rows) ** 2 / (splits**2 / 4 + rows**2 / 39)
-    limits = stats.t.interval(0.95, freedom, gaps.mean(axis=(0, 2)), np.sqrt(splits + rows))
-    assert_allclose(table.high - table.low, limits[1] - limits[0], rtol=0.02)
-    assert_allclose(table.high + table.low, limits[1] + limits[0], atol=1e-12)
+    margin = stats.t.ppf(0.975, freedom) * np.sqrt(splits + rows)
+    margin = np.maximum(margin, stats.t.ppf(0.975, 4) * np.sqrt(splits))
+    assert_allclose(table[["low", "high"]].T, gaps.mean(axis=(0, 2)) + np.outer([-1, 1], margin))
     assert table.equals(explainer.what_if(X_TEST, Y_TEST, keep=["c", "a"], splits=PAIRS))
 
 
