@@ -110,12 +110,13 @@ class _Rounds(Generic[Answer]):
     def first(self) -> _Round[Answer]:
         """The smallest answer. It is given up as soon as its pace shows that it would be late."""
         fewest, at_start = self.work.fewest(), self.pool.n_fits
+        n_new = self.work.n_fits(fewest)  # which may first check the short cuts
         needed, allowed = 0.0, self.budget.max_seconds or 0.0
         spent = min((time.monotonic() - self.budget.start) / allowed, 1)  # on setting up
         for share in _CHECKPOINTS:
             start, before = time.monotonic(), self.pool.n_fits
             try:
-                return self._run(fewest, self.work.n_fits(fewest), spent + share * (1 - spent))
+                return self._run(fewest, n_new, spent + share * (1 - spent))
             except OutOfTime:
                 now, done = time.monotonic(), self.pool.n_fits
             # The first fits wait for workers to start, so they say little of the pace.
