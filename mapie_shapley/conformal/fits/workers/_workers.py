@@ -21,6 +21,7 @@ from ._shipping import Shipment
 from ._tasks import Outcome, Task
 
 _MOST_THREADS = 4  # more would queue for the GIL
+_MANY_TASKS = 40
 
 
 class Workers:
@@ -75,10 +76,10 @@ class Workers:
             elif local:
                 _on_joblib(hand_over, n_jobs=self.count_cores(local=True), require="sharedmem")
             else:
-                # In a batch, finished fits would wait for the others and be lost with them. That
-                # is worth the milliseconds that a task costs on its own, unless it is a quick one.
+                # A task on its own costs milliseconds, so joblib batches quick ones. Ctrl-C loses
+                # the finished fits of a batch, which in a long run is a small share.
                 options: Params = {"prefer": "threads"} if threads else {}
-                batch_size = "auto" if patience > 0 else 1
+                batch_size = "auto" if patience > 0 or count > _MANY_TASKS else 1
                 _on_joblib(hand_over, n_jobs=n_workers, batch_size=batch_size, **options)
         finally:
             hand_over.receive()
