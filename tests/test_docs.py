@@ -113,4 +113,4 @@ def test_the_speed_benchmark_agrees_with_its_loop(run):
     write_data("uscrime")
     arguments = "--data-dir . --child uscrime-linear-LACP"
     output, _ = run("benchmarks/speed.py", *arguments.split())
-    assert float(re.search(r'"gap": ([^,]+)', output)[1]) < 1e-8
+    assert float(re.search(r'"gap": ([^,}]+)', output)[1]) < 1e-8

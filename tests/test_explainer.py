@@ -311,7 +311,8 @@ def test_a_scale_model_from_other_rows_is_named_as_the_cause():
     own = Split(model, 0.9, ResidualNormalisedScore(scale, prefit=True)).conformalize(*DATA[2:])
     with pytest.warns(UserWarning, match="does not reproduce.*scale model.*other rows") as caught:
         ConformalExplainer(own, *DATA)(X_TEST)
-    assert len(caught) == 1
+    # Older MAPIE hands the scale model an array, of which scikit-learn warns.
+    assert sum("feature names" not in str(warning.message) for warning in caught) == 1
 
 
 @pytest.mark.filterwarnings("ignore:.*(at least one point|empty slice)")

@@ -1,5 +1,6 @@
 """`contrast` and `compare`, against the swap game written by hand."""
 
+import mapie
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -142,6 +143,8 @@ def test_nothing_is_fitted(tmp_path):
 
 @pytest.mark.parametrize("container", [sparse.csr_matrix, pl.DataFrame, pd.DataFrame])
 def test_every_table_type(container):
+    if container is sparse.csr_matrix and mapie.__version__ < "1.1":
+        pytest.skip("its normalized score takes no sparse matrix")
     regressor, data = known(container)
     result = ConformalExplainer(regressor, *data).contrast(container(ROWS))
     assert_allclose(result.values, by_orders(TABLE), atol=1e-10)

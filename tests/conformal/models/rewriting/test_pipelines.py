@@ -327,6 +327,8 @@ def test_columns_that_are_never_read_count_as_none(score):
 
     model = reading_a(Ridge(fit_intercept=False))
     if score == "residual":
+        if mapie.__version__ < "1.1":
+            pytest.skip("it hands the scale model an array")
         score = ResidualNormalisedScore(reading_a(Ridge()), random_state=0)
     elif score == "deviation":
         if not hasattr(mapie.conformity_scores, "StdConformityScore"):
