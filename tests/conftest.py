@@ -1,3 +1,5 @@
+import logging
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -9,3 +11,12 @@ matplotlib.use("Agg")
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _restore_log_levels():
+    """MAPIE and the benchmarks set them, and later tests count log records."""
+    levels = {each: each.level for each in (logging.root, logging.getLogger("mapie_shapley"))}
+    yield
+    for logger, level in levels.items():
+        logger.setLevel(level)
