@@ -11,7 +11,7 @@ from .._checks import warn
 from .._coalitions import Bools, Floats, batches
 from .._logging import logger
 from ..conformal.adapters import OWN_SPLIT, Split, Value, Workflow
-from ..conformal.fits import Call, FitPool, Question, ValueFunction
+from ..conformal.fits import Call, FitPool, Question, ValueFunction, fit_ahead
 from ..conformal.tables import Table
 from ._confidence_limits import Mean, Variance, from_rows
 
@@ -40,6 +40,7 @@ class Inquiry:
     question: Question
     given_splits: list[Split] | None
     _drawn: list[Split] = field(default_factory=lambda: [OWN_SPLIT])
+    _halves: dict[int, list[Split]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, pool: FitPool, question: Question, splits: Splits) -> "Inquiry":
@@ -98,7 +99,15 @@ class Inquiry:
         return self.splits(2)[-1].new_folds
 
     def halves(self, count: int) -> list[Split]:
-        return self.workflow.half_samples(count) if self.needs_halves else []
+        if count not in self._halves:
+            self._halves[count] = self.workflow.half_samples(count) if self.needs_halves else []
+        return self._halves[count]
+
+    def fit_for_mean(self, coalitions: Bools, count: int, call: Call) -> list[Split]:
+        """Fit these coalitions under all the splits that ``mean_of`` will take, and return them."""
+        splits = self.splits(count) + self.halves(count)
+        fit_ahead(self.pool, splits, [coalitions] * len(splits), self.question, call)
+        return splits
 
     def refitted(self, split: Split, coalitions: Bools, call: Call) -> Floats:
         """Shape (rows, coalitions). All features are a refit too, to compare like with like."""

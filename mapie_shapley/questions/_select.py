@@ -10,7 +10,7 @@ import pandas as pd
 from .._coalitions import Bools, Floats, Ints
 from .._wording import ROUNDING, Quantity, format_number
 from ..conformal.adapters import Split
-from ..conformal.fits import Call, Question, fit_ahead
+from ..conformal.fits import Call, Question
 from ..conformal.tables import take
 from ._budget import Work
 from ._confidence_limits import Mean, without_rounding
@@ -152,8 +152,7 @@ def _judge(
     inquiry: Inquiry, order: list[int], sizes: list[int], n_splits: int, call: Call
 ) -> Selection:
     coalitions = np.argsort(order) < np.array(sizes)[:, None]
-    splits = inquiry.splits(n_splits) + inquiry.halves(n_splits)
-    fit_ahead(inquiry.pool, splits, [coalitions] * len(splits), inquiry.question, call)
+    splits = inquiry.fit_for_mean(coalitions, n_splits, call)
     tables = {split.key: inquiry.refitted(split, coalitions, call) for split in splits}
     values = inquiry.mean_of(lambda split: tables[split.key], n_splits).value
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._coalitions import Bools, Floats
 from ..conformal.adapters import Split, Value
-from ..conformal.fits import Call, fit_ahead
+from ..conformal.fits import Call
 from ._budget import Work
 from ._confidence_limits import without_rounding
 from ._inquiry import Inquiry
@@ -39,8 +39,7 @@ def compare_with_all(
 ) -> pd.DataFrame:
     """The table of ``what_if``, over so many splits."""
     pair = np.array([np.ones_like(kept), kept])
-    splits = inquiry.splits(n_splits) + inquiry.halves(n_splits)
-    fit_ahead(inquiry.pool, splits, [pair] * len(splits), inquiry.question, call)
+    inquiry.fit_for_mean(pair, n_splits, call)
 
     def figures(value: Value, split: Split) -> Floats:
         table = inquiry.about(value).refitted(split, pair, call)
