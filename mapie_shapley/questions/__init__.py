@@ -5,14 +5,14 @@ Those that refit take an ``Inquiry``, and most give ``Work``, on which a ``Budge
 
 from ._attribution import Sharing, explain, mean_game
 from ._budget import Budget, spend
-from ._contrast import Contrast
 from ._feature_names import Features, coalition_of
 from ._inquiry import Inquiry, Splits
 from ._plan import Plan, plan
 from ._report import report
-from ._select import Selection, select
 from ._summary import summary
 from ._what_if import what_if
+from .contrast import Contrast
+from .selection import Selection, select
 
 __all__ = [
     "Budget",

@@ -18,11 +18,10 @@ from ..report import Estimate, Findings, Report
 from ..results import import_shap
 from ._attribution import Sharing
 from ._budget import Budget, Work, spend
-from ._contrast import Contrast, NothingToContrast
-from ._contrast_game import own_values
 from ._inquiry import Inquiry
 from ._summary import summary
 from ._what_if import compare_with_all
+from .contrast import Contrast, NothingToContrast, own_values
 
 if TYPE_CHECKING:
     import shap

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
-from mapie_shapley.questions._select_search import ForwardRace
+from mapie_shapley.questions.selection._search import ForwardRace
 
 
 def make(target, n_columns=10, seed=0):

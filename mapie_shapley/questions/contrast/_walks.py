@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._coalitions import Floats, Ints, batches
-from ..games import WeightSystem, draw_orders
-from ._contrast_game import Swaps
+from ..._coalitions import Floats, Ints, batches
+from ...games import WeightSystem, draw_orders
+from ._swap_game import Swaps
 
 _CELLS_AT_ONCE = 2**23  # walks times features squared
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._coalitions import Bools, Floats, Ints
+from ..._coalitions import Bools, Floats, Ints
 
 # The scores (splits, coalitions) of some coalitions under some splits. Lower is better.
 Scorer = Callable[[Sequence[int], Bools], Floats]

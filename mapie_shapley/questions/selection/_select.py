@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._coalitions import Bools, Floats, Ints
-from .._wording import ROUNDING, Quantity, format_number
-from ..conformal.adapters import Split
-from ..conformal.fits import Call, Question
-from ..conformal.tables import take
-from ._budget import Work
-from ._confidence_limits import Mean, without_rounding
-from ._inquiry import Inquiry
-from ._select_search import ForwardRace
+from ..._coalitions import Bools, Floats, Ints
+from ..._wording import ROUNDING, Quantity, format_number
+from ...conformal.adapters import Split
+from ...conformal.fits import Call, Question
+from ...conformal.tables import take
+from .._budget import Work
+from .._confidence_limits import Mean, without_rounding
+from .._inquiry import Inquiry
+from ._search import ForwardRace
 
 _FITS_PER_FEATURE, _MOST_FITS_PER_FEATURE, _FITS_FOR_FEW = 20, 50, 600
 _SEARCH_SPLITS, _FEWEST_PATH_SPLITS, _PATH_SPLITS = 4, 3, 8

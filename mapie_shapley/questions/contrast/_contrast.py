@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from .._checks import warn
-from .._coalitions import Floats
-from ..conformal.adapters import Workflow
-from ..conformal.fits import Call, Question
-from ..conformal.tables import Table, take
-from ..games import (
+from ..._checks import warn
+from ..._coalitions import Floats
+from ...conformal.adapters import Workflow
+from ...conformal.fits import Call, Question
+from ...conformal.tables import Table, take
+from ...games import (
     Method,
     PermutationSampling,
     WeightSystem,
@@ -22,10 +22,10 @@ from ..games import (
     can_sample,
     check_sampling,
 )
-from ..results import build_explanation
-from ._confidence_limits import Mean, Variance, from_rows, without_rounding
-from ._contrast_game import Swaps, own_values
-from ._contrast_walks import walk
+from ...results import build_explanation
+from .._confidence_limits import Mean, Variance, from_rows, without_rounding
+from ._swap_game import Swaps, own_values
+from ._walks import walk
 
 if TYPE_CHECKING:
     import shap

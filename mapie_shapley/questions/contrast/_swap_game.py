@@ -6,11 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._coalitions import Bools, Floats, Ints, batches
-from ..conformal.adapters import Workflow
-from ..conformal.fits import Question
-from ..conformal.tables import Table, mix, take
-from ..games import Game
+from ..._coalitions import Bools, Floats, Ints, batches
+from ...conformal.adapters import Workflow
+from ...conformal.fits import Question
+from ...conformal.tables import Table, mix, take
+from ...games import Game
 
 _CELLS_AT_ONCE = 2**20  # rows times columns
 _SCORES_AT_ONCE = 2**23  # with folds, MAPIE pairs each row with each training row
