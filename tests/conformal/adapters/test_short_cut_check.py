@@ -24,10 +24,10 @@ from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 from mapie_shapley.conformal.adapters import OWN_SPLIT, _workflow
-from mapie_shapley.conformal.adapters.families._classifiers_direct import DirectSetAdapter
-from mapie_shapley.conformal.adapters.families._cross_linear import LinearFolds
-from mapie_shapley.conformal.adapters.families._quantile_direct import DirectQuantileAdapter
-from mapie_shapley.conformal.adapters.families._score_quantiles import SplitRule
+from mapie_shapley.conformal.adapters.families.folds._linear import LinearFolds
+from mapie_shapley.conformal.adapters.families.quantile._direct import DirectQuantileAdapter
+from mapie_shapley.conformal.adapters.families.sets._direct import DirectSetAdapter
+from mapie_shapley.conformal.adapters.families.split._score_quantiles import SplitRule
 from mapie_shapley.conformal.models.short_cuts import LinearLearner, _encoding, _plain_tables
 from mapie_shapley.conformal.models.short_cuts._lean_lightgbm import Boosted, LeanLightGBM
 

@@ -1,7 +1,6 @@
 """One adapter for each kind of MAPIE predictor, with its short cuts. ``family_of`` finds them."""
 
 from ._advice import value_for
-from ._online import Online
 from ._registry import (
     Family,
     as_mapie_class,
@@ -10,6 +9,7 @@ from ._registry import (
     is_function,
     levels_of,
 )
+from .time_series import Online
 
 __all__ = [
     "Family",

@@ -6,8 +6,8 @@ from ...._coalitions import Floats
 from ...._types import Params, Predictor
 from ...tables import Table
 from .._channels import stack_intervals
-from ._quantile import quantile_channels
-from ._split import split_channels
+from .quantile import quantile_channels
+from .split import split_channels
 
 
 def any_interval_channels(regressor: Predictor, X: Table, params: Params) -> Floats:

@@ -10,18 +10,13 @@ from ...._types import Params, Predictor
 from .._adapter import Adapter
 from .._mapie import private_access
 from .._naming import SETS, Naming
-from ._classifiers import CrossSetAdapter, SplitSetAdapter
-from ._classifiers_direct import DirectSetAdapter
-from ._conditional import ConditionalAdapter, ConditionalSetAdapter
-from ._cross import CrossAdapter
-from ._cross_quantile import CrossQuantileAdapter
-from ._online import Online
-from ._quantile import QuantileAdapter
-from ._quantile_direct import DirectQuantileAdapter
-from ._split import SplitAdapter
-from ._split_direct import DirectSplitAdapter
-from ._time_series import TimeSeriesAdapter
 from ._user_function import FunctionAdapter, SetFunctionAdapter
+from .conditional import ConditionalAdapter
+from .folds import CrossAdapter
+from .quantile import CrossQuantileAdapter, DirectQuantileAdapter, QuantileAdapter
+from .sets import ConditionalSetAdapter, CrossSetAdapter, DirectSetAdapter, SplitSetAdapter
+from .split import DirectSplitAdapter, SplitAdapter
+from .time_series import Online, TimeSeriesAdapter
 
 Family = list[type[Adapter]]
 

@@ -6,9 +6,9 @@ from ...._coalitions import Bools, Floats
 from ...._types import Predictor
 from .._adapter import Adapter, Fit, Part, Request, Settings, view
 from ._any_regressor import any_interval_channels
-from ._conditional_cutoffs import ready_to_predict
 from ._regression_scores import ScoredRegression
-from ._set_channels import SetAdapter
+from .conditional import ready_to_predict
+from .sets import SetAdapter
 
 
 class FunctionAdapter(Adapter):

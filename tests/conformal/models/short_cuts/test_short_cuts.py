@@ -20,8 +20,8 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from mapie_shapley import ConformalExplainer
-from mapie_shapley.conformal.adapters.families._cross import CrossAdapter
-from mapie_shapley.conformal.adapters.families._split_direct import DirectSplitAdapter
+from mapie_shapley.conformal.adapters.families.folds._cross import CrossAdapter
+from mapie_shapley.conformal.adapters.families.split._direct import DirectSplitAdapter
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|negative values|ll-conditioned)")
 

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 from mapie.classification import CrossConformalClassifier, SplitConformalClassifier
 
-from ...._coalitions import Bools, Floats
-from ...._types import Estimator, Predictor
-from ...tables import Table
-from .._adapter import Adapter, Part, Request, view
-from .._channels import stack_sets
-from .._mapie import private_access
-from .._naming import SETS
-from ._conditional_cutoffs import ready_to_predict
+from ....._coalitions import Bools, Floats
+from ....._types import Estimator, Predictor
+from ....tables import Table
+from ..._adapter import Adapter, Part, Request, view
+from ..._channels import stack_sets
+from ..._mapie import private_access
+from ..._naming import SETS
+from ..conditional import ready_to_predict
 from ._ties import Predicted, TieSharing
 
 SCORE_PARAMS = "conformity_score_params"

@@ -9,14 +9,14 @@ from sklearn.base import clone
 from sklearn.linear_model import QuantileRegressor
 from sklearn.pipeline import Pipeline
 
-from ...._coalitions import Bools, Floats
-from ...._types import Estimator, Params, Predictor
-from ...models import constant_regressor, is_fitted, quantile_level
-from ...models.rewriting import Training
-from ...tables import Data, Table, take
-from .._adapter import Adapter, Fit, Part, Request, Settings, Setup, view
-from .._mapie import Prefit, Told, complement, levels_from, private_access
-from ._sample_weights import as_mapie_weighs
+from ....._coalitions import Bools, Floats
+from ....._types import Estimator, Params, Predictor
+from ....models import constant_regressor, is_fitted, quantile_level
+from ....models.rewriting import Training
+from ....tables import Data, Table, take
+from ..._adapter import Adapter, Fit, Part, Request, Settings, Setup, view
+from ..._mapie import Prefit, Told, complement, levels_from, private_access
+from .._sample_weights import as_mapie_weighs
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from mapie.classification import SplitConformalClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import BaseShuffleSplit
 
-from ...._coalitions import Bools
-from ...._types import Estimator, Predictor
-from ...models import ConstantClassifier, is_fitted
-from ...tables import Data, Table, take
-from .._adapter import Adapter, Fit, Part, Settings, Setup, view
-from .._arguments import as_dict
-from .._mapie import Prefit, integer_seed, levels_from, private_access
-from ._folds import FoldAdapter
-from ._set_channels import SCORE_PARAMS, SetAdapter, check_class_order
+from ....._coalitions import Bools
+from ....._types import Estimator, Predictor
+from ....models import ConstantClassifier, is_fitted
+from ....tables import Data, Table, take
+from ..._adapter import Adapter, Fit, Part, Settings, Setup, view
+from ..._arguments import as_dict
+from ..._mapie import Prefit, integer_seed, levels_from, private_access
+from ..folds import FoldAdapter
+from ._channels import SCORE_PARAMS, SetAdapter, check_class_order
 
 
 class Classification(SetAdapter):

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...._coalitions import Bools, Floats
-from ...models import constant_regressor
-from ...models.short_cuts import (
+from ....._coalitions import Bools, Floats
+from ....models import constant_regressor
+from ....models.short_cuts import (
     LinearLearner,
     PreparedRows,
     ShortCut,
@@ -19,13 +19,13 @@ from ...models.short_cuts import (
     encode_for,
     linear_learner,
 )
-from ...tables import take
-from .._adapter import Batch, Fit, Fitted, Part, Reader, Request, Setup
-from .._channels import DISPERSION, PREDICTION
-from ._direct import Direct, needed_by_all
-from ._scale_model import scale_params
+from ....tables import take
+from ..._adapter import Batch, Fit, Fitted, Part, Reader, Request, Setup
+from ..._channels import DISPERSION, PREDICTION
+from .._direct import Direct, needed_by_all
+from .._scale_model import scale_params
+from ._plain import SplitRegression
 from ._score_quantiles import SplitRule, outwards, split_rule
-from ._split import SplitRegression
 
 _BLOCK_CELLS = 2**19
 _BLOCK_IF_SINGULAR = 64  # each of these fits takes up to milliseconds

@@ -3,15 +3,15 @@
 import numpy as np
 from mapie.regression import SplitConformalRegressor
 
-from ...._coalitions import Bools, Floats
-from ...._types import Estimator, Params, Predictor
-from ...models import constant_regressor
-from ...tables import Data, Table
-from .._adapter import Fit, Part, Request, Settings, Setup, view
-from .._channels import stack_intervals
-from .._mapie import Prefit, levels_from, private_access, with_own_generators, without_draws
-from ._regression_scores import regression_score_of
-from ._scale_model import (
+from ....._coalitions import Bools, Floats
+from ....._types import Estimator, Params, Predictor
+from ....models import constant_regressor
+from ....tables import Data, Table
+from ..._adapter import Fit, Part, Request, Settings, Setup, view
+from ..._channels import stack_intervals
+from ..._mapie import Prefit, levels_from, private_access, with_own_generators, without_draws
+from .._regression_scores import regression_score_of
+from .._scale_model import (
     ScaleModel,
     WithScaleModel,
     has_scale_model,

@@ -12,12 +12,12 @@ import numpy as np
 from mapie.conformity_scores import LACConformityScore
 from scipy.special import chdtrc
 
-from ...._coalitions import Bools, Floats, Ints
-from ...._logging import Attempt
-from ...._types import Params, Predictor
-from ...tables import Table, take
-from .._mapie import is_mapies, private_access
-from ._conditional_cutoffs import is_conditional, ready_to_predict
+from ....._coalitions import Bools, Floats, Ints
+from ....._logging import Attempt
+from ....._types import Params, Predictor
+from ....tables import Table, take
+from ..._mapie import is_mapies, private_access
+from ..conditional import is_conditional, ready_to_predict
 
 _TIE = 1e-8  # MAPIE takes scores this near for equal
 _BY_CHANCE = 1e-3  # how rarely chance alone may pass for a difference between folds

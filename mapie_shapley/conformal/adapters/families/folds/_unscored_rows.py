@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
-from ...._coalitions import Ints
-from ...._types import Predictor
-from ...tables import Table
-from .._mapie import StandIn, private_access
+from ....._coalitions import Ints
+from ....._types import Predictor
+from ....tables import Table
+from ..._mapie import StandIn, private_access
 
 
 def never_held_out(

@@ -1,13 +1,13 @@
 """A short cut for SplitConformalClassifier with one of MAPIE's own scores."""
 
-from ...._coalitions import Bools, Floats
-from ...models import ConstantClassifier
-from ...models.short_cuts import CHECKS, PreparedRows, Trained
-from .._adapter import Fit, Fitted, Part, Prepared, Request, Setup
-from .._mapie import Told, is_mapies
+from ....._coalitions import Bools, Floats
+from ....models import ConstantClassifier
+from ....models.short_cuts import CHECKS, PreparedRows, Trained
+from ..._adapter import Fit, Fitted, Part, Prepared, Request, Setup
+from ..._mapie import Told, is_mapies
+from .._direct import Direct
+from ._channels import check_class_order
 from ._classifiers import SplitClassification
-from ._direct import Direct
-from ._set_channels import check_class_order
 
 
 class DirectSetAdapter(Direct, SplitClassification):

@@ -7,18 +7,15 @@ from inspect import signature
 from mapie.conformity_scores import AbsoluteConformityScore
 from mapie.regression import TimeSeriesRegressor
 
-from ...._coalitions import Bools, Floats
-from ...._types import Estimator, Params, Predictor
-from ...models import constant_regressor
-from ...models.short_cuts import ShortCut
-from ...tables import Data, Table
-from .._adapter import Fit, Part, Request, Settings, Setup, view
-from .._channels import stack_intervals
-from .._mapie import Prefit, is_mapies
-from ._folds import FoldRegression
-from ._online import Online
-from ._online_updates import block_by_block, ready_for_blocks
-from ._scale_model import (
+from ....._coalitions import Bools, Floats
+from ....._types import Estimator, Params, Predictor
+from ....models import constant_regressor
+from ....models.short_cuts import ShortCut
+from ....tables import Data, Table
+from ..._adapter import Fit, Part, Request, Settings, Setup, view
+from ..._channels import stack_intervals
+from ..._mapie import Prefit, is_mapies
+from .._scale_model import (
     ScaleModel,
     WithScaleModel,
     has_scale_model,
@@ -27,7 +24,9 @@ from ._scale_model import (
     with_dispersion,
     with_scale_model,
 )
-from ._unscored_rows import leaving_unscored
+from ..folds import FoldRegression, leaving_unscored
+from ._online import Online
+from ._online_updates import block_by_block, ready_for_blocks
 
 
 class TimeSeriesAdapter(WithScaleModel, FoldRegression):

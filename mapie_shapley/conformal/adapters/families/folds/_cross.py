@@ -4,15 +4,15 @@ import numpy as np
 from mapie.regression import CrossConformalRegressor
 from sklearn.linear_model import LinearRegression
 
-from ...._coalitions import Bools
-from ...._types import Predictor
-from ...models import constant_regressor
-from ...tables import Data
-from .._adapter import Batch, Fit, Part, Settings, Setup
-from .._mapie import levels_from
-from ._cross_linear import linear_folds
-from ._folds import FoldRegression
-from ._regression_scores import regression_score_of
+from ....._coalitions import Bools
+from ....._types import Predictor
+from ....models import constant_regressor
+from ....tables import Data
+from ..._adapter import Batch, Fit, Part, Settings, Setup
+from ..._mapie import levels_from
+from .._regression_scores import regression_score_of
+from ._base import FoldRegression
+from ._linear import linear_folds
 from ._unscored_rows import leaving_unscored
 
 

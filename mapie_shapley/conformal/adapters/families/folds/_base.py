@@ -7,14 +7,14 @@ from numbers import Integral
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from ...._coalitions import Bools, Ints
-from ...._logging import Attempt
-from ...._types import Estimator, Params, Predictor
-from ...tables import Data, Table, take
-from .._adapter import Adapter, Settings, Setup, view
-from .._mapie import integer_seed, is_mapies
-from ._regression_scores import ScoredRegression
-from ._sample_weights import as_mapie_weighs
+from ....._coalitions import Bools, Ints
+from ....._logging import Attempt
+from ....._types import Estimator, Params, Predictor
+from ....tables import Data, Table, take
+from ..._adapter import Adapter, Settings, Setup, view
+from ..._mapie import integer_seed, is_mapies
+from .._regression_scores import ScoredRegression
+from .._sample_weights import as_mapie_weighs
 from ._unscored_rows import never_held_out, strike_off_unscored
 
 _SPLITTERS = ("cv", "resampling")

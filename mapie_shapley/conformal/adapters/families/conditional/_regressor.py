@@ -1,4 +1,4 @@
-"""MAPIE's conditional split regressor and classifier, in the versions that have them."""
+"""ConditionalSplitConformalRegressor, and what the classifier in ``sets/`` shares with it."""
 
 import copy
 from collections.abc import Callable
@@ -8,18 +8,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...._coalitions import Bools, Floats
-from ...._logging import Attempt
-from ...._types import Estimator, Predictor
-from ...tables import Data, Table, convert_like, is_frame, take, typical_row
-from .._adapter import MAIN, Adapter, Request, Settings, Setup, view
-from .._mapie import Score, private_access, without_draws
-from ._arrays_to_tables import FromArrays, as_array
-from ._classifiers import SplitSetAdapter
-from ._conditional_cutoffs import ready_to_predict
-from ._scale_model import score_with
-from ._split import SplitAdapter
-from ._ties import Predicted
+from ....._coalitions import Bools, Floats
+from ....._logging import Attempt
+from ....._types import Estimator, Predictor
+from ....tables import Data, Table, convert_like, is_frame, take, typical_row
+from ..._adapter import MAIN, Adapter, Request, Settings, Setup, view
+from ..._mapie import Score, private_access, without_draws
+from .._arrays_to_tables import FromArrays, as_array
+from .._scale_model import score_with
+from ..split import SplitAdapter
+from ._cutoffs import ready_to_predict
 
 # Shares of the largest singular value of the map's outputs.
 _NEARLY_DEPENDENT = 1e-3
@@ -68,7 +66,7 @@ class _MapOfCoalition:
         return replace(self, basis=basis / sizes[:, None])
 
 
-class _Conditional(Adapter):
+class Conditional(Adapter):
     """What the regressor and the classifier add to the split ones."""
 
     def __init__(self, setup: Setup) -> None:
@@ -86,7 +84,7 @@ class _Conditional(Adapter):
 
     @staticmethod
     def copy_of(predictor: Predictor) -> Predictor:
-        return copy.deepcopy(_without_problem(copy.copy(predictor)))
+        return copy.deepcopy(without_problem(copy.copy(predictor)))
 
     @staticmethod
     def reads_tables(settings: Settings) -> bool:
@@ -123,12 +121,12 @@ class _Conditional(Adapter):
         return super().finish_own(predictor, settings, data)
 
 
-class ConditionalAdapter(_Conditional, SplitAdapter):
+class ConditionalAdapter(Conditional, SplitAdapter):
     """ConditionalSplitConformalRegressor."""
 
     @staticmethod
     def read(predictor: Predictor) -> Settings:
-        return _with_own_options(SplitAdapter.read(predictor), predictor)
+        return with_own_options(SplitAdapter.read(predictor), predictor)
 
     def conformalize(
         self, models: list[Estimator], X: Table, y: Floats, columns: Bools
@@ -137,36 +135,20 @@ class ConditionalAdapter(_Conditional, SplitAdapter):
         score = score_with(self.settings.score, models, partial(FromArrays, like=X))
         regressor = without_draws(self._build(models[0], score, X, columns))
         regressor.conformalize(as_array(X), y, self.settings.predict_params)
-        return _without_problem(regressor)
+        return without_problem(regressor)
 
     def channels(self, predictor: Predictor, request: Request) -> Floats:
         with ready_to_predict(predictor) as regressor:
             return super().channels(regressor, Request(as_array(request.X).copy()))
 
 
-class ConditionalSetAdapter(_Conditional, SplitSetAdapter):
-    """ConditionalSplitConformalClassifier."""
-
-    @staticmethod
-    def read(predictor: Predictor) -> Settings:
-        return _with_own_options(SplitSetAdapter.read(predictor), predictor)
-
-    def conformalize(self, model: Estimator, X: Table, y: np.ndarray, columns: Bools) -> Predictor:
-        X = view(X, columns)
-        classifier = self._build(model, copy.deepcopy(self.settings.score), X, columns)
-        return _without_problem(self.conformalize_built(classifier, as_array(X), y))
-
-    def ask(self, predictor: Predictor, X: Table) -> Predicted:
-        return super().ask(predictor, as_array(X).copy())
-
-
-def _with_own_options(settings: Settings, predictor: Predictor) -> Settings:
+def with_own_options(settings: Settings, predictor: Predictor) -> Settings:
     options = {name: getattr(predictor, name) for name in ("randomize", "exact", "rng")}
     # Where the map is rank deficient, MAPIE has replaced it by a projection.
     options["feature_map"] = vars(predictor).get("feature_map_orig", predictor.feature_map)
     return replace(settings, options=settings.options | options)
 
 
-def _without_problem(predictor: Predictor) -> Predictor:
+def without_problem(predictor: Predictor) -> Predictor:
     predictor.cvx_problem = None  # large, and never solved for a finite map
     return predictor

@@ -3,15 +3,15 @@
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
-from ...._coalitions import Bools, Floats
-from ...._types import Estimator, Predictor
-from ...models import ConstantRegressor, constant_regressor, fit_model
-from ...tables import Table
-from .._adapter import Fit, Part, Settings, Setup, view
-from .._mapie import Prefit, StandIn, levels_from, private_access
-from ._folds import FoldAdapter
-from ._quantile import level_parameter, or_default_quantile_model
-from ._regression_scores import ScoredRegression
+from ....._coalitions import Bools, Floats
+from ....._types import Estimator, Predictor
+from ....models import ConstantRegressor, constant_regressor, fit_model
+from ....tables import Table
+from ..._adapter import Fit, Part, Settings, Setup, view
+from ..._mapie import Prefit, StandIn, levels_from, private_access
+from .._regression_scores import ScoredRegression
+from ..folds import FoldAdapter
+from ._plain import level_parameter, or_default_quantile_model
 
 
 class CrossQuantileAdapter(ScoredRegression, FoldAdapter):

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._coalitions import Bools, Floats
-from ...models.short_cuts import PreparedRows, Trained, encode_for
-from .._adapter import MAIN, Fit, Fitted, Part, Setup
-from .._channels import PREDICTION
-from .._mapie import Told
-from ._direct import Direct, needed_by_all
-from ._quantile import QuantileRegression, corrected_bounds
+from ....._coalitions import Bools, Floats
+from ....models.short_cuts import PreparedRows, Trained, encode_for
+from ..._adapter import MAIN, Fit, Fitted, Part, Setup
+from ..._channels import PREDICTION
+from ..._mapie import Told
+from .._direct import Direct, needed_by_all
+from ._plain import QuantileRegression, corrected_bounds
 
 _MEDIAN: Part = "median"
 

@@ -16,9 +16,9 @@ from mapie.conformity_scores import (
 from mapie.regression import SplitConformalRegressor
 from sklearn.model_selection import train_test_split
 
-from ...._coalitions import Floats, Ints
-from .._adapter import Setup
-from .._mapie import Score, Told, without_draws
+from ....._coalitions import Floats, Ints
+from ..._adapter import Setup
+from ..._mapie import Score, Told, without_draws
 
 _SCORES = (AbsoluteConformityScore, GammaConformityScore, ResidualNormalisedScore)
 _ROUNDING = 2.0**-46  # 64 units in the last place

@@ -9,16 +9,15 @@ from mapie.regression import CrossConformalRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import KFold
 
-from ...._coalitions import Bools, Floats, Ints, batches
-from ...models import constant_regressor, final_step
-from ...models.short_cuts import LinearLearner, ShortCut, linear_learner, make_learner
-from ...tables import Table, take
-from .._adapter import Reader, Request
-from .._channels import PREDICTION
-from .._mapie import Told
-from ._folds import FoldAdapter
-from ._score_quantiles import outwards, ranks_in
-from ._split_direct import FEW_COLUMNS
+from ....._coalitions import Bools, Floats, Ints, batches
+from ....models import constant_regressor, final_step
+from ....models.short_cuts import LinearLearner, ShortCut, linear_learner, make_learner
+from ....tables import Table, take
+from ..._adapter import Reader, Request
+from ..._channels import PREDICTION
+from ..._mapie import Told
+from ..split import FEW_COLUMNS, outwards, ranks_in
+from ._base import FoldAdapter
 
 _MOST_FOLDS = 30
 _BLOCK_CELLS = 2**17

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from ...._checks import check_count
+from ....._checks import check_count
 
 
 @dataclass(frozen=True)

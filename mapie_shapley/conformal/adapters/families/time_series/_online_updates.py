@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from mapie.conformity_scores import ResidualNormalisedScore
 
-from ...._coalitions import Floats, batches
-from ...._logging import Attempt, logger
-from ...._types import Estimator, Params, Predictor
-from ...tables import Table, take
-from .._mapie import Prefit, Told, private_access
-from ._arrays_to_tables import FromArrays, as_array
+from ....._coalitions import Floats, batches
+from ....._logging import Attempt, logger
+from ....._types import Estimator, Params, Predictor
+from ....tables import Table, take
+from ..._mapie import Prefit, Told, private_access
+from .._arrays_to_tables import FromArrays, as_array
+from .._scale_model import shield_scale_model
 from ._online import Online
-from ._scale_model import shield_scale_model
 
 _ROUNDING = 1e-12  # of the largest prediction
 
