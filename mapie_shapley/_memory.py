@@ -24,6 +24,11 @@ _ENTRY_OVERHEAD = 1_000  # the key, the slot and the objects around the numbers
 _WRITE_CELLS = 2**20
 
 
+def working_memory(budget: int) -> int:
+    """The bytes that one prediction may take for a moment, beside what the budget holds."""
+    return budget // 4
+
+
 class Memory:
     """A budget in bytes. Fits may take two thirds of it, and the values of games one third.
 

@@ -139,8 +139,9 @@ class ConformalSetExplainer(BaseExplainer):
         y : array-like of shape (rows,), optional
             Their true labels, for the values that use them.
         value : str or callable, default="size"
-            "size"; "membership" (0 or 1) or "probability" of the class ``label``; "coverage"
-            (0 or 1), which needs ``y``; or a function of a :class:`Sets` object.
+            "size"; "undecided" (1 for a set of no class or several); "membership" (0 or 1) or
+            "probability" of the class ``label``; "coverage" (0 or 1), which needs ``y``; or a
+            function of a :class:`Sets` object.
         label : optional
             One class, for "membership" and "probability".
         allocation, method, normalize, confidence_level, splits, max_fits, max_seconds

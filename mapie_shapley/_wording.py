@@ -19,14 +19,20 @@ _NOUNS = {
     "midpoint": "interval midpoint",
     "interval_score": "interval score",
     "size": "set size",
+    "undecided": "share of undecided sets",
 }
 # What a negative and a positive attribution do, where "lowers" and "raises" would not be plain.
 _EFFECTS = {
     "width": ("narrows the interval", "widens the interval"),
     "interval_score": ("improves the score", "worsens the score"),
     "size": ("shrinks the set", "enlarges the set"),
+    "undecided": ("helps to decide", "leaves more undecided"),
 }
-_COMPARATIVES = {"width": ("narrower", "wider"), "size": ("smaller", "larger")}
+_COMPARATIVES = {
+    "width": ("narrower", "wider"),
+    "size": ("smaller", "larger"),
+    "undecided": ("less often undecided", "more often undecided"),
+}
 
 
 @dataclass(frozen=True)

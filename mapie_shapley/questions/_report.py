@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 from .._checks import Said
 from .._coalitions import Ints
 from ..conformal.adapters import Value
-from ..conformal.fits import Call, OutOfTime
+from ..conformal.fits import Call, OutOfTime, own_values
 from ..conformal.tables import take
 from ..games import Shapley
 from ..report import Estimate, Findings, Report
@@ -21,7 +21,7 @@ from ._budget import Budget, Work, spend
 from ._inquiry import Inquiry
 from ._summary import summary
 from ._what_if import compare_with_all
-from .contrast import Contrast, NothingToContrast, own_values
+from .contrast import Contrast, NothingToContrast
 
 if TYPE_CHECKING:
     import shap

@@ -6,9 +6,10 @@ numbers. A ``Value`` turns predictions into the explained number.
 """
 
 from ..models.short_cuts import Runs
-from ._adapter import MAIN, Adapter, Batch, Fit, Part, Reader, Request
+from ._adapter import MAIN, Adapter, Batch, Fit, Part, Reader, Request, reader_of
 from ._channels import PREDICTION
 from ._naming import INTERVALS, SETS, Naming
+from ._parts import agree
 from ._resplitting import OWN_SPLIT, Split
 from ._workflow import Arguments, Workflow
 from .families import Online, family_of, is_function, levels_of
@@ -36,7 +37,9 @@ __all__ = [
     "Split",
     "Value",
     "Workflow",
+    "agree",
     "family_of",
     "is_function",
     "levels_of",
+    "reader_of",
 ]

@@ -10,10 +10,11 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from ..._coalitions import Bools, Floats
+from ..._memory import DEFAULT_BUDGET, working_memory
 from ..._types import Estimator, Params, Predictor
 from ..models.rewriting import Node, Reducible, Training, read_model
 from ..models.short_cuts import Runs, ShortCut, Simplify, unchanged
-from ..tables import Data, Table, Target, constant_column_like, select
+from ..tables import Data, Table, Target, constant_column_like, copy_table, select, take
 from ._channels import bound_channels, interval_channels
 from ._mapie import (
     Score,
@@ -24,6 +25,7 @@ from ._mapie import (
     without_stand_ins,
 )
 from ._naming import INTERVALS, Naming
+from ._parts import Timer, predict_in_parts
 
 # The name of a fit. A family may give some channel a fit of its own, run only if that is read.
 Part = str
@@ -34,6 +36,10 @@ Reader = Callable[[Any], Floats]
 # What an adapter makes of rows, and of a coalition. Only that adapter looks inside them.
 Prepared = Any
 Fitted = Any
+
+# The memory that predicting takes. A model and its encoders hold a few copies of each cell, and
+# MAPIE a few arrays of floats with an entry for each pair of a row and a training row.
+_BYTES_PER_CELL, _BYTES_PER_PAIR = 64, 48
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +103,7 @@ class Request:
     X: Table
     y: Any = None
     level: float | None = None
+    max_bytes: int = working_memory(DEFAULT_BUDGET)  # for MAPIE's arrays while it predicts
 
 
 @dataclass(frozen=True)
@@ -227,6 +234,29 @@ class Adapter(ABC):
         params = self.setup.output_params
         return interval_channels(with_own_generators(predictor), request.X, params)
 
+    def in_parts(
+        self,
+        channels: Callable[[Predictor, Request], Floats],
+        predictor: Predictor,
+        request: Request,
+        timer: Timer | None = None,
+    ) -> Floats:
+        """``channels(predictor, request)``, from as few rows at a time as memory and time ask."""
+        X, n_pairs = request.X, self.count_pairs(predictor)
+        most_rows = request.max_bytes // (_BYTES_PER_CELL * X.shape[1] + _BYTES_PER_PAIR * n_pairs)
+        if self.rows_together or (timer is None and X.shape[0] <= most_rows):
+            return channels(predictor, request)
+
+        def predict(rows: slice) -> Floats:
+            # A copy, since parts overlap and a model may write into its rows.
+            return channels(predictor, replace(request, X=copy_table(take(X, rows))))
+
+        return predict_in_parts(predict, X.shape[0], most_rows, timer)
+
+    def count_pairs(self, predictor: Predictor) -> int:
+        """The number of conformity scores with which MAPIE pairs each row that it predicts."""
+        return len(self.data.y_train) if self.data.X_conformalize is None else 0
+
     def unit(self, channels: Floats) -> float:
         """The size against which a difference in these channels is judged: the mean width."""
         bounds = channels[list(bound_channels(0))]
@@ -256,6 +286,11 @@ class Adapter(ABC):
 
     def _make_batch(self) -> Batch | None:
         return None
+
+
+def reader_of(channels: Floats) -> Reader:
+    """Reads one predictor's channels as if they were those of a single coalition."""
+    return lambda channel: channels[None, channel].copy()
 
 
 def view(X: Table, columns: Bools) -> Table:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..._checks import warn
 from ..._coalitions import Bools, Floats
 from ..._logging import Attempt
+from ..._memory import DEFAULT_BUDGET, working_memory
 from ..._threads import one_openmp_thread
 from ..._types import Estimator, Params, Predictor
 from ..models.short_cuts import ShortCut, unchanged, unreadable_columns
@@ -20,7 +21,8 @@ from ._adapter import MAIN, Adapter, Fitted, Request
 from ._arguments import as_dict, check_rows, checked_groups, for_rows, with_checked_weights
 from ._builder import AdapterBuilder, unfitted_copies
 from ._mapie import private_access
-from ._naming import Naming
+from ._naming import SETS, Naming
+from ._parts import Timer
 from ._resplitting import OWN_SPLIT, Split, half_samples, small_sample, splits_of
 from ._short_cut_check import Run, checked_adapter, short_cuts_of
 from .families import Family, as_mapie_class, check_family_arguments, levels_of, value_for
@@ -61,6 +63,7 @@ class Workflow:
         if not isinstance(arguments.short_cuts, bool | np.bool_):
             raise ValueError(f"`short_cuts` must be True or False; got {arguments.short_cuts!r}.")
         self.naming, self.data, self.seed = arguments.naming, data, arguments.seed
+        self.memory_budget = DEFAULT_BUDGET  # until a pool of fits sets the user's
         self._offered = self.offered_short_cuts if arguments.short_cuts else ShortCut.NONE
         predictor, plain = as_mapie_class(predictor), family[-1]
         with private_access():
@@ -176,6 +179,13 @@ class Workflow:
     def _unconverted(self) -> Adapter:
         return replace(self._builder, converts=False).adapter(OWN_SPLIT, ShortCut.NONE)
 
+    @property
+    def uncertainty(self) -> str:
+        """The value by which rows are ranked for a reader: higher is always less certain."""
+        if self.naming != SETS:
+            return "width"
+        return "size" if self.data.is_multi_label else "undecided"
+
     def value(
         self, value: str | Callable, has_outcomes: bool, label: ArrayLike | None = None
     ) -> Value:
@@ -199,7 +209,8 @@ class Workflow:
     def request(self, X: Table, y: np.ndarray | None, level: float | None) -> Request:
         if self.needs_outcomes and y is None:
             raise ValueError("`online` updates on the outcomes of the rows. Pass them as `y`.")
-        return Request(X, y if self.needs_outcomes else None, level)
+        outcomes = y if self.needs_outcomes else None
+        return Request(X, outcomes, level, working_memory(self.memory_budget))
 
     @cached_property
     def reference_rows(self) -> tuple[Table, np.ndarray]:
@@ -216,21 +227,21 @@ class Workflow:
     def reference(self) -> Request:
         return self.request(*self.reference_rows, 0.8 if self.level_comes_with_call else None)
 
-    def predict_own(self, request: Request) -> Floats | None:
+    def predict_own(self, request: Request, timer: Timer | None = None) -> Floats | None:
         """The channels of the user's own predictor, if it is fitted."""
         if self._own is None:
             return None
         adapter = self._checked or self._featureless
-        return adapter.channels(self._own, replace(request, X=copy_table(request.X)))
+        request = replace(request, X=copy_table(request.X))
+        return adapter.in_parts(adapter.channels, self._own, request, timer)
 
-    def predict_with_all(self, request: Request) -> Floats:
+    def predict_with_all(self, request: Request, timer: Timer | None = None) -> Floats:
         """As ``predict_own``; an unfitted predictor is fitted once, by MAPIE and on all columns."""
-        if (channels := self.predict_own(request)) is not None:
+        if (channels := self.predict_own(request, timer)) is not None:
             return channels
         adapter, predictor = self._fit_on_all
-        return adapter.channels(
-            predictor, adapter.prepare(replace(request, X=copy_table(request.X)))
-        )
+        request = adapter.prepare(replace(request, X=copy_table(request.X)))
+        return adapter.in_parts(adapter.channels, predictor, request, timer)
 
     @property
     def levels_with_all(self) -> list[float] | None:
@@ -247,12 +258,13 @@ class Workflow:
         adapter = self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
         return adapter, adapter.fit(everything, MAIN).predictor
 
-    def mismatch(self, value: Value) -> str | None:
-        """A warning, if the user's predictor is fitted and a refit on all columns is unlike it."""
-        return None if self._own is None else value.mismatch(*self._own_and_refitted)
+    def own_and_refitted(self) -> tuple[Floats, Floats] | None:
+        """For a few rows, the channels of the user's predictor and of a refit on all columns.
 
-    @cached_property
-    def _own_and_refitted(self) -> tuple[Floats, Floats]:
+        None if the user's is not fitted.
+        """
+        if self._own is None:
+            return None
         adapter, predictor = self._fit_on_all
         everything, rows = np.ones(len(self.data.column_names), dtype=bool), self.reference
         refitted = adapter.predict(predictor, everything, adapter.prepare(rows), MAIN)

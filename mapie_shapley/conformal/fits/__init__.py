@@ -2,10 +2,12 @@
 
 A ``FitPool`` is an explainer's memory. Within one of its calls, a ``ValueFunction`` gives a
 question's value for any coalition, and fits whatever is missing. ``fit_ahead`` fits what several
-splits will need in one go, and ``time_fits`` says how long that would take.
+splits will need in one go, and ``time_fits`` says how long that would take. ``own_values``
+asks the user's own predictor instead.
 """
 
 from ._fitting_ahead import count_unfitted, fit_ahead
+from ._own_values import own_values, several_own_values
 from ._pool import FitPool, Resources
 from ._timing import time_fits
 from ._value_function import Question, ValueFunction
@@ -20,5 +22,7 @@ __all__ = [
     "ValueFunction",
     "count_unfitted",
     "fit_ahead",
+    "own_values",
+    "several_own_values",
     "time_fits",
 ]

@@ -19,7 +19,7 @@ from ..._logging import Attempt, logger
 from ..._memory import Memory
 from ..._types import Params
 from ..._version import __version__, check_pickled_version
-from ..adapters import MAIN, OWN_SPLIT, Request, Runs, Split, Value, Workflow, levels_of
+from ..adapters import MAIN, OWN_SPLIT, Request, Runs, Split, Value, Workflow, agree, levels_of
 from ..tables import rows_key, take
 from ._cache_names import Cache
 from ._predictions import Predictions
@@ -67,6 +67,7 @@ class FitPool:
     def __init__(self, workflow: Workflow, resources: Resources) -> None:
         self.workflow, self._resources, self._config = workflow, resources, get_config()
         self.memory = Memory(None if resources.max_memory is None else int(resources.max_memory))
+        workflow.memory_budget = self.memory.budget
         self._classes = UserClasses.within(workflow.user_objects)
         path = None if resources.cache_dir is None else usable_folder(resources.cache_dir)
         self._cache = Cache(path, workflow, self._classes, resources.n_jobs, self._config)
@@ -183,10 +184,12 @@ class FitPool:
         """
         if rows.own is not None:
             self._own_and_refitted = rows.own, refitted
-        if self._own_and_refitted is not None:
-            return value.mismatch(*self._own_and_refitted)
-        with at_work(self._config):
-            return self.workflow.mismatch(value)
+        elif self._own_and_refitted is None:
+            with at_work(self._config):
+                self._own_and_refitted = self.workflow.own_and_refitted()
+        if self._own_and_refitted is None:
+            return None
+        return value.mismatch(*self._own_and_refitted)
 
     def rows_together(self, split: Split, call: Call) -> bool:
         """Whether a row's prediction depends on the others, so that they must not come in parts.
@@ -202,10 +205,8 @@ class FitPool:
                 predictions.channels(predictions.full, self.rows(split, predictions, rows), call)
                 for rows in (whole, replace(whole, X=take(whole.X, slice(1, None, 2))))
             )
-            rounding = 1e-6 * np.abs(apart[np.isfinite(apart)]).max(initial=0)
-            alike = np.allclose(among_all[..., 1::2], apart, 1e-5, rounding, equal_nan=True)
-            self._rows_together = not alike
-            if not alike:
+            self._rows_together = not agree(among_all[..., 1::2], apart)
+            if self._rows_together:
                 logger.info("A row's prediction depends on the others, so all are taken at once.")
         return self._rows_together
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._coalitions import Bools, Floats, describe_coalition
-from ..adapters import Reader, Request, Split, Value
+from ..adapters import Reader, Request, Split, Value, reader_of
 from ..tables import Table, take
 from ._pool import FitPool
 from ._refits import is_inner
@@ -62,9 +62,7 @@ class ValueFunction:
         self._ends: dict[bool, Floats] = {}  # by whether the coalition is full
 
         (refitted,) = self.predictions.channels(self.predictions.full, self.rows, call)
-        levels, n_levels = pool.levels(self.predictions), self._value.count_levels(refitted)
-        self._value.choose_level(question.confidence_level, levels, n_levels)
-        self._value.check(refitted)
+        self._value.bind(refitted, question.confidence_level, pool.levels(self.predictions))
         if not for_learning:
             self._warn_of_doubts(refitted)
         self(self.predictions.full)
@@ -90,7 +88,7 @@ class ValueFunction:
             as_deployed = full and not self._refitted_only
             read: Reader = self.predictions.reader(coalition, rows, call)
             if as_deployed and rows.own is not None:
-                read = _reader_of(rows.own)
+                read = reader_of(rows.own)
             if not full:
                 (featureless,) = self.predictions.channels(coalition, rows, call)
                 if (doubt := self._value.settle(featureless)) and not self._for_learning:
@@ -99,14 +97,7 @@ class ValueFunction:
         return self._ends[full]
 
     def evaluate(self, coalitions: Bools, read: Reader, *, as_deployed: bool = False) -> Floats:
-        with np.errstate(all="ignore"):  # a value that is not finite is an error below
-            computed, odd = self._value.compute(read, self._y, as_deployed=as_deployed)
-        values = np.asarray(computed)
-        if values.shape != odd.shape:
-            raise ValueError(
-                f"`value` returned the shape {values.shape}, where {odd.shape} is needed: one "
-                "number per coalition and row. It must work elementwise on those two axes."
-            )
+        values, odd = self._value.evaluate(read, self._y, as_deployed=as_deployed)
         finite = np.isfinite(values)
         if self._for_learning:
             if finite.all():
@@ -114,13 +105,12 @@ class ValueFunction:
             return np.where(finite, values, self._end(full=False) if coalitions.any() else 0.0)
         self._oddities.add(odd, bool(coalitions[0].all()), self._value)
         if not finite.all():
-            index, row = np.argwhere(~finite)[0]
             # A short cut only marks a failure; a real refit raises the error itself.
-            self.predictions.channels(coalitions[[index]], self.rows, self._call)
-            place = describe_coalition(coalitions[index], self._pool.workflow.data.player_names)
-            raise ValueError(
-                f"`value` is not finite for {place}, so it cannot be shared out. "
-                f"{self._value.why_not_finite(read, index, row)}"
+            first_failed = coalitions[~finite.all(axis=1)][:1]
+            self.predictions.channels(first_failed, self.rows, self._call)
+            names = self._pool.workflow.data.player_names
+            self._value.check_finite(
+                values, read, lambda index: describe_coalition(coalitions[index], names)
             )
         return values
 
@@ -137,7 +127,3 @@ class ValueFunction:
             self._call.warn_once("set-up", workflow.doubts)
         elif (message := self._pool.mismatch(self._value, self.rows, refitted)) is not None:
             self._call.warn_once("refit", message)
-
-
-def _reader_of(channels: Floats) -> Reader:
-    return lambda channel: channels[None, channel].copy()

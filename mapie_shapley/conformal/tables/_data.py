@@ -104,6 +104,15 @@ class Data:
     def has_one_class_per_row(self) -> bool:
         return self.classes is not None and self.y_train.ndim == 1
 
+    @cached_property
+    def is_multi_label(self) -> bool:
+        """Whether a row can have several labels or none, in a table or in a list of its own."""
+        y = self.y_train
+        if y.ndim == 1:
+            return y.dtype == object and any(map(pd.api.types.is_list_like, y))
+        # Rows that sum to one are one class each, written as indicators or as probabilities.
+        return not (y.ndim == 2 and y.dtype.kind in "biuf" and np.allclose(y.sum(axis=1), 1))
+
     def _later_target(self, y: object, n_rows: int, role: str) -> np.ndarray:
         """The target of other rows than the training rows, in the same type and columns."""
         labels = self.classes is not None

@@ -1,6 +1,5 @@
 """Why a row or a batch is less certain than others. It asks the user's predictor: no refits."""
 
 from ._contrast import Contrast, NothingToContrast
-from ._swap_game import own_values
 
-__all__ = ["Contrast", "NothingToContrast", "own_values"]
+__all__ = ["Contrast", "NothingToContrast"]

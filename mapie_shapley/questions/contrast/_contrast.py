@@ -12,7 +12,7 @@ from scipy.special import ndtri, stdtrit
 from ..._checks import warn
 from ..._coalitions import Floats
 from ...conformal.adapters import Workflow
-from ...conformal.fits import Call, Question
+from ...conformal.fits import Call, Question, own_values
 from ...conformal.tables import Table, take
 from ...games import (
     Method,
@@ -24,7 +24,7 @@ from ...games import (
 )
 from ...results import build_explanation
 from .._confidence_limits import Mean, Variance, from_rows, without_rounding
-from ._swap_game import Swaps, own_values
+from ._swap_game import Swaps
 from ._walks import walk
 
 if TYPE_CHECKING:

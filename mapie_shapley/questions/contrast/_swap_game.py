@@ -8,36 +8,12 @@ import numpy as np
 
 from ..._coalitions import Bools, Floats, Ints, batches
 from ...conformal.adapters import Workflow
-from ...conformal.fits import Question
+from ...conformal.fits import Question, own_values
 from ...conformal.tables import Table, mix, take
 from ...games import Game
 
 _CELLS_AT_ONCE = 2**20  # rows times columns
 _SCORES_AT_ONCE = 2**23  # with folds, MAPIE pairs each row with each training row
-
-
-def own_values(workflow: Workflow, question: Question, X: Table) -> Floats:
-    """The value that the user's predictor gives to each of the aligned rows ``X``."""
-    value, wanted = question.value, question.confidence_level
-    level = workflow.level_for(value, wanted)
-    channels = workflow.predict_with_all(workflow.request(X, question.y, level))
-    value.choose_level(wanted, workflow.levels_with_all, value.count_levels(channels))
-    value.check(channels)
-
-    def read(channel: int | slice) -> Floats:
-        return channels[None, channel].copy()
-
-    with np.errstate(all="ignore"):
-        values = np.asarray(value.compute(read, question.y, as_deployed=True)[0], dtype=float)
-    if values.shape != (1, X.shape[0]):
-        raise ValueError(
-            f"`value` returned the shape {values.shape}, where {(1, X.shape[0])} is needed. It "
-            "must work elementwise, on any number of rows."
-        )
-    if not np.isfinite(values).all():
-        why = value.why_not_finite(read, 0, int(np.isfinite(values).argmin()))
-        raise ValueError(f"`value` is not finite for some rows, so it cannot be shared out. {why}")
-    return values[0]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ._value import Advice, Value
 
 _OTHER_PROBABILITIES = 0.005  # on average
 _OTHER_SETS = 0.1  # of the rows
+_NAMELESS = ("size", "undecided", None)  # the values that need no names of classes
 
 
 class Sets:
@@ -69,6 +70,7 @@ class SetValue(Value):
     named = MappingProxyType(
         {
             "size": lambda sets: sets.membership.sum(axis=-1),
+            "undecided": lambda sets: sets.membership.sum(axis=-1) != 1,
             "membership": lambda sets: sets.membership,
             "probability": lambda sets: sets.probabilities,
             "coverage": _coverage,
@@ -87,15 +89,21 @@ class SetValue(Value):
         shares_ties: bool,
     ) -> None:
         super().__init__(value, has_outcomes, advice)
-        if data.classes is None and (label is not None or self.key not in (None, "size")):
+        if data.classes is None and (label is not None or self.key not in _NAMELESS):
             raise ValueError(
                 "`y_train` holds no labels, so the classes have no names, and `value` must be "
-                "'size' or a function, without `label`. Or pass one label for each row, or a "
-                "table of zeros and ones with a column for each label."
+                "'size', 'undecided' or a function, without `label`. Or pass one label for each "
+                "row, or a table of zeros and ones with a column for each label."
             )
         self._classes = np.arange(0) if data.classes is None else data.classes
         self._shares_ties = shares_ties and self.key != "probability"
-        self._is_multi_label = data.y_train.ndim == 2
+        self._is_multi_label = data.is_multi_label
+        if self.key == "undecided" and self._is_multi_label:
+            raise ValueError(
+                "`value`: 'undecided' counts the sets that do not hold exactly one class. But a "
+                "row of `y_train` can have several labels or none, so such a set is an answer. "
+                "Use 'size', or a function of your own."
+            )
         self._label = None if label is None else data.find_class(label)
         of_one_class = self.key in ("membership", "probability")
         if of_one_class and self._label is None:
@@ -152,7 +160,9 @@ class SetValue(Value):
             return values if self._label is None else values[..., self._label]
 
         membership = read(self._members).transpose(0, 2, 1) > 0
-        empty = ~membership.any(axis=-1) & (not self._is_multi_label)  # there, it is an answer
+        empty = ~membership.any(axis=-1)
+        if self._is_multi_label or self.key == "undecided":
+            empty[:] = False  # no need to warn: it is an answer, or it is counted as undecided
         if self._shares_ties and not as_deployed:
             chances = read(self._chances).transpose(0, 2, 1)
             if (chances != membership).any():

@@ -81,6 +81,35 @@ class Value(ABC):
             "and of `summary`."
         )
 
+    def bind(self, channels: Floats, wanted: float | None, levels: list[float] | None) -> None:
+        """Pick the ``wanted`` level in predictions such as these. Raise if they lack this value."""
+        self.choose_level(wanted, levels, self.count_levels(channels))
+        self.check(channels)
+
+    def evaluate(
+        self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
+    ) -> tuple[np.ndarray, Bools]:
+        """As ``compute``, with the shape of the values checked."""
+        with np.errstate(all="ignore"):  # `check_finite` has a better message
+            computed, odd = self.compute(read, y, as_deployed=as_deployed)
+        values = np.asarray(computed)
+        if values.shape != odd.shape:
+            raise ValueError(
+                f"`value` returned the shape {values.shape}, where {odd.shape} is needed: one "
+                "number per coalition and row. It must work elementwise on those two axes."
+            )
+        return values, odd
+
+    def check_finite(self, values: Floats, read: Reader, describe: Callable[[int], str]) -> None:
+        """``describe`` names the coalition that has this index in ``values``, for the error."""
+        finite = np.isfinite(values)
+        if not finite.all():
+            index, row = np.argwhere(~finite)[0]
+            raise ValueError(
+                f"`value` is not finite for {describe(index)}, so it cannot be shared out. "
+                f"{self.why_not_finite(read, index, row)}"
+            )
+
     @abstractmethod
     def count_levels(self, channels: Floats) -> int: ...
 

@@ -1,6 +1,7 @@
 """What lasts for one call of an explainer: its workers, deadline, progress and warnings."""
 
 import threading
+import time
 from collections.abc import Callable, Hashable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -80,6 +81,18 @@ class Call:
                 self.progress.close(finished=kind is None)
         if kind is None:
             self._report()
+
+    @property
+    def timer(self) -> Callable[[], float] | None:
+        """Gives the seconds that are left, or raises ``OutOfTime``. None without a deadline."""
+        if (deadline := self.deadline) is None:
+            return None
+
+        def seconds_left() -> float:
+            self.check_deadline()
+            return deadline - time.monotonic()
+
+        return seconds_left
 
     def check_deadline(self) -> None:
         if has_passed(self.deadline):
