@@ -123,12 +123,15 @@ def format_margin(margin: float, scale: float) -> str:
 
 
 def format_feature_value(value: object) -> str:
-    """Show a number with about four digits, and anything else as text, cut if it runs on."""
+    """Show a number with six digits, and anything else as text, cut if it runs on.
+
+    Fewer digits would make another value of a decimal year (2017.63) or a latitude (42.0347).
+    """
     if not isinstance(value, float | np.floating):
         text = str(value)
         return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
-    # A year or a price reads better in full than with an exponent.
-    return f"{value:.0f}" if 1e3 <= abs(float(value)) < 1e12 else f"{value:.4g}"
+    # A price or a postcode reads better in full than with an exponent.
+    return f"{value:.0f}" if 1e5 <= abs(float(value)) < 1e15 else f"{value:.6g}"
 
 
 def count_of(count: int, noun: str) -> str:

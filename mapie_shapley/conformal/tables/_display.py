@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..._coalitions import Floats, Ints
+from ..._wording import format_feature_value
 from ._operations import Table, column_of, is_frame, select, take, to_numbers
 from ._training_columns import Kind, TrainingColumn, TrainingColumns
 
@@ -146,6 +147,6 @@ class _Group:
 
 def _rounded(number: float, label: object) -> tuple[float, str]:
     if not isinstance(label, str):
-        label = f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number + 0.0:.4g}"
+        label = format_feature_value(number + 0.0)  # adding zero turns -0 into 0
         number = float(label)
     return np.inf if np.isnan(number) else number, label
