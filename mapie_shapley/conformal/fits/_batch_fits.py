@@ -46,7 +46,7 @@ class BatchFits:
                 len(blocks),
                 Runs.ON_THREADS,
                 deadline=call.deadline,
-                patience=_SECONDS_WORTH_THREADS,
+                serial_seconds=_SECONDS_WORTH_THREADS,
                 local=True,
             )
         return self.table.get(keys)

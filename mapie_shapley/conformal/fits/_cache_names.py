@@ -16,7 +16,7 @@ from ..._logging import Attempt
 from ..._types import Params
 from ..adapters import MAIN, OWN_SPLIT, Adapter, Workflow
 from .storage import CodeDigest, Folder, UserClasses, file_digest
-from .workers import FitTask, Fitter, Outcome, Workers, at_work
+from .workers import FitTask, Fitter, Outcome, Workers, fitting_context
 
 
 class Cache:
@@ -108,9 +108,9 @@ class Cache:
         adapter = self._workflow.adapter(OWN_SPLIT)
         are_quick = adapter.batch() is not None  # and not worth starting processes for
         workers = Workers(1 if are_quick else self._n_jobs, self._config)
-        with at_work(self._config):
-            rows = workers.ship(self._workflow, adapter.prepare(self._workflow.reference))
-        fitter = workers.ship(self, Fitter(adapter, self._classes, watches_files=True))
+        with fitting_context(self._config):
+            rows = workers.broadcast(self._workflow, adapter.prepare(self._workflow.reference))
+        fitter = workers.broadcast(self, Fitter(adapter, self._classes, watches_files=True))
         players = np.arange(len(adapter.data.player_names))
         trials = [(MAIN, players >= 0), (adapter.part_of(0), players % 3 == 1)]
         tasks = [FitTask(fitter, rows, adapter.data.columns_of(c), part) for part, c in trials]

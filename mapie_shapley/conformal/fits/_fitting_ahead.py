@@ -5,7 +5,7 @@ import numpy as np
 from ..._coalitions import Bools
 from ..adapters import MAIN, Split
 from ._pool import FitPool
-from ._refits import Order, fill, is_inner
+from ._refits import PendingPredictions, fill, is_inner
 from ._value_function import Question, ValueFunction
 from .workers import Call
 
@@ -49,7 +49,7 @@ def fit_ahead(
         predictions = pool.under(split, call)
         rows = pool.rows(split, predictions, request)
         wanted = np.vstack([predictions.full, new])
-        orders.append(Order(predictions.refits, wanted, rows, MAIN, rows.tables[MAIN]))
+        orders.append(PendingPredictions(predictions.refits, wanted, rows, MAIN, rows.tables[MAIN]))
         pool.remember(split, predictions, rows, to_come=bytes_per_row * n_rows * len(new))
         nbytes += predictions.nbytes + rows.nbytes
         if nbytes > room or count == len(work):

@@ -25,7 +25,7 @@ from ._cache_names import Cache
 from ._predictions import Predictions
 from ._rows import Rows
 from .storage import Store, UserClasses, usable_folder
-from .workers import Call, Fitter, FunctionTask, Progress, Workers, at_work, coalition_error
+from .workers import Call, Fitter, FunctionTask, Progress, Workers, coalition_error, fitting_context
 
 Result = TypeVar("Result")
 
@@ -153,7 +153,7 @@ class FitPool:
         outcomes = None if request.y is None else request.y.tobytes()
         key = ("rows", split.key, rows_key(request.X), outcomes, request.level)
         if (rows := self.memory.get(key)) is None:
-            with Attempt("preparing the rows") as attempt, at_work(self._config):
+            with Attempt("preparing the rows") as attempt, fitting_context(self._config):
                 rows = predictions.prepare(request)
                 rows.key = key
                 if split.key == OWN_SPLIT.key:
@@ -185,7 +185,7 @@ class FitPool:
         if rows.own is not None:
             self._own_and_refitted = rows.own, refitted
         elif self._own_and_refitted is None:
-            with at_work(self._config):
+            with fitting_context(self._config):
                 self._own_and_refitted = self.workflow.own_and_refitted()
         if self._own_and_refitted is None:
             return None

@@ -11,7 +11,7 @@ from ..._memory import Memory
 from ..._threads import one_blas_thread
 from ..adapters import MAIN, Part, Reader, Request, Workflow
 from ._batch_fits import BatchFits
-from ._refits import Order, Refits, fill, is_inner
+from ._refits import PendingPredictions, Refits, fill, is_inner
 from ._rows import Rows, size_of
 from .storage import Store
 from .workers import Call, Fitter
@@ -53,7 +53,7 @@ class Predictions:
             # Beyond half of the room, predictions for these rows would push out all else.
             if len(keys) > 1 and rows.nbytes > self._memory.room // 2:
                 table = CoalitionTable()
-            fill([Order(self.refits, coalitions, rows, part, table)], call)
+            fill([PendingPredictions(self.refits, coalitions, rows, part, table)], call)
         return table.get(keys)
 
     def reader(self, coalitions: Bools, rows: Rows, call: Call) -> Callable[..., Floats]:

@@ -31,7 +31,7 @@ class Refits:
     are_quick: bool  # and quiet, so that they need no worker
 
 
-class Order:
+class PendingPredictions:
     """The predictions that ``table`` lacks, of some coalitions on some rows under one split.
 
     Attributes
@@ -88,8 +88,8 @@ class Order:
     def _job(self, key: bytes, stored: Fit | bytes | None, call: Call) -> Job:
         coalition = unpack(np.frombuffer(key, np.uint8)[None], self._n_players)[0]
         task = FitTask(
-            call.workers.ship(self.refits, self.refits.fitter),
-            call.workers.ship(self._rows, self._rows.prepared),
+            call.workers.broadcast(self.refits, self.refits.fitter),
+            call.workers.broadcast(self._rows, self._rows.prepared),
             self.refits.workflow.data.columns_of(coalition),
             self._part,
             stored,
@@ -99,7 +99,7 @@ class Order:
 
     def _keep(self, key: bytes, coalition: Bools, call: Call, outcome: Outcome) -> None:
         store, workflow = self._store, self.refits.workflow
-        call.hear(outcome.heard)
+        call.add_warnings(outcome.caught)
         if outcome.returned is not None:
             self._found[key] = outcome.returned
         if outcome.fit is not None:
@@ -123,22 +123,26 @@ class Order:
             self._table.add(keys, np.array([found[key] for key in keys]))
 
 
-def fill(orders: list[Order], call: Call) -> None:
+def fill(orders: list[PendingPredictions], call: Call) -> None:
     """Fill the orders of any splits, with one hand-over for all their missing fits."""
     runs = min(order.refits.fitter.adapter.runs for order in orders)
     try:
         if count := sum(len(order.unfitted) for order in orders):
             call.progress.expect(sum(o.is_reported(key) for o in orders for key in o.unfitted))
             jobs = (job for order in orders for job in order.fits(call))
-            patience = _SECONDS_WORTH_WORKERS * all(order.refits.are_quick for order in orders)
-            call.workers.run(jobs, count, runs, deadline=call.deadline, patience=patience)
+            serial_seconds = _SECONDS_WORTH_WORKERS * all(
+                order.refits.are_quick for order in orders
+            )
+            call.workers.run(
+                jobs, count, runs, deadline=call.deadline, serial_seconds=serial_seconds
+            )
             for order in orders:
                 order.link(call)
                 if order.refits.store.fits_repeat is False:
                     call.warn_once("global draws", _GLOBAL_DRAWS)
         if count := sum(len(order.unread()) for order in orders):
             jobs = (job for order in orders for job in order.predictions(call))
-            call.workers.run(jobs, count, runs, patience=_SECONDS_WORTH_WORKERS)
+            call.workers.run(jobs, count, runs, serial_seconds=_SECONDS_WORTH_WORKERS)
     finally:
         for order in orders:
             order.close()

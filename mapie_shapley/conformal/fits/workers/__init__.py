@@ -6,8 +6,8 @@ and the warnings of one call of an explainer.
 
 from ._call import Call, Oddities
 from ._failures import OutOfTime, coalition_error
-from ._hand_over import Job
-from ._isolation import at_work
+from ._isolation import fitting_context
+from ._job_queue import Job
 from ._progress import Progress
 from ._tasks import FitTask, Fitter, FunctionTask, Outcome
 from ._workers import Workers
@@ -23,6 +23,6 @@ __all__ = [
     "Outcome",
     "Progress",
     "Workers",
-    "at_work",
     "coalition_error",
+    "fitting_context",
 ]

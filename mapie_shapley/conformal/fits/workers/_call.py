@@ -13,8 +13,8 @@ from ...._checks import warn
 from ...._coalitions import Bools
 from ...adapters import Value
 from ._failures import OutOfTime
-from ._hand_over import has_passed
-from ._isolation import Heard
+from ._isolation import CaughtWarnings
+from ._job_queue import has_passed
 from ._progress import Progress
 from ._workers import Workers
 
@@ -53,7 +53,7 @@ class Call:
         self.workers, self.progress = workers, progress
         self._lock, self._on_exit = lock, on_exit
         self.deadline = None
-        self._heard: Heard = {}
+        self._caught: CaughtWarnings = {}
         self._said: set[Hashable] = set()
         # The second is for plain refits, which may go over the same rows as the first again.
         self.oddities = Oddities(), Oddities()
@@ -98,10 +98,10 @@ class Call:
         if has_passed(self.deadline):
             raise OutOfTime
 
-    def hear(self, heard: Heard) -> None:
+    def add_warnings(self, caught: CaughtWarnings) -> None:
         """Note the warnings of a fit in a worker process."""
-        if heard:
-            self._heard = heard | self._heard
+        if caught:
+            self._caught = caught | self._caught
 
     def warn_once(
         self, topic: Hashable, message: str, category: type[Warning] = UserWarning
@@ -114,7 +114,7 @@ class Call:
         main, other = self.oddities
         if (odd := main if main.n_seen else other).value is not None and odd.n_odd:
             self.warn_once("odd", odd.value.odd_warning(odd.n_odd, odd.n_seen, odd.n_with_all))
-        for place, message in self._heard.items():
+        for place, message in self._caught.items():
             self.warn_once(
                 str(place), f"{message} (From the refitted models; shown once.)", place[0]
             )

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from joblib.parallel import get_active_backend
 
-from . import _shipping
+from . import _broadcast
+from ._broadcast import Broadcast
 from ._failures import WorkerDied
-from ._hand_over import HandOver, Ticket
-from ._shipping import Shipment
+from ._job_queue import JobQueue, WorkItem
 from ._tasks import Outcome
 
 if TYPE_CHECKING:
@@ -31,39 +31,39 @@ def active_client() -> "Client | None":
 
 
 class Cluster:
-    """Runs tickets on a Dask cluster, and knows which shipments its workers hold."""
+    """Runs items on a Dask cluster, and knows which broadcasts its workers hold."""
 
     def __init__(self) -> None:
-        self._sent: dict[str, tuple[Client, weakref.ref[Shipment]]] = {}
+        self._sent: dict[str, tuple[Client, weakref.ref[Broadcast]]] = {}
 
-    def run(self, client: "Client", hand_over: HandOver, n_threads: int) -> None:
+    def run(self, client: "Client", queue: JobQueue, n_threads: int) -> None:
         self.recall(only_dropped=True)
         # A task in a queue could start after the deadline, which a remote clock cannot tell.
-        window = n_threads * (_TASKS_PER_THREAD if hand_over.deadline is None else 1)
-        while suspects := self._run_until_a_death(client, hand_over, iter(hand_over), window):
+        window = n_threads * (_TASKS_PER_THREAD if queue.deadline is None else 1)
+        while suspects := self._run_until_a_death(client, queue, iter(queue), window):
             # Dask blames all tasks that a dying worker held. Alone, only the culprit fails again.
-            for ticket in suspects:
-                alone = iter([ticket])
-                if len(suspects) == 1 or self._run_until_a_death(client, hand_over, alone, 1):
+            for item in suspects:
+                alone = iter([item])
+                if len(suspects) == 1 or self._run_until_a_death(client, queue, alone, 1):
                     died = WorkerDied("it killed every worker that it ran on.")
-                    hand_over.receive(Outcome(ticket.number, error=died))
+                    queue.receive(Outcome(item.number, error=died))
                     return
 
     def _run_until_a_death(
-        self, client: "Client", hand_over: HandOver, tickets: Iterator[Ticket], window: int
-    ) -> list[Ticket]:
-        """Returns the tickets that Dask has given up. After the first, it starts no more."""
+        self, client: "Client", queue: JobQueue, items: Iterator[WorkItem], window: int
+    ) -> list[WorkItem]:
+        """Returns the items that Dask has given up. After the first, it starts no more."""
         from distributed import KilledWorker, wait
 
-        running: dict[Future, Ticket] = {}
-        suspects: list[Ticket] = []
+        running: dict[Future, WorkItem] = {}
+        suspects: list[WorkItem] = []
         last_seen = time.monotonic()
         try:
             while True:
-                for ticket in islice(tickets, 0 if suspects else window - len(running)):
-                    for shipment in ticket.task.shipments:
-                        self._send_ahead(client, shipment)
-                    running[client.submit(ticket, pure=False)] = ticket
+                for item in islice(items, 0 if suspects else window - len(running)):
+                    for broadcast in item.task.broadcasts:
+                        self._send_ahead(client, broadcast)
+                    running[client.submit(item, pure=False)] = item
                 if not running:
                     return suspects
                 try:
@@ -74,42 +74,42 @@ class Cluster:
                     last_seen = time.monotonic()
                 elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
                     lost = "the cluster lost its workers while this fit was under way."
-                    hand_over.blame_first(WorkerDied(lost))
+                    queue.blame_first(WorkerDied(lost))
                     return []
                 for future in done:
                     try:
-                        hand_over.receive(future.result())
+                        queue.receive(future.result())
                     except KilledWorker:
                         suspects.append(running[future])
                     del running[future]
         except KeyboardInterrupt:
-            hand_over.receive(*client.gather([f for f in running if f.status == "finished"]))
+            queue.receive(*client.gather([f for f in running if f.status == "finished"]))
             raise
         finally:
             client.cancel(list(running))
 
-    def _send_ahead(self, client: "Client", shipment: Shipment) -> None:
+    def _send_ahead(self, client: "Client", broadcast: Broadcast) -> None:
         """Have the scheduler give it to every worker, also to one that joins later."""
-        if shipment.is_sent_ahead:
+        if broadcast.is_sent_ahead:
             return
         from distributed import WorkerPlugin
 
-        token, packed = shipment.token, shipment.pack()
+        token, packed = broadcast.token, broadcast.pack()
 
         class Delivery(WorkerPlugin):
             def setup(self, worker: object) -> None:
-                _shipping.receive(token, packed)
+                _broadcast.receive(token, packed)
 
             def teardown(self, worker: object) -> None:
-                _shipping.discard(token)
+                _broadcast.discard(token)
 
-        self._sent[token] = client, weakref.ref(shipment)
+        self._sent[token] = client, weakref.ref(broadcast)
         client.register_plugin(Delivery(), name=token)
-        shipment.is_sent_ahead = True
+        broadcast.is_sent_ahead = True
 
     def recall(self, *, only_dropped: bool = False) -> None:
-        """Free the workers' memory: of all shipments, or of those that the caller has dropped."""
-        for token, (client, shipment) in list(self._sent.items()):
-            if shipment() is None or not only_dropped:
+        """Free the workers' memory: of all broadcasts, or of those that the caller has dropped."""
+        for token, (client, broadcast) in list(self._sent.items()):
+            if broadcast() is None or not only_dropped:
                 del self._sent[token]
                 client.unregister_worker_plugin(token)

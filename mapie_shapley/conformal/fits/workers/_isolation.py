@@ -21,11 +21,11 @@ from ...._threads import one_blas_thread, one_openmp_thread
 from ...._types import Params
 
 # The first message from each place that warns, by category, file and line.
-Heard = dict[tuple[type[Warning], str, int], str]
+CaughtWarnings = dict[tuple[type[Warning], str, int], str]
 
 _lock = threading.Lock()
 _taken_over = contextlib.ExitStack()
-_listeners: list[tuple[int, Heard]] = []
+_listeners: list[tuple[int, CaughtWarnings]] = []
 
 
 def this_process() -> tuple[str, int]:
@@ -33,24 +33,24 @@ def this_process() -> tuple[str, int]:
 
 
 @contextlib.contextmanager
-def at_work(sklearn_config: Params) -> Iterator[None]:
+def fitting_context(sklearn_config: Params) -> Iterator[None]:
     """The setting in which any thread runs the user's models. It touches no other thread."""
     with one_openmp_thread(), config_context(**sklearn_config):
         yield
 
 
 @contextlib.contextmanager
-def as_a_worker(seed: int) -> Iterator[Heard]:
+def worker_context(seed: int) -> Iterator[CaughtWarnings]:
     """Yields the warnings of this thread. A Dask worker's threads overlap: the last restores."""
-    heard: Heard = {}
-    listener = (threading.get_ident(), heard)
+    caught: CaughtWarnings = {}
+    listener = (threading.get_ident(), caught)
     with _lock:
         if not _listeners:
             _take_over(_taken_over)
         _listeners.append(listener)
     try:
         np.random.seed(seed)  # noqa: NPY002 - for whatever draws from it without a seed of its own
-        yield heard
+        yield caught
     finally:
         with _lock:
             _listeners[:] = [other for other in _listeners if other is not listener]
@@ -82,9 +82,9 @@ def _take_over(stack: contextlib.ExitStack) -> None:
 def _record(
     message: object, category: type[Warning], filename: str, lineno: int, *_: object
 ) -> None:
-    for thread, heard in tuple(_listeners):
+    for thread, caught in tuple(_listeners):
         if thread == threading.get_ident():
-            heard.setdefault((category, filename, lineno), str(message))
+            caught.setdefault((category, filename, lineno), str(message))
 
 
 @contextlib.contextmanager

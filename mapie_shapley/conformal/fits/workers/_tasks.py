@@ -15,9 +15,9 @@ from ...._logging import Attempt
 from ...._types import Params
 from ...adapters import Adapter, Fit, Part
 from ..storage import FileAccess, UserClasses, watching_files
+from ._broadcast import Broadcast
 from ._global_draws import global_state, has_drawn
-from ._isolation import Heard
-from ._shipping import Shipment
+from ._isolation import CaughtWarnings
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Outcome:
     needed: Bools | None = None  # the columns that a new fit cannot do without
     repeats: bool | None = None  # whether a second fit was the same, if there was cause to try
     files: FileAccess | None = None
-    heard: Heard = field(default_factory=dict)
+    caught: CaughtWarnings = field(default_factory=dict)
     error: Exception | None = None
     seconds: float = 0.0
 
@@ -54,10 +54,10 @@ class Outcome:
 
 
 class Task(Protocol):
-    """Work that can be pickled, with its large inputs as shipments."""
+    """Work that can be pickled, with its large inputs as broadcasts."""
 
     @property
-    def shipments(self) -> tuple[Shipment, ...]: ...
+    def broadcasts(self) -> tuple[Broadcast, ...]: ...
 
     @property
     def seed(self) -> int:
@@ -88,15 +88,15 @@ class Fitter:
 class FitTask:
     """Predict some rows from some columns, and first fit those unless there is a stored fit."""
 
-    fitter: Shipment[Fitter]
-    rows: Shipment[object]
+    fitter: Broadcast[Fitter]
+    rows: Broadcast[object]
     columns: Bools
     part: Part
     stored: bytes | Fit | None = None
     checks_draws: bool = False  # whether to look for draws from NumPy's global generator
 
     @property
-    def shipments(self) -> tuple[Shipment, ...]:
+    def broadcasts(self) -> tuple[Broadcast, ...]:
         return self.fitter, self.rows
 
     @property
@@ -133,7 +133,7 @@ class FunctionTask:
 
     function: Callable[[], object]
     seed: int = 0
-    shipments: tuple[Shipment, ...] = ()
+    broadcasts: tuple[Broadcast, ...] = ()
 
     def perform(self, outcome: Outcome, *, alone: bool) -> None:
         outcome.returned = self.function()

@@ -9,10 +9,10 @@ from ._learner import Learner, PreparedRows, Trained, encode_for, make_learner
 from ._linear_learner import LinearLearner, linear_learner
 from ._plain_tables import Simplify, choose_simplification, unchanged, unreadable_columns
 from ._switches import ShortCut
-from ._trainer import CHECKS, Runs
+from ._trainer import VALIDATION_LOCK, Runs
 
 __all__ = [
-    "CHECKS",
+    "VALIDATION_LOCK",
     "Learner",
     "LinearLearner",
     "PreparedRows",

@@ -14,7 +14,7 @@ from ..rewriting import FittedStep, Reducible, Training, read_model
 from ._encoding import Encoding, encode_once
 from ._lean_lightgbm import lean_lightgbm
 from ._switches import ShortCut
-from ._trainer import CHECKS, Trainer
+from ._trainer import VALIDATION_LOCK, Trainer
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,9 @@ class Learner:
             X = self._cut(rows.X, fit.outputs)
             return np.asarray(getattr(fit.estimator, method)(X, **params))
         y = self.training.y if fit.y is None else fit.y
-        with CHECKS:  # the plain way, since only the coalition's own steps can encode these rows
+        with (
+            VALIDATION_LOCK
+        ):  # the plain way, since only the coalition's own steps can encode these rows
             model = self.whole.fit(fit.columns, select(self.training.X, fit.columns), y)
             return np.asarray(getattr(model, method)(select(rows.X, fit.columns), **params))
 

@@ -14,7 +14,7 @@ from ..rewriting import Reducible
 from ._switches import ShortCut
 
 # scikit-learn's checks swap the warning filters for a moment: not in two threads at once.
-CHECKS = threading.Lock()
+VALIDATION_LOCK = threading.Lock()
 
 
 class Runs(IntEnum):
@@ -49,7 +49,7 @@ class Trainer:
         """``X`` has just these columns."""
         if columns.any():
             return self._train(columns, X, y)
-        with CHECKS:  # the constant model is scikit-learn's
+        with VALIDATION_LOCK:  # the constant model is scikit-learn's
             return self.model.fit(columns, X, y)
 
     def _train(self, columns: Bools, X: Table, y: ArrayLike) -> Estimator:

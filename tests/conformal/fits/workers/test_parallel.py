@@ -159,9 +159,9 @@ def test_quick_work_that_outlasts_the_patience_moves_to_workers(name, monkeypatc
     monkeypatch.setattr(_batch_fits, "batches", lambda total, size: batches(total, 2))
     moved, on_joblib = [], _workers._on_joblib
 
-    def counted(hand_over, **options):
+    def counted(queue, **options):
         moved.append(options.get("batch_size") != 1)
-        on_joblib(hand_over, **options)
+        on_joblib(queue, **options)
 
     monkeypatch.setattr(_workers, "_on_joblib", counted)
     values, n_fits = explain(REGRESSORS[name], n_jobs=2)

@@ -2,7 +2,7 @@
 
 from ....._coalitions import Bools, Floats
 from ....models import ConstantClassifier
-from ....models.short_cuts import CHECKS, PreparedRows, Trained
+from ....models.short_cuts import VALIDATION_LOCK, PreparedRows, Trained
 from ..._adapter import Fit, Fitted, Part, Prepared, Request, Setup
 from ..._mapie import Told, is_mapies
 from .._direct import Direct
@@ -33,12 +33,12 @@ class DirectSetAdapter(Direct, SplitClassification):
         model = self._learner.fit(columns)
         check_class_order(model.estimator)
         told, X = Told(classes=self.data.classes), self._probabilities(model, self._scored)
-        with CHECKS:
+        with VALIDATION_LOCK:
             classifier = self.conformalize_built(self.build(told), X, self.data.y_conformalize)
         return Fit((model, classifier), self._learner.needed(model))
 
     def predict(self, predictor: Fitted, columns: Bools, prepared: Prepared, part: Part) -> Floats:
         model, classifier = predictor
         X = self._probabilities(model, prepared[0])
-        with CHECKS:
+        with VALIDATION_LOCK:
             return self.shared_channels(classifier, Request(X))

@@ -18,7 +18,7 @@ _delivered: dict[str, bytes] = {}
 _KEEP_OPENED = 4  # a fitter and its rows, for two splits
 
 
-class Shipment(Generic[Content]):
+class Broadcast(Generic[Content]):
     """Stands for ``content`` in a task. It is serialized once, and only if it has to travel."""
 
     def __init__(self, content: Content) -> None:
@@ -51,7 +51,7 @@ class Shipment(Generic[Content]):
 
 
 def receive(token: str, packed: bytes) -> None:
-    """In a worker, take a shipment that is sent ahead of its tasks."""
+    """In a worker, take a broadcast that is sent ahead of its tasks."""
     _delivered[token] = packed
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...._logging import Attempt
 from ...._types import Params
 from ._failures import OutOfTime
-from ._isolation import as_a_worker, at_work, this_process
+from ._isolation import fitting_context, this_process, worker_context
 from ._tasks import Outcome, Task
 
 
@@ -21,7 +21,7 @@ class Job:
 
 
 @dataclass
-class Ticket:
+class WorkItem:
     """What a worker calls: a task with its number, and the terms of its hand-over."""
 
     __name__ = "mapie-shapley"  # for Dask's dashboard
@@ -41,13 +41,13 @@ class Ticket:
         # It may have waited in a queue. Another machine cannot tell, as its clock is its own.
         if here[0] == self.caller[0] and has_passed(self.deadline):
             return Outcome(self.number, error=OutOfTime())
-        for shipment in self.task.shipments:
-            shipment.open()  # first, so that the libraries which it imports are limited too
+        for broadcast in self.task.broadcasts:
+            broadcast.open()  # first, so that the libraries which it imports are limited too
         if here == self.caller:
-            with at_work(self.sklearn_config):
+            with fitting_context(self.sklearn_config):
                 return self.perform()
-        with as_a_worker(self.task.seed) as heard, at_work(self.sklearn_config):
-            return replace(self.perform(), heard=heard).portable()
+        with worker_context(self.task.seed) as caught, fitting_context(self.sklearn_config):
+            return replace(self.perform(), caught=caught).portable()
 
     def perform(self, *, alone: bool = False) -> Outcome:
         """An error is returned rather than raised, so that other work is not lost."""
@@ -64,8 +64,8 @@ def has_passed(deadline: float | None) -> bool:
     return deadline is not None and time.monotonic() >= deadline
 
 
-class HandOver:
-    """Gives out a ticket for each job, until the first failure or the deadline."""
+class JobQueue:
+    """Gives out a item for each job, until the first failure or the deadline."""
 
     def __init__(self, jobs: Iterable[Job], deadline: float | None, sklearn_config: Params) -> None:
         self.deadline = deadline
@@ -74,14 +74,14 @@ class HandOver:
         self.failure: Exception | None = None
         self._jobs, self._config, self._caller = enumerate(jobs), sklearn_config, this_process()
 
-    def __iter__(self) -> Iterator[Ticket]:
+    def __iter__(self) -> Iterator[WorkItem]:
         while self.failure is None and (numbered := next(self._jobs, None)) is not None:
             if has_passed(self.deadline):
                 self.failure = OutOfTime()
                 return
             number, job = numbered
             self.under_way[number] = job
-            yield Ticket(number, job.task, self.deadline, self._config, self._caller, self.inbox)
+            yield WorkItem(number, job.task, self.deadline, self._config, self._caller, self.inbox)
 
     def receive(self, *outcomes: Outcome) -> None:
         """Keep these and whatever else has come in, each once.
