@@ -8,20 +8,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.legend_handler import HandlerLine2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation, Transform
+from matplotlib.typing import ColorType
 
 from .._wording import Quantity, format_number
 
+# These show on a light and on a dark page. For any other shade, use `ink`, `fade` or `strong_blue`.
 RED = "#ff0051"
 BLUE = "#008bfb"
 ORANGE = "#e07b00"
-NAVY = "#003f7f"
 SLATE = "#8fa9c4"
-DARK = "#333333"
 GREY = "#888888"
-PALE = "#dddddd"
 FONT_SIZE = 12
 LIMITS_ID = "limits"
 # Text properties for anything a user wrote: "cost_$_per_$" is not a formula.
@@ -34,6 +34,32 @@ _CAPTION_CHARACTERS = 60
 
 
 Key = list[tuple[Artist, str]]  # the marks of a legend, each with its meaning
+
+
+def ink(ax: Axes, strength: float = 0.8) -> str:
+    """The colour of the style's text, from the background at 0 to full strength at 1."""
+    return fade(ax, ax.xaxis.label.get_color(), strength)
+
+
+def fade(ax: Axes, color: ColorType, strength: float) -> str:
+    """Mix a colour with the background. It stays opaque, so marks that overlap do not add up."""
+    for background in (ax.get_facecolor(), ax.figure.get_facecolor()):
+        if to_rgba(background)[3] > 0:
+            return _mix(color, background, strength)
+    # A transparent figure is meant for a page on which its text shows.
+    has_light_text = np.mean(to_rgb(ax.xaxis.label.get_color())) > 0.5
+    return _mix(color, "black" if has_light_text else "white", strength)
+
+
+def strong_blue(ax: Axes) -> str:
+    """Navy on a light page, and light blue on a dark one. It stands for no sign, unlike BLUE."""
+    return _mix(BLUE, ink(ax, 1), 0.5)
+
+
+def _mix(first: ColorType, second: ColorType, share_of_first: float) -> str:
+    mixed = share_of_first * np.array(to_rgb(first))
+    mixed += (1 - share_of_first) * np.array(to_rgb(second))
+    return to_hex(tuple(mixed.clip(0, 1)))
 
 
 def prepare_axes(
@@ -65,7 +91,7 @@ def prepare_axes(
     if lines is None:
         ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.tick_params(labelsize=FONT_SIZE - 1, color=DARK)
+    ax.tick_params(labelsize=FONT_SIZE - 1, color=ink(ax))
     ax.set_yticks(heights, labels, fontsize=FONT_SIZE, **LITERAL)
     for position in bold:
         ax.get_yticklabels()[position].set_fontweight("bold")
@@ -150,7 +176,7 @@ def write_column(
         )
 
     if title:
-        write(title, 1, ax.transAxes, DARK, "bottom")
+        write(title, 1, ax.transAxes, ink(ax), "bottom")
     for y, text, color in cells:
         write(text, y, ax.get_yaxis_transform(), color, "center")
     return offset

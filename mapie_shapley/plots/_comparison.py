@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from .._wording import format_number
 from ._axes import (
-    DARK,
     GREY,
     change_cell,
     finish,
+    ink,
     prepare_axes,
     sign_colors,
     sign_key,
@@ -72,11 +72,11 @@ def comparison(
     colors = sign_colors(quantity)
     ax.barh(lines, steps, 0.55, levels[:-1], color=[colors[int(step > 0)] for step in steps])
     ax.vlines(levels, np.r_[0, lines], np.r_[0, lines] + 1, color=GREY, linewidth=0.7, zorder=0)
-    ax.scatter(levels[[0, -1]], [0, len(levels)], color=DARK, s=60, zorder=3)
+    ax.scatter(levels[[0, -1]], [0, len(levels)], color=ink(ax), s=60, zorder=3)
     cells = [
-        (0, format_number(levels[0], scale), DARK),
+        (0, format_number(levels[0], scale), ink(ax)),
         *(change_cell(line, step, scale, colors) for line, step in enumerate(steps, start=1)),
-        (len(levels), format_number(levels[-1], scale), DARK),
+        (len(levels), format_number(levels[-1], scale), ink(ax)),
     ]
     offset = write_column(ax, cells)
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from .._wording import capitalize, format_number
 from ._axes import (
-    DARK,
     GREY,
     SLATE,
     change_cell,
     finish,
+    ink,
     prepare_axes,
     sign_colors,
     sign_key,
@@ -33,7 +33,7 @@ def importance(
 ) -> Axes:
     """Plot the mean attribution of each feature, longest bar first.
 
-    Given the table of ``summary``, a black whisker shows the 95% limits of each mean. Given many
+    Given the table of ``summary``, a whisker shows the 95% limits of each mean. Given many
     rows, a grey line runs from their 5th to their 95th percentile, and no limits are drawn: those
     of single rows say little about a mean. One row is drawn with its own limits.
 
@@ -82,14 +82,14 @@ def importance(
         cells = [change_cell(line, mean, scale, signs) for line, mean in enumerate(means)]
     else:  # red and blue would be read as a direction
         colors = [SLATE] * len(labels)
-        cells = [(line, format_number(mean, scale), DARK) for line, mean in enumerate(means)]
+        cells = [(line, format_number(mean, scale), ink(ax)) for line, mean in enumerate(means)]
     ax.barh(lines, means, height=0.5, color=colors)
     offset = write_column(ax, cells)
 
     key, notes, many_rows = sign_key(quantity), rows.notes(), len(rows.finite) > 1
     if many_rows:
         low, high = np.percentile(values, [5, 95], axis=0)
-        ranges = ax.hlines(lines + 0.35, low, high, color="#bbbbbb", linewidth=2.5)
+        ranges = ax.hlines(lines + 0.35, low, high, color=ink(ax, 0.3), linewidth=2.5)
         key.append((ranges, "range of 90% of the rows"))
     elif rows.limits is not None:
         limits, kept = rows.limits[:, 0, folding.kept], lines[: len(folding.kept)]

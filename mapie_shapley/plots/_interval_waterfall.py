@@ -6,13 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from .._wording import count_of, format_number
-from ._axes import BLUE, DARK, GREY, PALE, RED, Key, change_cell, finish, prepare_axes, write_column
+from ._axes import BLUE, GREY, RED, Key, change_cell, finish, ink, prepare_axes, write_column
 from ._other_features import Folding
 from ._shap_operations import has_limits, lost_features
 from ._waterfall_inputs import BoundSteps, read_bounds
 from ._whiskers import STALE_LIMITS, draw_limits, margin_cells
 
 _HEIGHT = 0.64
+_PALE = 0.15  # the strength of the intervals on the way
 # The lower bound's arrows are in a bar's lower half, so that none overlap.
 _SHIFTS = (_HEIGHT / 4, -_HEIGHT / 4)
 
@@ -82,7 +83,7 @@ def interval_waterfall(
     key: Key = [
         (Patch(color=BLUE), "lowers a bound"),
         (Patch(color=RED), "raises a bound"),
-        (Patch(color=PALE), "the interval so far"),
+        (Patch(color=ink(ax, _PALE)), "the interval so far"),
     ]
     n_kept = len(folding.kept)
     whiskers = [
@@ -116,11 +117,11 @@ def _name_end(lower: shap.Explanation, row: BoundSteps) -> str:
 
 def _draw_intervals(ax: Axes, bounds: np.ndarray) -> None:
     n_lines = bounds.shape[1]
-    colors = [GREY, *[PALE] * (n_lines - 2), DARK]
+    colors = [GREY, *[ink(ax, _PALE)] * (n_lines - 2), ink(ax)]
     widths = bounds[1] - bounds[0]
     for bar in ax.barh(range(n_lines), widths, left=bounds[0], height=_HEIGHT, color=colors):
         if bar.get_width() < 0:
-            bar.set(hatch="///", edgecolor="white", linewidth=0)
+            bar.set(hatch="///", edgecolor=ink(ax, 0), linewidth=0)
     # Each bound drops to the next line, where its arrow starts.
     tops = np.arange(n_lines - 1)
     for bound in bounds:
@@ -151,9 +152,9 @@ def _write_table(
     offset = 0.0
     for title, bound, changes, ends in zip(("Lower", "Upper"), bounds, steps, limits, strict=True):
         cells = [
-            (0, format_number(bound[0], scale), DARK),
+            (0, format_number(bound[0], scale), ink(ax)),
             *(change_cell(line, change, scale) for line, change in enumerate(changes, start=1)),
-            (len(bound) - 1, format_number(bound[-1], scale), DARK),
+            (len(bound) - 1, format_number(bound[-1], scale), ink(ax)),
         ]
         offset = write_column(ax, cells, offset, title)
         if ends is not None:

@@ -9,13 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._wording import Quantity
-from ._axes import GREY, NAVY, ORANGE, Key, finish, prepare_axes
+from ._axes import GREY, ORANGE, Key, finish, ink, prepare_axes, strong_blue
 from ._drawn_rows import match_features, read_rows
 from ._feature_ranks import mid_ranks
 from ._other_features import count_shown
 
-# The colour, marker and vertical shift of each explanation. Red and blue would suggest a sign.
-_MARKS = ((NAVY, "o", -0.15), (ORANGE, "D", 0.15))
 _MAX_LINEAR_RANK = 50
 
 
@@ -89,7 +87,9 @@ def rank_comparison(
     ax = prepare_axes(ax, 6.2, 1.7 + 0.36 * n_shown, names)
     lines = np.arange(n_shown)
     key: Key = []
-    for side, (color, marker, shift) in enumerate(_MARKS):
+    # The colour, marker and vertical shift of each explanation. Red and blue would suggest a sign.
+    marks = ((strong_blue(ax), "o", -0.15), (ORANGE, "D", 0.15))
+    for side, (color, marker, shift) in enumerate(marks):
         ax.hlines(lines + shift, lows[side], highs[side], color=(color, 0.25), lw=5)
         (dots,) = ax.plot(means[side], lines + shift, marker, color=color, markersize=6.5)
         key.append((dots, str(labels[side])))
@@ -101,7 +101,7 @@ def rank_comparison(
             )
         )
     for line in lines[::2]:
-        ax.axhspan(line - 0.5, line + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+        ax.axhspan(line - 0.5, line + 0.5, color=ink(ax, 0.05), linewidth=0, zorder=0)
 
     _scale_axis(ax, highs.max(), n_features)
     notes = [f"{n_shown} of {n_features} features"] if n_shown < n_features else []

@@ -6,12 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
-from ._axes import BLUE, DARK, FONT_SIZE, NAVY, finish, prepare_axes
+from ._axes import BLUE, FONT_SIZE, fade, finish, ink, prepare_axes, strong_blue
 from ._drawn_rows import read_rows
 from ._feature_ranks import mid_ranks, rank_percentages
 from ._other_features import count_shown
 
-_COLORS = LinearSegmentedColormap.from_list("ranks", ["#f7fafd", BLUE, NAVY])
 # With more ranks than this, a cell is too narrow for its number.
 _MAX_NUMBERED = 20
 
@@ -55,19 +54,20 @@ def rank_heatmap(
     n_features = len(rows.names)
     n_shown = count_shown(max_display, n_features)
     shown = rows.by_size()[:n_shown]
-    # In order of mean rank, the dark cells run down the diagonal.
+    # In order of mean rank, the strong cells run down the diagonal.
     shown = shown[np.argsort(mid_ranks(rows.values).mean(axis=0)[shown], kind="stable")]
     percentages = rank_percentages(rows.values, n_shown)[shown]
     labels = [rows.names[feature] for feature in shown]
 
     width = min(3.6 + 0.36 * n_shown, 14)
     ax = prepare_axes(ax, width, 1.8 + 0.32 * n_shown, labels)
-    darkest = max(percentages.max(), 1)
+    largest = max(percentages.max(), 1)
+    shades = [fade(ax, BLUE, 0.04), BLUE, strong_blue(ax)]
     image = ax.imshow(
         percentages,
-        cmap=_COLORS,
+        cmap=LinearSegmentedColormap.from_list("ranks", shades),
         vmin=0,
-        vmax=darkest,
+        vmax=largest,
         extent=(0.5, n_shown + 0.5, n_shown - 0.5, -0.5),
         origin="upper",
         aspect="auto",
@@ -81,7 +81,7 @@ def rank_heatmap(
         ax.set_xticks(range(1, n_shown + 1))
         for line, column in np.argwhere(percentages > 0.5):
             percentage = percentages[line, column]
-            color = "white" if percentage > 0.45 * darkest else DARK
+            color = ink(ax, 0) if percentage > 0.45 * largest else ink(ax)
             ax.text(
                 column + 1, line, f"{percentage:.0f}", ha="center", va="center", color=color, size=9
             )

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._wording import count_of, format_number
-from ._axes import DARK, GREY, ORANGE, SLATE, Key, finish, prepare_axes, write_column
+from ._axes import GREY, ORANGE, SLATE, Key, finish, ink, prepare_axes, write_column
 from ._drawn_tables import read_table
 from ._other_features import count_shown
 from ._whiskers import draw_limits, margin_cells
@@ -90,9 +90,11 @@ def selection(
     key: Key = [(mark, "chosen"), (dashes, "with all features")]
 
     scale = np.abs(values).max()
-    cells = [(i, format_number(value, scale), DARK) for i, value in enumerate(values)]
+    cells = [(i, format_number(value, scale), ink(ax)) for i, value in enumerate(values)]
     offset = write_column(ax, cells, title="Mean")
-    cells = [(i, format_number(by, scale, signed=True), DARK) for i, by in enumerate(differences)]
+    cells = [
+        (i, format_number(d, scale, signed=True), ink(ax)) for i, by in enumerate(differences)
+    ]
     offset = write_column(ax, cells, offset, "Against all")
     if rows.limits is not None:
         limits = rows.limits[:, 0, shown]

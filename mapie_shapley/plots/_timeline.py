@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._wording import ROUNDING, Quantity, capitalize, format_number
 from ._axes import (
-    DARK,
     FONT_SIZE,
     GREY,
     LITERAL,
     Key,
     change_cell,
     finish,
+    ink,
     prepare_axes,
     sign_colors,
     wrap,
@@ -102,7 +102,7 @@ def timeline(
     axis.mark_axis(ax)
     draw_lanes(ax, steps, levels, sign_colors(quantity))
     ax.set_ylim(-height, 0)
-    ax.grid(axis="x", color="#eeeeee")
+    ax.grid(axis="x", color=ink(ax, 0.08))
     ax.set_axisbelow(True)
     is_change = np.full(len(labels), quantity.is_change)
     if base is not None:
@@ -116,7 +116,7 @@ def timeline(
 
     notes = ["rows of the same time are averaged"] if len(series) < len(lanes) else []
     notes += [] if changes.any() else ["nothing changes over time"]
-    key = _key(quantity, steps.block_size)
+    key = _key(ax, quantity, steps.block_size)
     return finish(ax, axis.label, notes + rows.notes(), key, show)
 
 
@@ -171,19 +171,19 @@ def _write_table(
         cells = [
             change_cell(level, number, scale, colors)
             if signed
-            else (level, format_number(number, scale), DARK)
+            else (level, format_number(number, scale), ink(ax))
             for level, number, signed in zip(levels, numbers, is_change, strict=True)
         ]
         offset = write_column(ax, cells, offset, title=title)
 
 
-def _key(quantity: Quantity, block_size: int) -> Key:
+def _key(ax: Axes, quantity: Quantity, block_size: int) -> Key:
     (less, more), (fall, rise) = quantity.comparatives, sign_colors(quantity)
     key: Key = [
         (Patch(color=rise), f"{more} than usual"),
         (Patch(color=fall), f"{less} than usual"),
     ]
     if block_size > 1:
-        key.append((Patch(color=pale(GREY)), "pale: single times"))
+        key.append((Patch(color=pale(ax, GREY)), "pale: single times"))
         key.append((Patch(color=GREY), f"strong: means of {block_size} times"))
     return key

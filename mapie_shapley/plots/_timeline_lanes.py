@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_hex, to_rgb
 
-from ._axes import GREY
+from ._axes import GREY, fade
 
 # So many steps are about three pixels wide each. At twice as many, the colours blur.
 _MOST_STEPS = 200
@@ -79,9 +78,9 @@ def draw_lanes(ax: Axes, steps: Stretches, levels: np.ndarray, colors: tuple[str
     ax.set_xlim(steps.starts[0], steps.ends[-1])
 
 
-def pale(color: str) -> str:
-    """An opaque tint, so that steps that overlap do not darken."""
-    return to_hex(tuple(1 - 0.3 * (1 - np.array(to_rgb(color)))))
+def pale(ax: Axes, color: str) -> str:
+    """The colour of single steps behind their means."""
+    return fade(ax, color, 0.3)
 
 
 def _fill(
@@ -92,7 +91,7 @@ def _fill(
     for color, parts in ((colors[1], heights.clip(min=0)), (colors[0], heights.clip(max=0))):
         shapes = PolyCollection(
             [np.column_stack([x, level + part]) for level, part in zip(levels, parts, strict=True)],
-            color=pale(color) if is_pale else color,
+            color=pale(ax, color) if is_pale else color,
             linewidth=0.6 if is_pale else 0.3,  # keeps a step in sight that is under a pixel wide
             snap=False,
         )

@@ -5,7 +5,7 @@ import shap
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from ._axes import DARK, FONT_SIZE, LITERAL, NAVY, SLATE, finish, prepare_axes
+from ._axes import FONT_SIZE, LITERAL, fade, finish, ink, prepare_axes, strong_blue
 from ._drawn_rows import read_rows
 from ._feature_ranks import rank_percentages
 from ._other_features import count_shown
@@ -66,10 +66,11 @@ def top_ranks(
         having = [rank for rank in range(n_ranks) if place < len(ranks[rank])]
         holders = [ranks[rank][place] for rank in having]
         percentages = [percentage for percentage, _ in holders]
-        colors = [NAVY if ranks[rank][place][0] == ranks[rank][0][0] else SLATE for rank in having]
+        leads = [ranks[rank][place][0] == ranks[rank][0][0] for rank in having]
+        colors = [fade(ax, strong_blue(ax), 1 if is_leader else 0.45) for is_leader in leads]
         bars = ax.barh(tops[having] + place, percentages, 0.76, color=colors)
         texts = [_percent(percentage) + " each" * (len(tied) > 1) for percentage, tied in holders]
-        ax.bar_label(bars, texts, padding=4, color=DARK, size=FONT_SIZE - 2)
+        ax.bar_label(bars, texts, padding=4, color=ink(ax), size=FONT_SIZE - 2)
     for rank, top in enumerate(tops, start=1):
         heading = f"{_ordinal(rank)} largest" if rank > 1 else "Largest"
         heading += f" {rows.quantity.effect}" if rank == 1 else ""

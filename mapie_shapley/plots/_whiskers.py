@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._wording import format_margin
-from ._axes import DARK, GREY, LIMITS_ID
+from ._axes import GREY, LIMITS_ID, ink
 
 STALE_LIMITS = (
     "95% limits not drawn: the numbers were rescaled, averaged or edited after their limits were "
@@ -21,9 +21,9 @@ def draw_limits(ax: Axes, lines: np.ndarray, limits: np.ndarray) -> Line2D:
     """Draw (2, lines) limits as whiskers, and return their sign for a legend."""
     limits = np.where(np.isfinite(limits).all(axis=0), limits, np.nan)
     for line, ends in zip(lines, limits.T, strict=True):
-        ax.add_line(_whisker(ends, [line, line]))
+        ax.add_line(_whisker(ax, ends, [line, line]))
     ax.autoscale_view(scaley=False)
-    return _whisker(np.empty(0), [])
+    return _whisker(ax, np.empty(0), [])
 
 
 def margin_cells(
@@ -37,11 +37,11 @@ def margin_cells(
     ]
 
 
-def _whisker(ends: np.ndarray, heights: list[float]) -> Line2D:
+def _whisker(ax: Axes, ends: np.ndarray, heights: list[float]) -> Line2D:
     return Line2D(
         ends,
         heights,
-        color=DARK,
+        color=ink(ax),
         linewidth=1.3,
         marker="|",
         markersize=6,
