@@ -1,6 +1,7 @@
 """Draws the manual's pictures, and refreshes the output that its pages show.
 
-python docs/draw.py
+python docs/draw.py             # everything
+python docs/draw.py recipes     # one page, or one example's picture
 """
 
 import contextlib
@@ -25,9 +26,19 @@ FROM_EXAMPLES = {
 }
 
 
+def find_page(name: str) -> Path:
+    return DOCS.parent / "README.md" if name == "README" else DOCS / f"{name}.md"
+
+
+def pages_with_output() -> list[str]:
+    names = ["README", *sorted(page.stem for page in DOCS.glob("*.md"))]
+    texts = {name: find_page(name).read_text(encoding="utf-8") for name in names}
+    return [name for name in names if any(block[3] for block in BLOCK.finditer(texts[name]))]
+
+
 def run_page(name: str) -> None:
     """Keep the tutorial's pictures, and refresh each text block that follows a Python block."""
-    numbers, names, page = count(1), {}, DOCS / f"{name}.md"
+    numbers, names, page = count(1), {}, find_page(name)
 
     def save(*_: object, **__: object) -> None:
         if name == "tutorial":
@@ -53,5 +64,5 @@ def draw_example(script: str) -> None:
 
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    for name in sys.argv[1:] or ["tutorial", "recipes", *FROM_EXAMPLES]:
+    for name in sys.argv[1:] or [*pages_with_output(), *FROM_EXAMPLES]:
         draw_example(name) if name in FROM_EXAMPLES else run_page(name)

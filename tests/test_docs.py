@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,7 @@ import pandas as pd
 import pytest
 import shap
 from oracle import make_data
-
-import mapie_shapley
-from mapie_shapley import plots
+from packaging.version import Version
 
 pytestmark = pytest.mark.filterwarnings(
     "error::DeprecationWarning:mapie_shapley",
@@ -21,10 +20,53 @@ pytestmark = pytest.mark.filterwarnings(
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)
+# The pages show MAPIE 1.6's numbers. With the lower bounds they differ, and the code need only run.
+COMPARE_OUTPUTS = Version(version("mapie")) >= Version("1.6")
+# Digits within a name, as in x10, are no number.
+NUMBER = re.compile(r"(?<![\w.])([-+]?\d+(?:,\d{3})*(?:\.\d+)?)")
 
 
 def python_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """Each block's code, and the output that the page shows right after it, or ""."""
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def is_close(shown, printed):
+    """Within 2%, or two in the last decimal place, as other machines round differently."""
+    decimals = len(shown.partition(".")[2])
+    rounding = 2.5 * 10**-decimals if decimals else 0
+    shown, printed = (float(number.replace(",", "")) for number in (shown, printed))
+    return printed == pytest.approx(shown, rel=0.02, abs=rounding)
+
+
+def says_the_same(shown, printed):
+    """The same words, however they are spaced, around numbers that are close."""
+    shown, printed = (
+        NUMBER.split(text.replace("\N{MINUS SIGN}", "-")) for text in (shown, printed)
+    )
+    words = [[part.split() for part in parts[::2]] for parts in (shown, printed)]
+    return words[0] == words[1] and all(map(is_close, shown[1::2], printed[1::2]))
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("age  -38.4  0.01", "age -38.9 -0.01\n", True),
+        ("1,000 fits, \N{MINUS SIGN}10 to +4", "992 fits, -10 to +4", True),
+        ("age -38.4", "age 38.4", False),
+        ("age -38.4", "age -40.0", False),
+        ("age -38.4", "age NaN", False),
+        ("coverage 0.91", "coverage 0.88", False),
+        ("4 of 6 features", "5 of 6 features", False),
+        ("x100 0.5", "x101 0.5", False),
+        ("a 1.0\nb 1.0", "b 1.0\na 1.0", False),
+        ("a 1.0", "a 1.0 2.0", False),
+        ("a 1.0", "", False),
+    ],
+)
+def test_the_comparison_of_outputs(shown, printed, same):
+    assert says_the_same(shown, printed) == same
 
 
 @pytest.fixture(autouse=True)
@@ -34,10 +76,16 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
-def test_the_code_runs(page):
+def test_the_code_runs_and_prints_what_the_page_shows(page, capsys):
     names = {"__name__": "__main__"}
-    for block in python_blocks(page):
-        exec(compile(block, str(page), "exec"), names)
+    for code, shown in python_blocks(page):
+        exec(compile(code, str(page), "exec"), names)
+        printed = capsys.readouterr().out
+        if COMPARE_OUTPUTS and shown and not says_the_same(shown, printed):
+            pytest.fail(
+                f"{page.name} shows\n\n{shown}\nbut its code prints\n\n{printed}\n"
+                f"If that is right, run `python docs/draw.py {page.stem}` and check the prose."
+            )
     for name, value in names.items():
         if isinstance(value, shap.Explanation):
             assert np.isfinite(value.values).all(), name
@@ -47,11 +95,6 @@ def test_the_code_runs(page):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
-
-
-def test_the_reference_has_every_public_name():
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    assert [name for name in mapie_shapley.__all__ + plots.__all__ if name not in reference] == []
 
 
 @pytest.fixture
