@@ -93,7 +93,7 @@ def selection(
     cells = [(i, format_number(value, scale), ink(ax)) for i, value in enumerate(values)]
     offset = write_column(ax, cells, title="Mean")
     cells = [
-        (i, format_number(d, scale, signed=True), ink(ax)) for i, by in enumerate(differences)
+        (i, format_number(by, scale, signed=True), ink(ax)) for i, by in enumerate(differences)
     ]
     offset = write_column(ax, cells, offset, "Against all")
     if rows.limits is not None:
