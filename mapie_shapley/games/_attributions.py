@@ -67,6 +67,13 @@ class Tally:
         of_splits = n_splits * np.maximum(of_mean - noise, 0)
         quantile = ndtri(0.975) if n_splits == 1 else stdtrit(n_splits - 1, 0.975)
         half_widths = None if exact and n_splits == 1 else quantile * errors
+        if half_widths is not None and n_splits > 1 and self.defined.any():
+            # A few splits often agree on a row's set size by chance, which is no certainty. Such a
+            # row borrows the feature's mean variance, as if from two further splits.
+            borrowed = self.variance[self.defined].mean(axis=0) * 2 / (n_splits + 1)
+            half_widths = np.where(
+                errors**2 <= 1e-20 * borrowed, quantile * borrowed**0.5, half_widths
+            )
         return Attributions(
             values, errors, self._bases, np.sqrt(of_mean), half_widths, of_splits, noise
         )

@@ -11,6 +11,8 @@ from .._coalitions import Floats
 from .._wording import ROUNDING
 
 _RUNS_OF_ROWS = 10
+_PRIOR_DRAWS = 2  # what the other features' variance counts for, in a moderated one
+_FEW_DEGREES_OF_FREEDOM = 5  # from here on, a variance is seldom small by chance
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,29 @@ class Variance:
     def times(self, factor: float) -> "Variance":
         return Variance(self.value * factor, self.freedom)
 
+    def moderated(self) -> "Variance":
+        """Mixed with its mean over the features, the last axis, if it is from few draws.
+
+        This is the moderated variance of Smyth (2004), "Linear models and empirical Bayes methods
+        for assessing differential expression in microarray experiments", with a fixed prior.
+        """
+        if self.freedom >= _FEW_DEGREES_OF_FREEDOM:
+            return self
+        prior = self.value.mean(axis=-1, keepdims=True)
+        freedom = self.freedom + _PRIOR_DRAWS
+        return Variance((self.freedom * self.value + _PRIOR_DRAWS * prior) / freedom, freedom)
+
 
 @dataclass(frozen=True)
 class Mean:
-    """Some means and their 95% limits.
+    """Some means, their standard errors and their 95% limits.
 
-    ``error`` is the standard error behind the limits. ``split_error`` is only that of the mean
-    over the splits, for these rows and this sample.
+    Attributes
+    ----------
+    split_error, row_error
+        The standard errors from the choice of the splits alone, and of the rows alone.
+    why_no_limits
+        The reason for limits that are NaN, and the remedy.
     """
 
     value: Floats
@@ -44,26 +62,45 @@ class Mean:
     low: Floats
     high: Floats
     split_error: Floats | None = None
+    row_error: Floats | None = None
+    why_no_limits: str = ""
 
     @classmethod
-    def of(cls, value: Floats, sources: Iterable[Variance]) -> "Mean":
-        """The sources are independent. Student's t takes Satterthwaite's degrees of freedom."""
+    def of(cls, value: Floats, sources: Iterable[Variance], *, moderate: bool = False) -> "Mean":
+        """``sources`` are independent. With ``moderate``, the last axis is that of the features."""
         sources = list(sources)
-        total = np.sum([source.value for source in sources], axis=0)
-        shares = [source.value / np.where(total > 0, total, 1) for source in sources]
-        doubt = sum(share**2 / each.freedom for share, each in zip(shares, sources, strict=True))
-        margin = stdtrit(1 / np.maximum(doubt, 1e-6), 0.975) * np.sqrt(total)
-        # A source that is known from two or three draws may be small by chance, and then seems to
-        # count for nothing. So each must also be covered on its own.
-        for source in sources:
-            margin = np.maximum(margin, stdtrit(source.freedom, 0.975) * np.sqrt(source.value))
-        return cls(value, np.sqrt(total), value - margin, value + margin)
+        margin = _margin(sources)
+        if moderate:
+            # It only ever widens, since a strong feature's variance really is above the others'.
+            margin = np.maximum(margin, _margin([source.moderated() for source in sources]))
+        error = np.sqrt(np.sum([source.value for source in sources], axis=0))
+        return cls(value, error, value - margin, value + margin)
+
+
+def _margin(sources: list[Variance]) -> Floats:
+    """Half the width of Student's 95% limits, for the sum of these variances.
+
+    Its degrees of freedom are those of Satterthwaite (1946): ``1 / sum(share**2 / freedom)``, where
+    ``share`` is a source's part of the sum.
+    """
+    total = np.sum([source.value for source in sources], axis=0)
+    inverse_freedom = np.zeros_like(total)
+    for source in sources:
+        share = source.value / np.where(total > 0, total, 1)
+        inverse_freedom = inverse_freedom + share**2 / source.freedom
+    margin = stdtrit(1 / np.maximum(inverse_freedom, 1e-6), 0.975) * np.sqrt(total)
+    # A source that is known from two or three draws may be small by chance, and then seems to
+    # count for nothing. So each must also be covered on its own.
+    for source in sources:
+        margin = np.maximum(margin, stdtrit(source.freedom, 0.975) * np.sqrt(source.value))
+    return margin
 
 
 def from_rows(by_row: Floats, *, in_order: bool) -> Variance:
     """What the choice of the rows adds to the mean of ``by_row`` (rows, ...).
 
-    Rows that are ``in_order`` resemble their neighbours, so runs of them count as one.
+    Rows that are ``in_order`` resemble their neighbours, so runs of them count as one: the method
+    of batch means.
     """
     if in_order and len(by_row) > _RUNS_OF_ROWS:
         by_row = np.array([run.mean(axis=0) for run in np.array_split(by_row, _RUNS_OF_ROWS)])

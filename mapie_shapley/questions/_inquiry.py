@@ -100,7 +100,7 @@ class Inquiry:
 
     def halves(self, count: int) -> list[Split]:
         if count not in self._halves:
-            self._halves[count] = self.workflow.half_samples(count) if self.needs_halves else []
+            self._halves[count] = self.workflow.subsamples(count) if self.needs_halves else []
         return self._halves[count]
 
     def fit_for_mean(self, coalitions: Bools, count: int, call: Call) -> list[Split]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Estimator, Params
-from ..models import map_tables, quiet_fit_params, refittable_copy
+from ..models import library_of, map_tables, quiet_fit_params, refittable_copy, walk
 from ..models.rewriting import StepFailed, Unexplainable
 from ..models.short_cuts import (
     ShortCut,
@@ -65,6 +65,12 @@ class AdapterBuilder:
             return next(kind for kind in self.family if kind.suits(setup))(setup)
         except (Unexplainable, StepFailed) as error:
             raise StepFailed(f"`{self.family[-1].naming.predictor}`: {error}") from error.__cause__
+
+    @property
+    def knows_its_models(self) -> bool:
+        """Whether they are all of supported libraries, so that reading them fits none."""
+        predictors = (part for part in walk(self.copies) if hasattr(part, "predict"))
+        return all(library_of(part).own for part in predictors)
 
     def forget_prepared(self) -> None:
         """The adapters of one split share the steps that they fit, which take much memory."""

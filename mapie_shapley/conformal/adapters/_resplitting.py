@@ -51,15 +51,17 @@ def splits_of(
     return [_split_at(*pair, data) for pair in choose_splits(splits, data, groups, seed)]
 
 
-def half_samples(count: int, data: Data, groups: np.ndarray | None, seed: int) -> list[Split]:
-    """Random halves of the training rows, each with new folds."""
-    # They are the training parts of new splits, of data whose own split is into halves.
+def subsamples(
+    count: int, share: float, data: Data, groups: np.ndarray | None, seed: int
+) -> list[Split]:
+    """Random subsamples with this ``share`` of the training rows, each with new folds."""
+    # They are the training parts of new splits, of data whose own split has that share.
     n_rows, firsts = len(data.y_train), _first_of_each_class(data)
     order = np.r_[firsts, np.setdiff1d(np.arange(n_rows), firsts)]
-    halved = data.resplit(*np.split(order, [max(n_rows // 2, len(firsts))]))
-    pairs = choose_splits(count + 1, halved, None if groups is None else groups[order], seed)
+    divided = data.resplit(*np.split(order, [max(int(share * n_rows), len(firsts))]))
+    pairs = choose_splits(count + 1, divided, None if groups is None else groups[order], seed)
     return [
-        Split(f"half {number}", np.sort(order[train]), new_folds=True)
+        Split(f"subsample {share} {number}", np.sort(order[train]), new_folds=True)
         for number, (train, _) in enumerate(pairs[1:], start=1)
     ]
 

@@ -15,7 +15,6 @@ import numpy as np
 from ..._coalitions import Bools, Floats
 from ..._logging import Attempt, logger
 from ..._types import Params
-from ..models import library_of, walk
 from ..models.short_cuts import Runs, ShortCut
 from ._adapter import MAIN, Adapter, Prepared, Request
 from ._builder import AdapterBuilder
@@ -103,8 +102,7 @@ class _Check:
 
         An unknown model is not even read here, since that takes fits, in which it may print.
         """
-        predictors = (part for part in walk(self.builder.copies) if hasattr(part, "predict"))
-        if not all(library_of(part).own for part in predictors):
+        if not self.builder.knows_its_models:
             return False
         with Attempt("setting up the short cuts"):
             adapter = self.own(self.offered)

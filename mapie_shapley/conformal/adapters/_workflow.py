@@ -1,16 +1,18 @@
 """The user's predictor and arguments, checked and copied, from which each split gets an adapter."""
 
 import operator
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._checks import warn
-from ..._coalitions import Bools, Floats
+from ..._coalitions import Bools, Floats, Ints
 from ..._logging import Attempt
 from ..._memory import DEFAULT_BUDGET, working_memory
 from ..._threads import one_openmp_thread
@@ -23,7 +25,7 @@ from ._builder import AdapterBuilder, unfitted_copies
 from ._mapie import private_access
 from ._naming import SETS, Naming
 from ._parts import Timer
-from ._resplitting import OWN_SPLIT, Split, half_samples, small_sample, splits_of
+from ._resplitting import OWN_SPLIT, Split, small_sample, splits_of, subsamples
 from ._short_cut_check import Run, checked_adapter, short_cuts_of
 from .families import Family, as_mapie_class, check_family_arguments, levels_of, value_for
 from .values import Value
@@ -32,6 +34,8 @@ _REFERENCE_ROWS = 64
 _REFERENCE_ROWS_ONE_BY_ONE = 6  # a predictor that learns from outcomes pays for each row
 # With more training rows than this, the short cuts are mostly checked on a sample.
 _MANY_ROWS, _SAMPLE_ROWS = 5_000, 2_000
+_FITS_OF_CHECKS, _FITS_OF_CHECKS_IF_LARGE = 8, 3  # about what that takes, in typical fits
+_SUBSAMPLE_SHARES = (0.5, 0.75)  # half of eight groups would be too few for five folds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +107,11 @@ class Workflow:
         )
         self.doubts, self.remedy = plain.doubts(settings), plain.remedy
         self._why_no_integer_splits = plain.why_no_integer_splits(settings)
+        if self.is_function and data.X_conformalize is None:
+            self._why_no_integer_splits = (
+                "`splits`: a number draws splits of the sizes of your own, and there is no "
+                "`X_conformalize`. Pass a scikit-learn splitter, or pairs of indices."
+            )
         self._featureless = self._builder.featureless()
         self._checked: Adapter | None = None
         self.rows_together = self._featureless.rows_together
@@ -134,15 +143,49 @@ class Workflow:
             for_rows(given.fit_params, self.data, rows)  # refuses now what would fail later
         return chosen
 
-    def half_samples(self, count: int) -> list[Split]:
-        """Halves of the rows of a predictor with folds; none if it cannot be fitted on them."""
-        if self.data.X_conformalize is not None or not self.has_random_splits:
+    def count_groups(self, rows: Ints | slice = slice(None)) -> int:
+        """Among these pooled rows. Without ``groups``, each row is one."""
+        groups = self._builder.groups
+        labels = np.arange(self.data.n_pooled) if groups is None else groups
+        return len(pd.unique(labels[rows]))
+
+    def subsamples(self, count: int) -> list[Split]:
+        """Random halves of the rows of a predictor with folds, or more where its folds need that.
+
+        There are none if it cannot be fitted on any of them.
+        """
+        if self.data.X_conformalize is not None or self._featureless.why_no_other_rows():
             return []
-        with Attempt("halving the rows"):
-            halves = half_samples(count, self.data, self._builder.groups, self.seed)
-            self._builder.featureless(halves[0])
-            return [] if self._featureless.why_no_other_rows() else halves
+        for share in _SUBSAMPLE_SHARES:
+            with Attempt("fitting on a subsample") as attempt:
+                drawn = subsamples(count, share, self.data, self._builder.groups, self.seed)
+                self._builder.featureless(min(drawn, key=lambda s: self.count_groups(s.train)))
+            if attempt.error is None:
+                return drawn
         return []
+
+    def time_one_fit(self) -> tuple[float, float]:
+        """The seconds of a typical fit, and those that the checks before the first will take.
+
+        It fits once, and checks nothing. A short cut that fits many at once counts as no time.
+        """
+        columns = self.data.columns_of(np.arange(len(self.data.player_names)) % 2 == 0)
+        if self._checked is not None:
+            adapter = self._checked
+        elif self._builder.knows_its_models:
+            adapter = self._builder.adapter(OWN_SPLIT, self._offered)
+        else:  # taking columns from an unknown model would need trial fits
+            adapter, columns = self._featureless, np.ones_like(columns)
+        if adapter.batch() is not None:
+            return 0.0, 0.0
+        rows = adapter.prepare(self.reference)
+        start = time.perf_counter()
+        adapter.predict(adapter.fit(columns, MAIN).predictor, columns, rows, MAIN)
+        seconds = time.perf_counter() - start
+        if self._checked is not None or self.is_function or not self._offered:
+            return seconds, 0.0
+        is_large = len(self.data.y_train) > _MANY_ROWS
+        return seconds, seconds * (_FITS_OF_CHECKS_IF_LARGE if is_large else _FITS_OF_CHECKS)
 
     def adapter(self, split: Split, run: Run = operator.call) -> Adapter:
         """It takes just the short cuts that have given MAPIE's numbers on the user's own split.

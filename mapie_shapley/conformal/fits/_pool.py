@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -75,6 +75,9 @@ class FitPool:
         self._rows_together: bool | None = None
         self._own_and_refitted: tuple[Floats, Floats] | None = None
         self._lock = threading.RLock()
+        # For later budgets of time: the latest pace, and the questions answered with each max_fits.
+        self.seconds_per_fit: float | None = None
+        self.answered: set[tuple[Hashable, int]] = set()
 
     @property
     def n_fits(self) -> int:
@@ -103,6 +106,13 @@ class FitPool:
     def _end_call(self) -> None:
         self.memory.trim()
         self._cache.end_call()
+
+    def time_one_fit(self) -> tuple[float, float]:
+        """As the workflow's. A fit that fails counts as no time: the run will say what is wrong."""
+        seconds = 0.0, 0.0
+        with Attempt("timing a fit"), fitting_context(self._config):
+            seconds = self.workflow.time_one_fit()
+        return seconds
 
     def has_seen(self, split: Split) -> bool:
         return split.key in self._stores

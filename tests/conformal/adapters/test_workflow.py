@@ -143,26 +143,26 @@ def test_a_copy_that_is_another_model_brings_one_warning_whatever_the_splits(spl
     assert len(caught) == 1
 
 
-def test_half_samples_keep_groups_whole_and_do_not_depend_on_their_number():
+def test_subsamples_keep_groups_whole_and_do_not_depend_on_their_number():
     groups = np.arange(len(DATA[1])) % 16
     regressor = CrossConformalRegressor(cv=GroupKFold(2, shuffle=True, random_state=0))
     workflow = ConformalExplainer(regressor, *DATA[:2], groups=groups)._pool.workflow
-    few, many = workflow.half_samples(2), workflow.half_samples(4)
+    few, many = workflow.subsamples(2), workflow.subsamples(4)
     assert [each.train.tolist() for each in few] == [each.train.tolist() for each in many[:2]]
     assert len({each.train.tobytes() for each in many}) == 4
     for half in many:
         assert sorted(np.bincount(groups[half.train], minlength=16)) == [0] * 8 + [10] * 8
 
 
-def test_half_samples_of_rows_sorted_by_class_keep_its_share():
+def test_subsamples_of_rows_sorted_by_class_keep_its_share():
     order = np.argsort(CLASSES[1])
     X, y = CLASSES[0].iloc[order], CLASSES[1][order]
     workflow = ConformalSetExplainer(CrossConformalClassifier(cv=2), X, y)._pool.workflow
-    (half,) = workflow.half_samples(1)
+    (half,) = workflow.subsamples(1)
     assert_allclose(pd.Series(y[half.train]).value_counts(), len(y) / 6, atol=1)
 
 
-def test_there_are_no_half_samples_beside_conformalization_rows_or_of_too_few_rows():
-    assert ConformalExplainer(Split(prefit=False), *DATA)._pool.workflow.half_samples(2) == []
+def test_there_are_no_subsamples_beside_conformalization_rows_or_of_too_few_rows():
+    assert ConformalExplainer(Split(prefit=False), *DATA)._pool.workflow.subsamples(2) == []
     regressor = CrossConformalRegressor(confidence_level=0.99, cv=2)
-    assert ConformalExplainer(regressor, *DATA[:2])._pool.workflow.half_samples(2) == []
+    assert ConformalExplainer(regressor, *DATA[:2])._pool.workflow.subsamples(2) == []

@@ -1,7 +1,9 @@
 """The values of a prediction set, and what a user's value function is given."""
 
+import copy
 from collections.abc import Callable
 from types import MappingProxyType
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -118,6 +120,11 @@ class SetValue(Value):
             )
         if of_one_class:
             self.name = f"{value} of {self._classes[self._label]}"
+
+    def as_deployed(self) -> Self:
+        deployed = copy.copy(self)
+        deployed._shares_ties = False
+        return deployed
 
     @property
     def _members(self) -> slice:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, TypeGuard
+from typing import Any, ClassVar, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,6 +80,10 @@ class Value(ABC):
             f"`confidence_level` must be {choices}; got {wanted!r}. It is a keyword of the call, "
             "and of `summary`."
         )
+
+    def as_deployed(self) -> Self:
+        """The same value of MAPIE's own output for every coalition: no tie is shared."""
+        return self
 
     def bind(self, channels: Floats, wanted: float | None, levels: list[float] | None) -> None:
         """Pick the ``wanted`` level in predictions such as these. Raise if they lack this value."""

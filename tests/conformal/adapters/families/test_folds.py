@@ -96,4 +96,4 @@ def test_folds_that_are_tied_to_the_rows_refuse_other_rows(cv):
     with pytest.raises(ValueError, match=rf"`splits`.*{type(cv).__name__} are tied to the rows"):
         explainer(X_TEST, splits=ShuffleSplit(2, random_state=0))
     assert explainer.n_fits == 0
-    assert explainer._pool.workflow.half_samples(3) == []
+    assert explainer._pool.workflow.subsamples(3) == []
