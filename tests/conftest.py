@@ -7,6 +7,12 @@ import pytest
 matplotlib.use("Agg")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--installed", action="store_true", help="fail unless the installed package is tested"
+    )
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
