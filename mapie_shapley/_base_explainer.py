@@ -260,6 +260,69 @@ class BaseExplainer(ABC):
         with self._pool.call() as call:
             return Contrast(self._pool.workflow, question, first, call).of_batch(system, method)
 
+    def segments(
+        self,
+        X: Table,
+        y: ArrayLike | None = None,
+        *,
+        by: Label | ArrayLike | None = None,
+        value: ValueLike | None = None,
+        confidence_level: float | None = None,
+    ) -> pd.DataFrame:
+        """Find for whom the predictor does worse, or list how it does for each group.
+
+        It asks your own predictor, and refits nothing. The search names up to three segments that
+        are worse than the other rows beyond chance, and may name none. Worse is lower for the
+        coverage, and otherwise higher.
+
+        Parameters
+        ----------
+        X : table of shape (rows, columns)
+            Rows that the predictor has not seen. A search needs at least 60.
+        y : array-like of shape (rows,), optional
+            Their outcomes.
+        by : str, or array-like of shape (rows,), optional
+            List every group in place of a search: those of a column or feature group, or of a
+            label for each row, such as the month, or ``y`` for classes. Numbers and dates with
+            over 24 values go into five bins at most.
+        value : str or callable, optional
+            As in a call. By default the coverage if there is a ``y``, else the width, and for sets
+            "undecided".
+        confidence_level : float, optional
+            As in a call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by "all rows", and then by each segment in words. ``value`` is the mean of its
+            ``n_rows`` rows, and ``others`` that of all other rows. ``low`` and ``high`` are 95%
+            limits for new rows of that segment, and allow for the search. For the coverage of
+            intervals, ``below`` and ``above`` are the shares of outcomes under and over them.
+
+            ``attrs["rows"]`` has a list of positions in ``X`` for each line, in the table's order.
+            ``attrs`` also has the name of the "value", and the "confidence_level".
+
+        Examples
+        --------
+        >>> from mapie.regression import SplitConformalRegressor
+        >>> from mapie_shapley import ConformalExplainer
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.integers(5, size=(2000, 3))
+        >>> y = X[:, 0] + np.where(X[:, 1] == 2, 4, 1) * rng.normal(size=2000)
+        >>> regressor = SplitConformalRegressor(prefit=False)
+        >>> explainer = ConformalExplainer(regressor, X[:500], y[:500], X[500:1000], y[500:1000])
+        >>> list(explainer.segments(X[1000:], y[1000:]).index)
+        ['all rows', 'x1 = 2']
+        """
+        workflow = self._pool.workflow
+        if value is None:
+            value = workflow.uncertainty if y is None else "coverage"
+        question = self._question(X, y, value, None, confidence_level)
+        groups = None if by is None else questions.read_groups(by, self._data, question, X)
+        with self._pool.call() as call:
+            return questions.segments(workflow, question, groups, call)
+
     def what_if(
         self,
         X: Table,

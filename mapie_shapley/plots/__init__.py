@@ -5,6 +5,7 @@ from ._importance import importance
 from ._interval_waterfall import interval_waterfall
 from ._rank_comparison import rank_comparison
 from ._rank_heatmap import rank_heatmap
+from ._segments import segments
 from ._selection import selection
 from ._timeline import timeline
 from ._top_ranks import top_ranks
@@ -15,6 +16,7 @@ __all__ = [
     "interval_waterfall",
     "rank_comparison",
     "rank_heatmap",
+    "segments",
     "selection",
     "timeline",
     "top_ranks",

@@ -12,6 +12,7 @@ from ._report import report
 from ._summary import summary
 from ._what_if import what_if
 from .contrast import Contrast
+from .segments import read_groups, segments
 from .selection import Selection, select
 
 __all__ = [
@@ -27,7 +28,9 @@ __all__ = [
     "explain",
     "mean_game",
     "plan",
+    "read_groups",
     "report",
+    "segments",
     "select",
     "spend",
     "summary",

@@ -130,6 +130,10 @@ class Workflow:
         return self._featureless.settings, self._featureless.setup.fit_params
 
     @property
+    def has_groups(self) -> bool:
+        return self._builder.groups is not None
+
+    @property
     def has_random_splits(self) -> bool:
         return self._why_no_integer_splits is None
 

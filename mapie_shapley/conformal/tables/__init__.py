@@ -10,6 +10,7 @@ from ._digest import nbytes_of, rows_key
 from ._mixed_rows import mix
 from ._operations import (
     Table,
+    column_of,
     copy_table,
     infer_numbers,
     is_frame,
@@ -24,13 +25,17 @@ from ._operations import (
 from ._polars import is_polars
 from ._row_splits import choose_splits
 from ._table_conversion import convert_like
-from ._targets import Target
+from ._targets import Target, check_same_index
+from ._training_columns import Kind, kind_of
 
 __all__ = [
     "Data",
+    "Kind",
     "Table",
     "Target",
+    "check_same_index",
     "choose_splits",
+    "column_of",
     "constant_column_like",
     "convert_like",
     "copy_table",
@@ -38,6 +43,7 @@ __all__ = [
     "is_frame",
     "is_polars",
     "is_table",
+    "kind_of",
     "mix",
     "nbytes_of",
     "prepare_data",

@@ -157,7 +157,7 @@ def class_positions(target: np.ndarray, classes: np.ndarray, argument: str) -> n
     return np.array(positions)[codes]
 
 
-def check_same_index(y: object, X: object) -> None:
+def check_same_index(y: object, X: object, argument: str = "y") -> None:
     if not (isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame | pd.Series)):
         return
     if len(X) != len(y) or y.index.equals(X.index):
@@ -165,9 +165,9 @@ def check_same_index(y: object, X: object) -> None:
     pairs = zip(y.index.tolist(), X.index.tolist(), strict=True)
     if differing := next(((ours, theirs) for ours, theirs in pairs if ours != theirs), None):
         raise ValueError(
-            f"The index of `y` disagrees with that of `X`: it has {differing[0]!r} where `X` has "
-            f"{differing[1]!r}. Pass y.loc[X.index] to match them by label, or y.to_numpy() to "
-            "match them by position."
+            f"The index of `{argument}` disagrees with that of `X`: it has {differing[0]!r} where "
+            f"`X` has {differing[1]!r}. Pass {argument}.loc[X.index] to match them by label, or "
+            f"{argument}.to_numpy() to match them by position."
         )
 
 
