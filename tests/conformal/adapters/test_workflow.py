@@ -164,5 +164,5 @@ def test_subsamples_of_rows_sorted_by_class_keep_its_share():
 
 def test_there_are_no_subsamples_beside_conformalization_rows_or_of_too_few_rows():
     assert ConformalExplainer(Split(prefit=False), *DATA)._pool.workflow.subsamples(2) == []
-    regressor = CrossConformalRegressor(confidence_level=0.99, cv=2)
+    regressor = CrossConformalRegressor(confidence_level=0.993, cv=2)
     assert ConformalExplainer(regressor, *DATA[:2])._pool.workflow.subsamples(2) == []
