@@ -20,13 +20,14 @@ import numpy as np
 from ._coalitions import Floats, Ints, batches
 
 DEFAULT_BUDGET = 768 * 2**20
+_LEAST_WORKING_MEMORY = 8 * 2**20  # smaller parts would cost much time, and save nothing of note
 _ENTRY_OVERHEAD = 1_000  # the key, the slot and the objects around the numbers
 _WRITE_CELLS = 2**20
 
 
 def working_memory(budget: int) -> int:
     """The bytes that one prediction may take for a moment, beside what the budget holds."""
-    return budget // 4
+    return max(budget // 4, _LEAST_WORKING_MEMORY)
 
 
 class Memory:

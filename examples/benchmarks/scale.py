@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from mapie.regression import CrossConformalRegressor
 from peak_memory import PeakMemory
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
@@ -54,11 +55,29 @@ def explain_many_rows(model: object, n_test: int) -> Callable[[], object]:
     return lambda: ConformalExplainer(regressor, *data, progress=False)(X[1_000:], value="upper")
 
 
+def ask_with_folds(model: object, question: str, n_test: int) -> Callable[[], object]:
+    """CV+ on 5,000 training rows, with each of which MAPIE pairs every row that it predicts."""
+    import shap  # noqa: F401
+
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5_000 + n_test, 3))
+    y = X @ [3, 1, 0] + rng.normal(size=len(X))
+    regressor = CrossConformalRegressor(model, random_state=0)
+    regressor.fit_conformalize(X[:5_000], y[:5_000])
+    explainer = ConformalExplainer(regressor, X[:5_000], y[:5_000], progress=False)
+    options = {"drop": "x2"} if question == "what_if" else {}
+    return partial(getattr(explainer, question), X[5_000:], splits=None, **options)
+
+
 TREE = DecisionTreeRegressor(max_depth=4, random_state=0)
 CASES = {
     "30-features-25000-rows": partial(explain_many_rows, TREE, 25_000),
     "30-features-100000-rows": partial(explain_many_rows, TREE, 100_000),
     "30-features-100000-rows-linear": partial(explain_many_rows, LinearRegression(), 100_000),
+    "folds-1000-rows": partial(ask_with_folds, TREE, "what_if", 1_000),
+    "folds-10000-rows": partial(ask_with_folds, TREE, "what_if", 10_000),
+    "folds-1000-rows-linear": partial(ask_with_folds, LinearRegression(), "summary", 1_000),
+    "folds-10000-rows-linear": partial(ask_with_folds, LinearRegression(), "summary", 10_000),
     "30-players-100000-rows": partial(share_out, 30, "shapley", "auto", 100_000),
     "linear-1000-rows": partial(explain, LinearRegression(), 16, 1_000, 1_000),
     "linear-10000-rows": partial(explain, LinearRegression(), 16, 1_000, 10_000),

@@ -26,6 +26,7 @@ from ._mapie import (
 )
 from ._naming import INTERVALS, Naming
 from ._parts import Timer, predict_in_parts
+from ._row_memory import bytes_per_row
 
 # The name of a fit. A family may give some channel a fit of its own, run only if that is read.
 Part = str
@@ -36,10 +37,6 @@ Reader = Callable[[Any], Floats]
 # What an adapter makes of rows, and of a coalition. Only that adapter looks inside them.
 Prepared = Any
 Fitted = Any
-
-# The memory that predicting takes. A model and its encoders hold a few copies of each cell, and
-# MAPIE a few arrays of floats with an entry for each pair of a row and a training row.
-_BYTES_PER_CELL, _BYTES_PER_PAIR = 64, 48
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +101,7 @@ class Request:
     y: Any = None
     level: float | None = None
     max_bytes: int = working_memory(DEFAULT_BUDGET)  # for MAPIE's arrays while it predicts
+    rows_stand_alone: bool = False  # it is known that no row's prediction depends on the others
 
 
 @dataclass(frozen=True)
@@ -227,7 +225,8 @@ class Adapter(ABC):
 
     def predict(self, predictor: Fitted, columns: Bools, prepared: Prepared, part: Part) -> Floats:
         """Shape (channels, rows), from what ``fit`` has made."""
-        return self.channels(predictor, replace(prepared, X=view(prepared.X, columns)))
+        request = replace(prepared, X=view(prepared.X, columns))
+        return self.in_parts(self.channels, predictor, request)
 
     def channels(self, predictor: Predictor, request: Request) -> Floats:
         """The same from a MAPIE predictor, such as the user's own. It may write into the rows."""
@@ -242,20 +241,22 @@ class Adapter(ABC):
         timer: Timer | None = None,
     ) -> Floats:
         """``channels(predictor, request)``, from as few rows at a time as memory and time ask."""
-        X, n_pairs = request.X, self.count_pairs(predictor)
-        most_rows = request.max_bytes // (_BYTES_PER_CELL * X.shape[1] + _BYTES_PER_PAIR * n_pairs)
-        if self.rows_together or (timer is None and X.shape[0] <= most_rows):
+        X, alone = request.X, request.rows_stand_alone
+        row_bytes = bytes_per_row(predictor, self.data, self.setup.output_params)
+        most_rows = request.max_bytes // row_bytes
+        needs_no_parts = timer is None and X.shape[0] <= most_rows
+        if needs_no_parts or (self.keeps_rows_together(predictor) and not alone):
             return channels(predictor, request)
 
         def predict(rows: slice) -> Floats:
             # A copy, since parts overlap and a model may write into its rows.
             return channels(predictor, replace(request, X=copy_table(take(X, rows))))
 
-        return predict_in_parts(predict, X.shape[0], most_rows, timer)
+        return predict_in_parts(predict, X.shape[0], most_rows, timer, overlapping=not alone)
 
-    def count_pairs(self, predictor: Predictor) -> int:
-        """The number of conformity scores with which MAPIE pairs each row that it predicts."""
-        return len(self.data.y_train) if self.data.X_conformalize is None else 0
+    def keeps_rows_together(self, predictor: Predictor) -> bool:
+        """As ``rows_together``, with a fitted predictor to go by."""
+        return self.rows_together
 
     def unit(self, channels: Floats) -> float:
         """The size against which a difference in these channels is judged: the mean width."""

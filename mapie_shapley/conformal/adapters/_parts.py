@@ -17,15 +17,20 @@ _MOST_GROWTH = 16  # from one part to the next, in case the first rows were quic
 
 
 def predict_in_parts(
-    predict: Callable[[slice], Floats], n_rows: int, most_rows: int, timer: Timer | None
+    predict: Callable[[slice], Floats],
+    n_rows: int,
+    most_rows: int,
+    timer: Timer | None,
+    *,
+    overlapping: bool,
 ) -> Floats:
     """The channels of all rows, from calls of ``predict`` on at most ``most_rows`` of them.
 
     Without a ``timer`` the parts do not depend on the clock, so that results repeat to the last
     digit. With one, the first part is tiny, and each is sized by the time that the last one took.
 
-    A model may read neighbouring rows, as one with lags does. So each part overlaps with the one
-    before, and if the two disagree there, all rows are predicted at once after all.
+    A model may read neighbouring rows, as one with lags does. That shows in ``overlapping``
+    parts: if two of them disagree on a row, all rows are predicted at once after all.
     """
     most_rows = max(most_rows, _FEWEST_ROWS)
     size = most_rows if timer is None else _FEWEST_ROWS
@@ -34,10 +39,10 @@ def predict_in_parts(
     while n_done < n_rows:
         if timer is not None:
             timer()
-        # While parts grow quickly, starting over costs little and spares a seam.
-        if size >= 4 * n_done:
-            parts, n_done, overlap = [], 0, 0
-        else:
+        if overlapping and size >= 4 * n_done:
+            parts, n_done = [], 0  # starting over costs little, and a long lag needs a long part
+        overlap = 0
+        if overlapping and parts:
             overlap = min(size // _FEWEST_ROWS, _MOST_OVERLAP, parts[-1].shape[1])
         rows = slice(n_done - overlap, min(n_done - overlap + size, n_rows))
         started = time.perf_counter()

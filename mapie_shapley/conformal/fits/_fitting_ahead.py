@@ -47,7 +47,7 @@ def fit_ahead(
     orders, nbytes = [], 0
     for count, (split, new) in enumerate(work, start=1):
         predictions = pool.under(split, call)
-        rows = pool.rows(split, predictions, request)
+        rows = pool.rows(split, predictions, request, call)
         wanted = np.vstack([predictions.full, new])
         orders.append(PendingPredictions(predictions.refits, wanted, rows, MAIN, rows.tables[MAIN]))
         pool.remember(split, predictions, rows, to_come=bytes_per_row * n_rows * len(new))

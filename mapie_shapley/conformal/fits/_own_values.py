@@ -1,6 +1,7 @@
 """The values that the user's own predictor gives to some rows. No coalition is refitted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,17 +13,25 @@ from .workers import Call
 
 
 def own_values(
-    workflow: Workflow, question: Question, X: Table, call: Call | None = None
+    workflow: Workflow,
+    question: Question,
+    X: Table,
+    call: Call | None = None,
+    *,
+    rows_stand_alone: bool = False,
 ) -> Floats:
     """The question's value for each of the aligned rows ``X``, as the predictor is deployed.
 
     ``question.y``, if there is one, has the outcomes of ``X``. A predictor that is not fitted yet
     is fitted once. Rows are predicted in parts unless they depend on each other, and between two
-    parts the deadline of ``call`` may raise ``OutOfTime``.
+    parts the deadline of ``call`` may raise ``OutOfTime``. A caller that has found that
+    ``rows_stand_alone`` gets parts from any predictor.
 
     For several values of the same rows, ``several_own_values`` predicts only once.
     """
-    return several_own_values(workflow, question, [question.value], X, call)[0]
+    return several_own_values(
+        workflow, question, [question.value], X, call, rows_stand_alone=rows_stand_alone
+    )[0]
 
 
 def several_own_values(
@@ -31,11 +40,15 @@ def several_own_values(
     values: Sequence[Value],
     X: Table,
     call: Call | None = None,
+    *,
+    rows_stand_alone: bool = False,
 ) -> list[Floats]:
     """As ``own_values``, for each of ``values`` in place of the question's, from one pass of
     predictions."""
+    if call is not None:
+        call.check_deadline()
     level = workflow.level_for(values[0], question.confidence_level)
-    request = workflow.request(X, question.y, level)
+    request = replace(workflow.request(X, question.y, level), rows_stand_alone=rows_stand_alone)
     channels = workflow.predict_with_all(request, None if call is None else call.timer)
     read, results = reader_of(channels), []
     for value in values:

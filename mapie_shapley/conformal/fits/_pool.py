@@ -25,7 +25,16 @@ from ._cache_names import Cache
 from ._predictions import Predictions
 from ._rows import Rows
 from .storage import Store, UserClasses, usable_folder
-from .workers import Call, Fitter, FunctionTask, Progress, Workers, coalition_error, fitting_context
+from .workers import (
+    Call,
+    Fitter,
+    FunctionTask,
+    OutOfTime,
+    Progress,
+    Workers,
+    coalition_error,
+    fitting_context,
+)
 
 Result = TypeVar("Result")
 
@@ -158,7 +167,7 @@ class FitPool:
             return store.lacking(coalitions, MAIN)
         return self.under(split).unfitted(coalitions)
 
-    def rows(self, split: Split, predictions: Predictions, request: Request) -> Rows:
+    def rows(self, split: Split, predictions: Predictions, request: Request, call: Call) -> Rows:
         """These rows, with what has been predicted for them."""
         outcomes = None if request.y is None else request.y.tobytes()
         key = ("rows", split.key, rows_key(request.X), outcomes, request.level)
@@ -167,7 +176,9 @@ class FitPool:
                 rows = predictions.prepare(request)
                 rows.key = key
                 if split.key == OWN_SPLIT.key:
-                    rows.own = self.workflow.predict_own(request)
+                    rows.own = self.workflow.predict_own(request, call.timer)
+            if isinstance(attempt.error, OutOfTime):
+                raise attempt.error
             if attempt.error is not None:
                 raise coalition_error(self.workflow, predictions.full[0], attempt.error)
         return rows
@@ -212,7 +223,9 @@ class FitPool:
         if self._rows_together is None:
             predictions = self.under(split, call)
             among_all, apart = (
-                predictions.channels(predictions.full, self.rows(split, predictions, rows), call)
+                predictions.channels(
+                    predictions.full, self.rows(split, predictions, rows, call), call
+                )
                 for rows in (whole, replace(whole, X=take(whole.X, slice(1, None, 2))))
             )
             self._rows_together = not agree(among_all[..., 1::2], apart)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_keys
-from ..._memory import Memory
+from ..._memory import Memory, working_memory
 from ..._threads import one_blas_thread
 from ..adapters import MAIN, Part, Reader, Request, Workflow
 from ._batch_fits import BatchFits
@@ -17,7 +17,7 @@ from .storage import Store
 from .workers import Call, Fitter
 
 _BLOCK_CELLS = 2**16  # small enough to stay in the processor's cache
-_CHUNK_CELLS = 2**23  # predictions that are made at once
+_BYTES_PER_PREDICTION = 3 * 8  # a float, as it arrives, in the table, and as it is read
 
 
 class Predictions:
@@ -77,10 +77,12 @@ class Predictions:
             with one_blas_thread():
                 fits = batch_fits.fits(coalitions, call)
                 for block in batches(len(coalitions), block_size):
+                    call.check_deadline()
                     read = batch_fits.batch.predict(fits[block], rows.for_batch)
                     values[block] = evaluate(coalitions[block], read)
             return values
-        chunk_size = _CHUNK_CELLS // self.channels(self.full, rows, call).size
+        coalition_bytes = _BYTES_PER_PREDICTION * self.channels(self.full, rows, call).size
+        chunk_size = working_memory(self._memory.budget) // coalition_bytes
         largest_first = np.argsort(-coalitions.sum(axis=1), kind="stable")
         for chunk in batches(len(coalitions), chunk_size):
             places = largest_first[chunk]

@@ -142,7 +142,9 @@ def fill(orders: list[PendingPredictions], call: Call) -> None:
                     call.warn_once("global draws", _GLOBAL_DRAWS)
         if count := sum(len(order.unread()) for order in orders):
             jobs = (job for order in orders for job in order.predictions(call))
-            call.workers.run(jobs, count, runs, serial_seconds=_SECONDS_WORTH_WORKERS)
+            call.workers.run(
+                jobs, count, runs, deadline=call.deadline, serial_seconds=_SECONDS_WORTH_WORKERS
+            )
     finally:
         for order in orders:
             order.close()

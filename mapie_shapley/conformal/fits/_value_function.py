@@ -58,7 +58,7 @@ class ValueFunction:
         self._oddities = Oddities() if as_a_check else call.oddities[refitted_only]
         request = question.request(pool, rows)
         self.predictions = pool.under(split, call)
-        self.rows = pool.rows(split, self.predictions, request)
+        self.rows = pool.rows(split, self.predictions, request, call)
         self._ends: dict[bool, Floats] = {}  # by whether the coalition is full
 
         (refitted,) = self.predictions.channels(self.predictions.full, self.rows, call)

@@ -107,7 +107,7 @@ def test_many_calls_stay_within_the_budget(model):
 
 def test_splits_that_were_forgotten_are_set_up_again_without_a_refit(monkeypatch):
     expected = explainer_of(TREE)(X_TEST, value="upper", splits=3).values
-    monkeypatch.setattr(_predictions, "_CHUNK_CELLS", 60)
+    monkeypatch.setattr(_predictions, "working_memory", lambda budget: 1440)
     explainer = explainer_of(TREE, max_memory=0)
     explainer(X_TEST[:2], splits=3)
     assert_array_equal(explainer(X_TEST, value="upper", splits=3).values, expected)

@@ -2,6 +2,8 @@
 
 import copy
 
+from mapie.classification import CrossConformalClassifier
+
 from ...._coalitions import Bools, Floats
 from ...._types import Predictor
 from .._adapter import Adapter, Fit, Part, Request, Settings, view
@@ -50,3 +52,9 @@ class SetFunctionAdapter(SetAdapter, FunctionAdapter):
     """A function that returns a classifier."""
 
     rows_together = True  # its sets may be randomized
+
+    def keeps_rows_together(self, predictor: Predictor) -> bool:
+        if type(predictor) is not CrossConformalClassifier:  # the one whose parts save memory
+            return True
+        score_params = self.setup.output_params.get("conformity_score_params") or {}
+        return score_params.get("include_last_label") == "randomized"

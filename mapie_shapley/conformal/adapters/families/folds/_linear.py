@@ -21,6 +21,7 @@ from ._base import FoldAdapter
 
 _MOST_FOLDS = 30
 _BLOCK_CELLS = 2**17
+_FIT_CELLS = 2**22  # coalitions times training rows
 _NEAR_SCORES = 64
 
 
@@ -98,7 +99,8 @@ class LinearFolds:
         }
         well_conditioned = all(learner.well_conditioned for learner in learners)
         self.cheap = False
-        self.block_size = 256 if well_conditioned or learners[0].width <= FEW_COLUMNS else 16
+        most = 256 if well_conditioned or learners[0].width <= FEW_COLUMNS else 16
+        self.block_size = min(most, max(_FIT_CELLS // len(self.y), 1))
         self.tolerance = learners[0].tolerance
 
     def _ask_ranks(self, adapter: FoldAdapter) -> Ints:
@@ -170,10 +172,14 @@ class _FoldIntervals:
         is_lower, rank = channel % 2 == 1, int(folds.ranks[channel - 1])
         sign = -1 if is_lower and folds.symmetric else 1
         if folds.method == "plus":
-            blocks = batches(
-                len(predictions), _BLOCK_CELLS // (predictions.shape[1] * 2 * _NEAR_SCORES)
-            )
-            return sign * np.vstack([self._plus(sign * predictions[b], b, rank) for b in blocks])
+            bounds = np.empty(predictions.shape[:2])
+            n_coalitions, n_rows = bounds.shape
+            at_once = _BLOCK_CELLS // (2 * _NEAR_SCORES)  # coalitions times rows
+            for block in batches(n_coalitions, at_once // n_rows):
+                for rows in batches(n_rows, at_once):
+                    shifts = sign * predictions[block, rows]
+                    bounds[block, rows] = sign * self._plus(shifts, block, rank)
+            return bounds
         outermost = predictions.min(axis=2) if is_lower else predictions.max(axis=2)
         centre = predictions[:, :, -1] if folds.method == "base" else outermost
         return centre + sign * self.near[rank][0]
@@ -190,10 +196,10 @@ class _FoldIntervals:
         # Where the folds disagree widely, a score from outside the window may take that place.
         doubtful = (window.start > 0) & (scores[:, :1] + shifts.max(axis=2) > result)
         doubtful |= (window.stop < len(folds.y)) & (scores[:, -1:] + shifts.min(axis=2) < result)
-        if len(lines := np.flatnonzero(doubtful.any(axis=1))):
-            all_scores = folds.scores([solution[block][lines] for solution in self.solutions])
-            for line, every in zip(lines, all_scores, strict=True):
-                rows = doubtful[line]
-                shifted = shifts[line, rows][:, folds.fold_of_row] + every
-                result[line, rows] = np.partition(shifted, rank, axis=1)[:, rank]
+        for line in np.flatnonzero(doubtful.any(axis=1)):
+            (every,) = folds.scores([solution[block][[line]] for solution in self.solutions])
+            rows = np.flatnonzero(doubtful[line])
+            for part in batches(len(rows), _BLOCK_CELLS // len(every)):
+                shifted = shifts[line, rows[part]][:, folds.fold_of_row] + every
+                result[line, rows[part]] = np.partition(shifted, rank, axis=1)[:, rank]
         return result

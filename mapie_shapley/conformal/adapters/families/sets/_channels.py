@@ -1,5 +1,6 @@
 """A fitted classifier's output as one array of shape (channels, rows)."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,8 @@ class SetAdapter(Adapter):
     def predict(
         self, predictor: Predictor, columns: Bools, prepared: Request, part: Part
     ) -> Floats:
-        return self.shared_channels(predictor, Request(view(prepared.X, columns)))
+        request = replace(prepared, X=view(prepared.X, columns))
+        return self.in_parts(self.shared_channels, predictor, request)
 
     def channels(self, predictor: Predictor, request: Request) -> Floats:
         """With the sets themselves as the chances, which costs nothing."""
