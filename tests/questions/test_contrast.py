@@ -1,5 +1,7 @@
 """`contrast` and `compare`, against the swap game written by hand."""
 
+from types import SimpleNamespace
+
 import mapie
 import numpy as np
 import pandas as pd
@@ -20,6 +22,8 @@ from oracle import by_orders, make_classes, make_data, singletons, subsets
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from mapie_shapley import (
     ConformalExplainer,
@@ -179,6 +183,53 @@ def test_folds_take_the_training_rows_for_reference():
     own = CrossConformalRegressor(Ridge(), method="minmax", random_state=0).fit_conformalize(X, y)
     result = ConformalExplainer(own, X, y).contrast(rows[:2])
     assert_allclose(result.values, by_orders(swap_table(width_of(own), rows[:2], X)), atol=1e-9)
+
+
+def by_the_hour(X):
+    """Its one column is the sun at noon, and the frost at midnight."""
+    return np.where(X.index.hour == 12, X.sun, X.frost)[:, None]
+
+
+def with_a_join(X):
+    assert X.index.is_unique, "a join would multiply the rows"
+    return X[["sun"]].join(X[["frost"]])
+
+
+def hourly(step):
+    times = pd.date_range("2024-01-01", periods=200, freq="12h")
+    X = pd.DataFrame(draw(200, 0)[:, :2], times, ["sun", "frost"])
+    y = 3 * by_the_hour(X).ravel() + draw(200, 1)[:, 0]
+    data = X[:100], y[:100], X[100:], y[100:]
+    model = make_pipeline(FunctionTransformer(step), LinearRegression()).fit(*data[:2])
+
+    def function(*_):
+        return SimpleNamespace(
+            predict_interval=lambda X: (model.predict(X), np.outer(model.predict(X), [1, 1]))
+        )
+
+    return ConformalExplainer(function, *data), model, X
+
+
+def test_mixed_rows_keep_an_index_that_the_model_reads():
+    explainer, model, X = hourly(by_the_hour)
+    noon = X.at_time("12:00")
+    result = explainer.contrast(noon[:3], noon[3:], value="upper")
+    assert_allclose(result.values[:, 0], model.predict(noon[:3]) - model.predict(noon[3:]).mean())
+    assert_allclose(result.values[:, 1], 0, atol=1e-12)
+
+
+def test_what_the_index_changes_is_not_blamed_on_columns():
+    explainer, _, X = hourly(by_the_hour)
+    with pytest.raises(ValueError, match="reads the index"):
+        explainer.contrast(X[:2], value="upper")
+    with pytest.raises(ValueError, match="reads the index"):
+        explainer.compare(X.at_time("00:00"), X.at_time("12:00"), value="upper")
+
+
+def test_a_step_that_joins_on_the_index_gets_each_label_once():
+    explainer, model, X = hourly(with_a_join)
+    expected = (X[:2] - X[100:].mean()) * model[-1].coef_
+    assert_allclose(explainer.contrast(X[:2], value="upper").values, expected)
 
 
 def test_sets():

@@ -15,7 +15,8 @@ def mix(
     """Row ``i`` has column ``j`` of ``first[first_rows[i]]`` where ``from_first[i, j]``.
 
     Its other columns are those of ``second[second_rows[i]]``. Both tables are aligned, and a label
-    that only one of them has is kept. The rows of a pandas frame are numbered from 0.
+    that only one of them has is kept. A pandas frame has the row labels of ``first``, which
+    some models read.
     """
     if sparse.issparse(first):
         return _cells(first[first_rows], from_first) + _cells(second[second_rows], ~from_first)
@@ -30,7 +31,8 @@ def mix(
         pd.Series(column.array.take(rows), dtype=column.dtype, copy=False)
         for (_, column), rows in zip(both.items(), sources, strict=True)
     ]
-    return pd.concat(columns, axis=1).set_axis(both.columns, axis=1)
+    mixed = pd.concat(columns, axis=1).set_axis(both.columns, axis=1)
+    return mixed.set_axis(first.index[first_rows])
 
 
 def _cells(rows: sparse.csr_array, kept: Bools) -> sparse.csr_array:

@@ -13,7 +13,7 @@ from ..._checks import warn
 from ..._coalitions import Floats
 from ...conformal.adapters import Workflow
 from ...conformal.fits import Call, Question, own_values
-from ...conformal.tables import Table, take
+from ...conformal.tables import Table
 from ...games import (
     Method,
     PermutationSampling,
@@ -24,6 +24,12 @@ from ...games import (
 )
 from ...results import build_explanation
 from .._confidence_limits import Mean, Variance, from_rows, without_rounding
+from ._row_context import (
+    check_index_explains_nothing,
+    check_order_is_ignored,
+    reads_index,
+    without_index,
+)
 from ._swap_game import Swaps
 from ._walks import walk
 
@@ -34,10 +40,6 @@ if TYPE_CHECKING:
 _PREDICTIONS_PER_ROW, _PREDICTIONS = 24_000, 600_000
 _FEWEST_WALKS = 30
 _ALIKE = 1e-6  # of the value; float32 bounds differ by less
-
-
-class NothingToContrast(ValueError):
-    """The predictor has no value for a row on its own."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,33 @@ class Contrast:
     def __init__(
         self, workflow: Workflow, question: Question, reference: Table | None, call: Call
     ) -> None:
-        if reference is None:
-            data = workflow.data
-            reference = data.X_train if data.X_conformalize is None else data.X_conformalize
-        _check_rows_stand_alone(workflow, question)
         self._workflow, self._question, self._call = workflow, question, call
-        self._swaps = Swaps(workflow, question, reference, self._advance)
-        self._predicted = self._planned = 0
+        self._n_predicted = self._n_planned = 0
+        name = question.value.name
+        check_order_is_ignored(workflow, lambda X: own_values(workflow, question, X, call), name)
+
+        # Mixed rows repeat their labels, which a step that joins tables on them cannot take. So
+        # they keep their index only if the model reads it.
+        self._keeps_index = True
+        X, reference = question.X, self._usual_rows if reference is None else reference
+        self._swaps = swaps = Swaps(self._predict, workflow.data, X, reference)
+        tables = (X, swaps.own), (reference, swaps.base)
+        self._keeps_index = any(reads_index(self._predict, *table) for table in tables)
+        if self._keeps_index:
+            check_index_explains_nothing(self._predict, X, reference, swaps.base, name)
+
+    @property
+    def _usual_rows(self) -> Table:
+        data = self._workflow.data
+        return data.X_train if data.X_conformalize is None else data.X_conformalize
+
+    def _predict(self, X: Table) -> Floats:
+        rows = X if self._keeps_index else without_index(X)
+        values = own_values(self._workflow, self._question, rows, self._call, rows_stand_alone=True)
+        if self._n_planned:
+            self._n_predicted += len(values)
+            self._call.progress.allocating(min(self._n_predicted / self._n_planned, 1))
+        return values
 
     @property
     def all_alike(self) -> bool:
@@ -119,7 +141,7 @@ class Contrast:
         if self.all_alike:
             self._warn_of_one_value()
         if n_walks and can_sample(system):
-            self._planned = n_rows * n_walks * (n_players - 1)
+            self._n_planned = n_rows * n_walks * (n_players - 1)
             check_sampling(system, swaps.game(np.arange(1)))
             walked = walk(swaps, system, n_walks, self._workflow.seed)
             values, errors = self._cleaned(walked.values), self._cleaned(walked.errors)
@@ -128,7 +150,7 @@ class Contrast:
                 values, errors, half_widths, lambda: self._cleaned(walked.by_reference)
             )
 
-        self._planned = n_rows * every_coalition
+        self._n_planned = n_rows * every_coalition
         share_out = partial(allocate, method=method, random_state=self._workflow.seed)
         result = share_out(swaps.game(np.arange(n_rows)), system)
         errors = self._cleaned(result.standard_errors)
@@ -156,33 +178,9 @@ class Contrast:
             f"explain. {remedy} To see which features set that {name}, use `summary`."
         )
 
-    def _advance(self, count: int) -> None:
-        self._predicted += count
-        self._call.check_deadline()
-        self._call.progress.allocating(min(self._predicted / max(self._planned, 1), 1))
-
 
 def _walks_of(method: str | Method) -> int | None:
     """Plain permutation sampling becomes walks: each order gets one reference row."""
     if isinstance(method, PermutationSampling) and not (method.tolerance or method.proposal):
         return method.n_permutations
     return None
-
-
-def _check_rows_stand_alone(workflow: Workflow, question: Question) -> None:
-    """Mixed rows are predicted in any order, so a row's value must not depend on its place."""
-    if workflow.needs_outcomes:
-        raise NothingToContrast(
-            "With `online`, a row's interval depends on the outcomes before it, and a mixed row "
-            "has no past. Build an explainer without `online` to contrast rows."
-        )
-    X = workflow.reference_rows[0]
-    forwards = own_values(workflow, question, X)
-    backwards = own_values(workflow, question, take(X, np.arange(X.shape[0])[::-1]))[::-1]
-    if not np.allclose(forwards, backwards, rtol=0, atol=1e-4 * np.abs(forwards).max()):
-        raise NothingToContrast(
-            f"`{workflow.naming.predictor}` gives a row another {question.value.name} when the "
-            "rows come in another order, so swapping columns cannot explain it. That happens if "
-            f"its {workflow.naming.output} are randomized, which you can switch off, or if its "
-            "model reads neighbouring rows."
-        )

@@ -7,46 +7,33 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._coalitions import Bools, Floats, Ints, batches
-from ...conformal.adapters import Workflow
-from ...conformal.fits import Question, own_values
-from ...conformal.tables import Table, mix, take
+from ...conformal.tables import Data, Table, mix
 from ...games import Game
 
-_CELLS_AT_ONCE = 2**20  # rows times columns
-_SCORES_AT_ONCE = 2**23  # with folds, MAPIE pairs each row with each training row
+_CELLS_AT_ONCE = 2**20  # of a table of mixed rows
 
 
 @dataclass(frozen=True)
 class Swaps:
-    """The values of rows that take a coalition's columns from ``question.X``, and the others
-    from ``reference``. ``on_predicting`` is told how many rows are predicted."""
+    """The values of rows that take a coalition's columns from ``X``, and the others from
+    ``reference``. ``predict`` gives the value of each row of a table."""
 
-    workflow: Workflow
-    question: Question
+    predict: Callable[[Table], Floats]
+    data: Data
+    X: Table
     reference: Table
-    on_predicting: Callable[[int], None]
 
     @cached_property
     def own(self) -> Floats:
-        return self._whole(self.question.X)
+        return self.predict(self.X)
 
     @cached_property
     def base(self) -> Floats:
-        return self._whole(self.reference)
-
-    def _whole(self, X: Table) -> Floats:
-        lots = batches(X.shape[0], self._rows_at_once)
-        return np.concatenate(
-            [own_values(self.workflow, self.question, take(X, lot)) for lot in lots]
-        )
+        return self.predict(self.reference)
 
     @property
     def _rows_at_once(self) -> int:
-        data = self.workflow.data
-        most = _CELLS_AT_ONCE // len(data.column_names)
-        return (
-            most if data.X_conformalize is not None else min(most, _SCORES_AT_ONCE // data.n_pooled)
-        )
+        return _CELLS_AT_ONCE // len(self.data.column_names)
 
     def mixed(self, rows: Ints, references: Ints, coalitions: Bools) -> Floats:
         """One value for each row, reference row and coalition, which are equally many."""
@@ -54,10 +41,10 @@ class Swaps:
         values = np.where(sizes == 0, self.base[references], self.own[rows])
         inner = np.flatnonzero((sizes > 0) & (sizes < coalitions.shape[1]))
         for lot in batches(len(inner), self._rows_at_once):
-            columns = self.workflow.data.columns_of(coalitions[chosen := inner[lot]])
-            X = mix(self.question.X, self.reference, rows[chosen], references[chosen], columns)
-            values[chosen] = own_values(self.workflow, self.question, X)
-            self.on_predicting(len(chosen))
+            chosen = inner[lot]
+            columns = self.data.columns_of(coalitions[chosen])
+            X = mix(self.X, self.reference, rows[chosen], references[chosen], columns)
+            values[chosen] = self.predict(X)
         return values
 
     def game(self, rows: Ints) -> Game:
@@ -69,7 +56,7 @@ class Swaps:
         return self._game(np.arange(len(self.own)), by_reference=True)
 
     def _game(self, rows: Ints, *, by_reference: bool) -> Game:
-        names = self.workflow.data.player_names
+        names = self.data.player_names
         return Game(partial(self._means, rows, by_reference), len(names), player_names=names)
 
     def _means(self, rows: Ints, by_reference: bool, coalitions: Bools) -> Floats:

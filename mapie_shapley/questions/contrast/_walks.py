@@ -31,7 +31,7 @@ class Walked:
 def walk(swaps: Swaps, system: WeightSystem, n_walks: int, seed: int) -> Walked:
     """At most ``n_walks`` for each row. The rows take turns, to use all reference rows alike."""
     n_rows, n_references = len(swaps.own), len(swaps.base)
-    n_players = len(swaps.workflow.data.player_names)
+    n_players = len(swaps.data.player_names)
     if n_walks > n_references:
         n_walks -= n_walks % n_references
     rng = np.random.default_rng(seed)

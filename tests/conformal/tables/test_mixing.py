@@ -41,6 +41,8 @@ def test_each_cell_comes_from_its_table_and_keeps_its_type(make):
     for top, bottom in [(first, second), (second, first)]:
         mixed = mix(top, bottom, *rows, from_first)
         assert type(mixed) is type(first)
+        if isinstance(top, pd.DataFrame):
+            assert list(mixed.index) == list(top.index[rows[0]])
         assert list(to_pandas(mixed).dtypes) == list(to_pandas(second).dtypes)
         cells = [to_pandas(table).to_numpy(object) for table in (top, bottom, mixed)]
         expected = np.where(from_first, cells[0][rows[0]], cells[1][rows[1]])
