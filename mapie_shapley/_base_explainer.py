@@ -3,37 +3,47 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from inspect import signature
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import questions
-from ._checks import recording_warnings
+from ._checks import recording_warnings, warn
 from ._types import Params, Predictor
 from .conformal.adapters import Arguments, Value, Workflow, family_of
 from .conformal.fits import FitPool, Question, Resources
 from .conformal.tables import Data, Table
 from .games import Game, Method, WeightSystem, as_weight_system
 from .questions import (
+    AllocationWork,
     Budget,
     Contrast,
     Features,
     Inquiry,
     Plan,
+    RowAttributions,
+    Select,
     Selection,
-    Sharing,
     Splits,
+    Summary,
+    WhatIf,
+    as_names,
     coalition_of,
+    columns_in,
+    names_in,
+    says_what_is_kept,
     spend,
 )
 from .report import Report
+from .results import import_shap
 
 if TYPE_CHECKING:
     import shap
 
 Label = str | int | float
 ValueLike = str | Callable[..., ArrayLike]
+Allocating = TypeVar("Allocating", bound=AllocationWork)
 
 
 class BaseExplainer(ABC):
@@ -65,10 +75,13 @@ class BaseExplainer(ABC):
     def __repr__(self) -> str:
         workflow = self._pool.workflow
         names = workflow.data.player_names
-        shown = ", ".join(map(repr, names[:6])) + ", ..." * (len(names) > 6)
+        shown = ", ".join(map(repr, names[:6]))
+        if len(names) > 6:
+            shown += ", ..."
         holds = f"{len(names)} features ({shown}), {self.n_fits:,} fits"
         return f"<{type(self).__name__} of {workflow}: {holds}>"
 
+    @says_what_is_kept
     def summary(self, X: Table, y: ArrayLike | None = None, **options: Any) -> pd.DataFrame:
         """Sum up each feature's part in one table, with what dropping it would do.
 
@@ -88,11 +101,12 @@ class BaseExplainer(ABC):
             splits. ``mean`` is the attribution, ``error_std`` its standard error for these very
             data, and ``mean_abs`` its size. ``added_first`` is what the feature does on its own.
             ``added_last`` is what it adds to all the others, which dropping it would undo. Those
-            two come from real fits: with ``splits="auto"``, on the first few splits.
+            two come from real fits: on all given splits, or on the first few of ``splits="auto"``.
 
             ``mean_low``, ``mean_high``, ``added_last_low`` and ``added_last_high`` are 95% limits.
             Without ``splits`` they hold for this fitted predictor on new rows. With ``splits``
-            they hold for this kind of model on a new sample. One row gives none, and they are NaN.
+            they hold for this kind of model on a new sample. Where they cannot be had, as when all
+            rows have one width and there is one split, they are NaN, and a warning says why.
 
             ``attrs`` has "without_features" and "with_features", which ``mean`` leads from and
             to, "n_fits" and "n_splits". With ``splits``, its "error_std" is that of
@@ -110,9 +124,10 @@ class BaseExplainer(ABC):
         >>> table.index[0], bool(table["added_last_high"].iloc[0] < 0)
         ('x3', True)
         """
-        budget, sharing = self._sharing(X, y, **self._with_defaults(options))
-        return spend(budget, questions.summary(sharing), self._pool)
+        budget, work = self._allocation(Summary, X, y, **self._with_defaults(options))
+        return spend(budget, work)
 
+    @says_what_is_kept
     def plan(self, X: Table, y: ArrayLike | None = None, **options: Any) -> Plan:
         """Find out what a call would cost, from at most 16 fits, which the call then reuses.
 
@@ -142,9 +157,10 @@ class BaseExplainer(ABC):
         >>> explainer.plan(X[590:]).n_fits
         32
         """
-        budget, sharing = self._sharing(X, y, **self._with_defaults(options))
-        return questions.plan(sharing, budget)
+        budget, work = self._allocation(RowAttributions, X, y, **self._with_defaults(options))
+        return questions.plan(work, budget)
 
+    @says_what_is_kept
     def contrast(
         self,
         X: Table,
@@ -204,6 +220,7 @@ class BaseExplainer(ABC):
         with self._pool.call() as call:
             return Contrast(self._pool.workflow, question, rows, call).of_rows(system, method)
 
+    @says_what_is_kept
     def compare(
         self,
         X_first: Table,
@@ -260,6 +277,7 @@ class BaseExplainer(ABC):
         with self._pool.call() as call:
             return Contrast(self._pool.workflow, question, first, call).of_batch(system, method)
 
+    @says_what_is_kept
     def segments(
         self,
         X: Table,
@@ -323,6 +341,7 @@ class BaseExplainer(ABC):
         with self._pool.call() as call:
             return questions.segments(workflow, question, groups, call)
 
+    @says_what_is_kept
     def what_if(
         self,
         X: Table,
@@ -353,7 +372,8 @@ class BaseExplainer(ABC):
         pandas.DataFrame of shape (values, 5)
             A row for the width or size, and with ``y`` also for the coverage and the interval
             score. ``difference`` is ``subset`` less ``all``. ``low`` and ``high`` are its 95%
-            limits, as in :meth:`summary`.
+            limits, as in :meth:`summary`. Sets are those that :meth:`predictor` would give, with
+            no tie shared, and ``attrs["undecided"]`` has their share of undecided rows.
 
         Examples
         --------
@@ -377,13 +397,15 @@ class BaseExplainer(ABC):
         values = self._measures(y is not None)
         question = self._question(X, y, values[-1].key, None, confidence_level)
         inquiry = Inquiry.of(self._pool, question, splits)
-        return spend(budget, questions.what_if(inquiry, kept, values), self._pool)
+        return spend(budget, WhatIf(inquiry, kept, values))
 
+    @says_what_is_kept
     def select(
         self,
         X: Table,
         y: ArrayLike | None = None,
         *,
+        tolerance: float | None = 0.05,
         value: ValueLike | None = None,
         keep: Features = (),
         splits: Splits = "auto",
@@ -391,10 +413,10 @@ class BaseExplainer(ABC):
         max_fits: int | None = None,
         max_seconds: float | None = None,
     ) -> Selection:
-        """Find the fewest features that do about as well as any.
+        """Find the fewest features that are shown to lose at most ``tolerance``.
 
-        A search puts the features in order. It is steered by the conformalization rows of splits
-        of its own, or without such rows by half of ``X``. The other rows then judge that order.
+        A backward search puts the features in order, steered by each split's held-out rows. The
+        rows of ``X`` then judge that order. With little evidence, all features stay.
 
         Parameters
         ----------
@@ -402,20 +424,26 @@ class BaseExplainer(ABC):
             Rows that the predictor has not seen.
         y : array-like of shape (rows,), optional
             Their outcomes.
+        tolerance : float or None, default=0.05
+            The share of the value with all features that may be lost. None takes the fewest
+            features within one standard error of the best, which bounds no loss.
         value : str or callable, optional
             As in a call; lower must be better. By default the interval score if there is a ``y``,
             else the width. For sets it is the size.
         keep : str or list of str, default=()
             Features that must stay.
         splits : "auto", int, scikit-learn splitter, iterable of pairs or None, default="auto"
-            Those on which the order is judged. With None, the search uses your own split too.
+            Those on which the order is found and judged. Pass splits in time order if your rows
+            are.
         confidence_level, max_fits, max_seconds
-            As in a call. The default is 20 fits for each feature, and up to 50 if they are few.
+            As in a call. The default takes up to 15 fits for each feature, and about 300 if
+            they are many. A hundred will mostly do.
 
         Returns
         -------
         Selection
-            Has ``features``, and the ``path`` from the fewest features to all.
+            Has ``features``, the ``columns`` that pick them from your table, and the ``path`` from
+            the fewest features to all.
 
         Examples
         --------
@@ -425,16 +453,17 @@ class BaseExplainer(ABC):
         >>> X, y = make_friedman1(600, n_features=6, random_state=0)  # x5 is noise
         >>> regressor = SplitConformalRegressor(prefit=False)
         >>> explainer = ConformalExplainer(regressor, X[:300], y[:300], X[300:500], y[300:500])
-        >>> "x5" in explainer.select(X[500:], y[500:]).features
-        False
+        >>> explainer.select(X[500:], y[500:], tolerance=0.1).features
+        ['x0', 'x1', 'x3', 'x4']
         """
         budget, kept = Budget(max_fits, max_seconds), coalition_of(keep, self._data, "keep")
         if value is None and y is not None and "interval_score" in self._WITH_OUTCOMES:
             value = "interval_score"
         question = self._question(X, y, value, None, confidence_level)
         inquiry = Inquiry.of(self._pool, question, splits)
-        return spend(budget, questions.select(inquiry, kept), self._pool)
+        return spend(budget, Select(inquiry, kept, tolerance))
 
+    @says_what_is_kept
     def predictor(self, features: Features) -> Predictor:
         """Fit and conformalize your predictor on some features alone, on your own split.
 
@@ -447,7 +476,8 @@ class BaseExplainer(ABC):
         -------
         MAPIE predictor
             A new object of your class. It takes a table with just those features' columns, in the
-            order that they have in ``X_train``.
+            order that they have in ``X_train``, such as ``X[selection.columns]``. It can be pickled
+            and loaded without this package; where it cannot, a warning says so.
 
         Examples
         --------
@@ -461,10 +491,19 @@ class BaseExplainer(ABC):
         >>> smaller.predict_interval(X[500:, [0, 3]])[1].shape
         (100, 2, 1)
         """
-        if not (kept := coalition_of(features, self._data, "features")).any():
+        names = as_names(features)
+        kept = coalition_of(names, self._data, "features")
+        if not kept.any():
             raise ValueError("`features` is empty, and a model needs a column. Name at least one.")
+        if names != names_in(kept, self._data):
+            warn(
+                "`features` are not in the order of `X_train`, but the predictor takes its columns "
+                f"in that order: {columns_in(kept, self._data)}. Pick them from your table with "
+                "that list, as some models would read swapped columns without a word."
+            )
         return self._pool.workflow.predictor(self._data.columns_of(kept))
 
+    @says_what_is_kept
     def report(
         self, X: Table, y: ArrayLike | None = None, *, splits: Splits = "auto", **options: Any
     ) -> Report:
@@ -496,8 +535,8 @@ class BaseExplainer(ABC):
         'Report'
         """
         with recording_warnings() as said:
-            budget, sharing = self._sharing(
-                X, y, **self._with_defaults(options | {"splits": splits})
+            budget, sharing = self._allocation(
+                Summary, X, y, **self._with_defaults(options | {"splits": splits})
             )
             n_rows = sharing.inquiry.question.X.shape[0]
             labels = X.index if isinstance(X, pd.DataFrame) else range(n_rows)
@@ -545,8 +584,9 @@ class BaseExplainer(ABC):
         outcomes = None if y is None else self._data.outcomes(y, X)
         return Question(self._data.align(X, argument), outcomes, chosen, confidence_level)
 
-    def _sharing(
+    def _allocation(
         self,
+        kind: type[Allocating],
         X: Table,
         y: ArrayLike | None,
         *,
@@ -559,14 +599,17 @@ class BaseExplainer(ABC):
         splits: Splits,
         max_fits: int | None,
         max_seconds: float | None,
-    ) -> tuple[Budget, Sharing]:
+    ) -> tuple[Budget, Allocating]:
         budget, system = Budget(max_fits, max_seconds), as_weight_system(allocation)
         question = self._question(X, y, value, label, confidence_level)
-        return budget, Sharing(Inquiry.of(self._pool, question, splits), system, method, normalize)
+        return budget, kind(Inquiry.of(self._pool, question, splits), system, method, normalize)
 
+    @says_what_is_kept
     def _explain(self, X: Table, y: ArrayLike | None, **options: Any) -> "shap.Explanation":
-        budget, sharing = self._sharing(X, y, **options)
-        return questions.explain(sharing, budget)
+        budget, work = self._allocation(RowAttributions, X, y, **options)
+        if budget.max_seconds is not None:
+            import_shap()  # it takes seconds, which the first round would take for its pace
+        return spend(budget, work)
 
     def _game(self, question: Question, splits: Splits) -> Game:
         return questions.mean_game(Inquiry.of(self._pool, question, splits))

@@ -1,6 +1,7 @@
 """Checks and warnings that every part of the package words alike."""
 
 import copy
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -21,36 +22,43 @@ def function_form(predictor: str = "predictor") -> str:
     )
 
 
-_PACKAGE = str(Path(__file__).parent / "_")[:-1]
-Said = list[tuple[str, type[Warning]]]
-_recorders: ContextVar[tuple[tuple[Said, bool], ...]] = ContextVar("recorders", default=())
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
+RecordedWarnings = list[tuple[str, type[Warning]]]
+# The recorders that are open in this thread, the innermost first, each with its `hold`.
+_recorders: ContextVar[tuple[tuple[RecordedWarnings, bool], ...]] = ContextVar(
+    "recorders", default=()
+)
 
 
 @contextmanager
-def recording_warnings(*, hold: bool = False) -> Iterator[Said]:
-    """Yields what ``warn`` says within it, whatever the user's filters. With ``hold``, that goes
-    no further."""
-    said: Said = []
-    token = _recorders.set(((said, hold), *_recorders.get()))
+def recording_warnings(*, hold: bool = False) -> Iterator[RecordedWarnings]:
+    """Yields a list of what ``warn`` is given within it, whatever the user's filters.
+
+    With ``hold``, those warnings go no further.
+    """
+    recorded: RecordedWarnings = []
+    token = _recorders.set(((recorded, hold), *_recorders.get()))
     try:
-        yield said
+        yield recorded
     finally:
         _recorders.reset(token)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
-    for said, hold in _recorders.get():
-        said.append((message, category))
+    for recorded, hold in _recorders.get():
+        recorded.append((message, category))
         if hold:
             return
+    # The user's line is the caller of our outermost frame. Other code may lie between ours.
     frame: FrameType | None = sys._getframe()
-    depth = level = 1
-    while frame is not None:  # to the outermost of our frames, as other code may lie between them
+    depth = stacklevel = 1
+    while frame is not None:
         depth += 1
-        level = depth if frame.f_code.co_filename.startswith(_PACKAGE) else level
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            stacklevel = depth
         frame = frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=stacklevel)
 
 
 def check_count(name: str, value: object, minimum: int) -> None:

@@ -1,6 +1,7 @@
 """A pickle from another version says so."""
 
 import pickle
+import sys
 
 import pytest
 from mapie.regression import SplitConformalRegressor
@@ -18,12 +19,5 @@ def test_an_explainer_from_another_version_is_refused(monkeypatch):
         pickle.loads(content)
 
 
-@pytest.mark.parametrize("module", ["mapie_shapley._gone", "mapie_shapley.conformal.fits._gone"])
-def test_a_pickle_that_names_a_moved_module_is_told_why(module):
-    with pytest.raises(ModuleNotFoundError, match="from another version of mapie-shapley"):
-        pickle.loads(f"c{module}\nThing\n.".encode())
-
-
-def test_other_missing_modules_fail_as_usual():
-    with pytest.raises(ModuleNotFoundError, match=r"^No module named"):
-        pickle.loads(b"cjson._gone\nThing\n.")
+def test_no_import_hook_is_installed():
+    assert not [each for each in sys.meta_path if "mapie_shapley" in type(each).__module__]

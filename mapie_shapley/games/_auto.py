@@ -17,6 +17,7 @@ from ._weight_systems import WeightSystem, can_sample, is_built_in, weighs_by_ro
 from .permutation import PermutationSampling, most_coalitions_met, most_orders
 from .surrogate import MAX_MODELLED, Surrogate, check_players, default_budget
 
+# "Cheap" coalitions cost microseconds, as those of a linear model do.
 _EXACT_PLAYERS, _EXACT_PLAYERS_IF_CHEAP = 12, 16
 _EXACT_FITS_IF_CHEAP = 2**20  # of all splits together
 _WORTH_BEING_EXACT = 1.25  # times the default budget: so few more fits are quicker than modelling
@@ -27,6 +28,8 @@ _DEFAULT_ORDERS = 20  # at least, however many the players
 
 _SPLITS, _MOST_SPLITS = 32, 128  # for the default budget, and for any
 _SPLITS_OF_NAMED_METHOD = 8  # it runs in full on each
+
+# A split's margins are the coalitions of each player alone, and of all but each player.
 _MOST_MARGIN_SPLITS = 8  # Student's t is then within a fifth of its limit
 _FITS_PER_MARGIN_SPLIT = 1_250  # more of them, so that each group of splits has some
 # Of the budget. A summary needs the margins of all splits that the user has asked for.
@@ -36,6 +39,8 @@ _MARGIN_SHARE, _MARGIN_SHARE_OF_GIVEN_SPLITS = 0.25, 0.4
 _FEWEST_ORDERS, _FEWEST_ORDERS_PER_SPLIT = 9, 2
 _FEWEST_PER_SPLIT, _FEWEST_PER_PLAYER = 8, 0.4  # coalitions, besides the margins
 _FEWEST_ESTIMATED_SPLITS = 3
+
+_MOST_LOST_TO_ROUNDING = 256  # fits, when a budget is divided evenly between the splits
 
 
 def choose_strategy(
@@ -55,8 +60,8 @@ def choose_strategy(
     out, in the first ``margin_splits`` splits; ``max_fits`` then covers those too.
     """
     if isinstance(method, str) and method == "auto":
-        budget = _Spending(n_players, system, n_splits, with_margins)
-        return budget.by_default(cheap) if max_fits is None else budget.within(max_fits, cheap)
+        planner = _Planner(n_players, system, n_splits, with_margins)
+        return planner.by_default(cheap) if max_fits is None else planner.within(max_fits, cheap)
     if isinstance(method, str) and method == "exact":
         method = Exact()
     if not isinstance(method, Method):
@@ -78,10 +83,10 @@ def fewest_fits(
     n_players: int, system: WeightSystem, *, n_splits: int | None, with_margins: bool = False
 ) -> int:
     """The smallest ``max_fits`` that is not refused."""
-    return _Spending(n_players, system, n_splits, with_margins).fewest()
+    return _Planner(n_players, system, n_splits, with_margins).fewest()
 
 
-class _Spending:
+class _Planner:
     """The ways to spend fits on one job. ``n_splits`` is None where it is to be chosen."""
 
     def __init__(
@@ -89,7 +94,7 @@ class _Spending:
     ) -> None:
         self._players, self._system = n_players, system
         self._splits, self._with_margins = n_splits, with_margins
-        self._all = 2**n_players
+        self._all = 2**n_players  # coalitions
         self._fewest_exact = (n_splits or 2) * self._all
         # Weights that differ by row need the players alone in each split, and are slow to model.
         self._by_row = weighs_by_row(system)
@@ -105,15 +110,30 @@ class _Spending:
         return self._fewest_estimated(self._with_margins)
 
     def within(self, max_fits: int, cheap: bool) -> Strategy:
+        """The strategy that makes the most of ``max_fits``."""
         check_count("max_fits", max_fits, 1)
         max_fits, fewest = int(max_fits), self.fewest()
         if max_fits < fewest:
             job = f"{self._players:,} features"
-            job += f" and {self._splits} splits" * ((self._splits or 0) > 1)
+            if (self._splits or 1) > 1:
+                job += f" and {self._splits} splits"
             raise ValueError(
                 f"`max_fits={max_fits}` is too small for an honest answer with {job}. The "
                 f"smallest that would do is max_fits={fewest}."
             )
+        best = self._divide(max_fits, cheap)
+        # One more split can round every split's share down, so that a larger budget would use
+        # fewer fits than a smaller one. The smaller one is then taken.
+        is_modelled = isinstance(best.method, Surrogate)
+        if is_modelled and max_fits - best.n_fits <= _MOST_LOST_TO_ROUNDING:
+            smaller = max_fits - 1
+            while smaller > max(best.n_fits, fewest - 1):
+                best = max(best, self._divide(smaller, cheap), key=lambda each: each.n_fits)
+                smaller -= 1
+        return best
+
+    def _divide(self, max_fits: int, cheap: bool) -> Strategy:
+        """Exact if that fits. Else the surrogate, unless the fits are too many for it to model."""
         n_splits = self._n_splits(max_fits)
         affordable = self._players <= MAX_EXACT_PLAYERS and n_splits * self._all <= max_fits
         if affordable or self._exact_only:
@@ -124,11 +144,11 @@ class _Spending:
         too_many = max_fits >= _SAMPLED_PER_MODELLED * most_modelled and not self._by_row
         if too_many or not is_built_in(self._system):
             return self._sampled_within(max_fits, n_splits)
-        budget = max(min(max_fits, most_modelled), fewest)
+        budget = max(min(max_fits, most_modelled), self.fewest())
         return self._modelled(budget, self._n_splits(budget), self._with_margins)
 
     def by_default(self, cheap: bool) -> Strategy:
-        """Margins change nothing here, so that a call and a summary agree."""
+        """Without a budget. Margins change nothing here, so that a call and a summary agree."""
         players, system = self._players, self._system
         # From 13 to 16 players, 1,000 fits leave too much of a noisy model's error.
         shared = 2_000 if _EXACT_PLAYERS < players <= 16 else default_budget(players)
@@ -164,7 +184,9 @@ class _Spending:
         """A small budget is divided as evenly between splits and within them as it can be."""
         if self._splits is not None:
             return self._splits
-        wanted = min(isqrt(budget) + 1, max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
+        # Beyond the usual number, each further split is to get eight fits for each player.
+        most = min(max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
+        wanted = min(isqrt(budget) + 1, most)
         if self._by_row:
             wanted = min(wanted, budget // (3 * self._players), self._usual_splits)
         if self._with_margins or is_built_in(self._system):
@@ -173,22 +195,30 @@ class _Spending:
 
     @property
     def _least_share(self) -> int:
+        """The fewest fits that any split gets, besides its margins."""
         if is_built_in(self._system):
-            return _FEWEST_PER_SPLIT + 2 * self._players - self._margins
+            for_weights = self._players if self._by_row else 0  # each player alone
+            return _FEWEST_PER_SPLIT + for_weights
         orders = _FEWEST_ORDERS if self._splits == 1 else _FEWEST_ORDERS_PER_SPLIT
         # A user's rule may ask for every player alone, which costs as much as one order.
         return (orders + 1) * self._players
 
     def _margin_splits(self, budget: int) -> int:
+        """How many splits get their margins. It takes two to show a variance."""
         share = _MARGIN_SHARE_OF_GIVEN_SPLITS if self._splits else _MARGIN_SHARE
         affordable = int(share * budget) // (2 * self._players)
         most = max(_MOST_MARGIN_SPLITS, budget // _FITS_PER_MARGIN_SPLIT)
         return min(max(affordable, 1 if self._splits else 2), most)
 
     def _fewest_estimated(self, all_margins: bool) -> int:
+        """``all_margins`` says that the caller will evaluate those of every given split."""
+        if not (all_margins or is_built_in(self._system)):
+            margin_splits = 0  # only the surrogate needs them for itself
+        elif self._splits is None:
+            margin_splits = 2
+        else:
+            margin_splits = self._splits if all_margins else 1
         n_splits = self._splits or _FEWEST_ESTIMATED_SPLITS
-        margin_splits = 2 if self._splits is None else n_splits if all_margins else 1
-        margin_splits *= all_margins or is_built_in(self._system)
         shares = max(n_splits * self._least_share, int(_FEWEST_PER_PLAYER * self._players))
         return shares + margin_splits * self._margins
 
@@ -197,6 +227,7 @@ class _Spending:
         return self._strategy(Exact(), n_splits, n_splits)
 
     def _modelled(self, budget: int, n_splits: int, all_margins: bool) -> Strategy:
+        """The surrogate: margins for the first splits, and the rest shared evenly by all."""
         check_players(self._players)
         margin_splits = n_splits
         if not (all_margins and self._splits):
@@ -208,12 +239,15 @@ class _Spending:
 
     def _sampled_within(self, max_fits: int, n_splits: int) -> Strategy:
         margin_splits = self._splits or min(self._margin_splits(max_fits), n_splits)
-        share = (max_fits - self._with_margins * margin_splits * self._margins) // n_splits
-        share -= self._players * (not is_built_in(self._system))
+        for_margins = margin_splits * self._margins if self._with_margins else 0
+        share = (max_fits - for_margins) // n_splits
+        if not is_built_in(self._system):
+            share -= self._players  # a user's rule may ask for every player alone
         n_orders = min(self._orders_within(share), most_orders(self._players))
         return self._sampled(n_orders, n_splits, margin_splits)
 
     def _orders_within(self, share: int) -> int:
+        """The most random orders that cannot meet more than ``share`` coalitions."""
         counts = range(1, min(share, _EXACT_FITS_IF_CHEAP // self._players) + 1)
         return bisect_right(counts, share, key=lambda n: most_coalitions_met(self._players, n))
 
@@ -225,6 +259,7 @@ class _Spending:
     def _strategy(
         self, method: Method, n_splits: int, margin_splits: int, designed: int = 0
     ) -> Strategy:
+        """``designed`` counts the splits whose margins the surrogate itself asks for."""
         outline = Outline(self._players, n_splits, self._system, designed)
         margin_splits = self._splits or margin_splits
         return Strategy(method, outline, margin_splits, self._with_margins, automatic=True)

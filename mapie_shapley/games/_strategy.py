@@ -46,12 +46,14 @@ class Strategy:
 
     @property
     def name(self) -> str:
-        several = self.n_splits > 1
         if self.outline.margin_splits:
-            total = self._count(self.outline.margin_splits)
-            return f"Surrogate({total})" + f", shared between {self.n_splits} splits" * several
-        name = self.method._name(self.outline.n_players)
-        return name + f", for each of {self.n_splits} splits" * several
+            name, division = (
+                f"Surrogate({self._count(self.outline.margin_splits)})",
+                "shared between",
+            )
+        else:
+            name, division = self.method._name(self.outline.n_players), "for each of"
+        return name if self.n_splits == 1 else f"{name}, {division} {self.n_splits} splits"
 
     def _count(self, margin_splits: int) -> int:
         plain = self.method._most_coalitions(self.outline)
@@ -100,11 +102,11 @@ class Strategy:
         """Run the method, and give each warning once."""
         estimate = self.method._estimate(problem)
         if problem.undefined.any():
+            where = ", in at least one split" if self.n_splits > 1 else ""
             warn(
                 f"`normalize=True`: in {problem.undefined.sum()} of {problem.games.n_rows} rows "
                 "the value with all players equals the value with none"
-                f"{', in at least one split' * (self.n_splits > 1)}, so those rows are NaN. Use "
-                "normalize=False for them."
+                f"{where}, so those rows are NaN. Use normalize=False for them."
             )
         if estimate.doubt:
             remedy = f"Allow more than these {self.n_fits:,} fits, with `max_fits`."

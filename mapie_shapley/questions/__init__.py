@@ -1,38 +1,42 @@
-"""The questions that an explainer answers, one file each. They join ``conformal`` and ``games``.
+"""The questions that an explainer answers. They join ``conformal`` and ``games``.
 
-Those that refit take an ``Inquiry``, and most give ``Work``, on which a ``Budget`` is spent.
+Those that refit are ``Work`` on an ``Inquiry``, on which a ``Budget`` is spent.
 """
 
-from ._attribution import Sharing, explain, mean_game
-from ._budget import Budget, spend
-from ._feature_names import Features, coalition_of
+from ._attribution import AllocationWork, RowAttributions, mean_game
+from ._feature_names import Features, as_names, coalition_of, columns_in, names_in
 from ._inquiry import Inquiry, Splits
 from ._plan import Plan, plan
 from ._report import report
-from ._summary import summary
-from ._what_if import what_if
+from ._summary import Summary
+from ._what_if import WhatIf
+from .budget import Budget, says_what_is_kept, spend
 from .contrast import Contrast
 from .segments import read_groups, segments
-from .selection import Selection, select
+from .selection import Select, Selection
 
 __all__ = [
+    "AllocationWork",
     "Budget",
     "Contrast",
     "Features",
     "Inquiry",
     "Plan",
+    "RowAttributions",
+    "Select",
     "Selection",
-    "Sharing",
     "Splits",
+    "Summary",
+    "WhatIf",
+    "as_names",
     "coalition_of",
-    "explain",
+    "columns_in",
     "mean_game",
+    "names_in",
     "plan",
     "read_groups",
     "report",
+    "says_what_is_kept",
     "segments",
-    "select",
     "spend",
-    "summary",
-    "what_if",
 ]

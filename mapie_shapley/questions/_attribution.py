@@ -1,17 +1,16 @@
 """What is knowing each feature worth? The games of the refits, and their allocation."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from itertools import cycle
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from .._coalitions import Bools, Floats, coalition_keys, empty_and_full
-from .._logging import Attempt, logger
+from .._coalitions import Bools, Floats, empty_and_full
+from .._logging import Attempt
 from ..conformal.adapters import Split
-from ..conformal.fits import Call, Question, ValueFunction, count_unfitted, fit_ahead
+from ..conformal.fits import Call, Question, ValueFunction
 from ..games import (
     Attributions,
     Game,
@@ -24,29 +23,25 @@ from ..games import (
     fewest_fits,
     game_within,
 )
-from ..results import build_explanation, import_shap
-from ._budget import Budget, Work, spend
+from ..results import build_explanation
 from ._inquiry import Inquiry
+from .budget import Answer, Fits, Work
 
 if TYPE_CHECKING:
     import shap
 
 _SPLITS_OF_A_GAME = 8  # for splits="auto", where there is no budget to choose them from
-_STAGE_GROWTH = 3
 
 
 @dataclass(frozen=True)
-class Sharing:
-    """An inquiry, and the rule and method by which its value is shared out between features.
+class AllocationWork(Work[Answer]):
+    """A question that shares its value out between the features, by this rule and method."""
 
-    ``with_margins`` says that each feature will also be fitted alone and left out.
-    """
-
-    inquiry: Inquiry
     system: WeightSystem
     method: str | Method
     normalize: bool
-    with_margins: bool = False
+
+    with_margins: ClassVar[bool] = False  # whether each feature is also fitted alone and left out
 
     def __post_init__(self) -> None:
         if not isinstance(self.normalize, bool | np.bool_):
@@ -54,38 +49,46 @@ class Sharing:
 
     @property
     def name(self) -> str:
-        return "normalized " * bool(self.normalize) + self.inquiry.question.value.name
+        name = self.inquiry.question.value.name
+        return f"normalized {name}" if self.normalize else name
 
-    def strategy(self, max_fits: int | None) -> Strategy:
-        return choose_strategy(
-            self.method,
-            len(self.inquiry.names),
-            self.system,
-            cheap=self.inquiry.pool.fits_are_cheap,
-            n_splits=self.inquiry.n_splits,
-            max_fits=max_fits,
-            with_margins=self.with_margins,
-        )
+    @property
+    def takes_budget(self) -> bool:
+        return isinstance(self.method, str) and self.method == "auto"
+
+    def splits(self, count: int) -> list[Split]:
+        """Those whose games are allocated, for a mean over ``count`` splits."""
+        return self.inquiry.splits(count)
 
     def fewest_fits(self) -> int:
-        """The smallest ``max_fits``. A method that takes no budget is refused."""
-        n_players, n_splits = len(self.inquiry.names), self.inquiry.n_splits
-        fewest = fewest_fits(
-            n_players, self.system, n_splits=n_splits, with_margins=self.with_margins
-        )
-        choose_strategy(
-            self.method, n_players, self.system, cheap=False, n_splits=n_splits, max_fits=fewest
-        )
+        """A named method is refused here, since only a call with a budget asks for this."""
+        fewest = self._fewest_fits(self.inquiry.n_splits or 1)
+        if not self.takes_budget:
+            self._choose(self.inquiry.n_splits, fewest, cheap=False)
         return fewest
 
-    def coalitions(self, strategy: Strategy) -> list[Bools]:
-        return strategy.coalitions(self.inquiry.workflow.seed, self.inquiry.names)
+    def strategy(self, max_fits: int | None) -> Strategy:
+        """With ``splits="auto"``, a budget too small for several splits goes to the user's own."""
+        n_splits, cheap = self.inquiry.n_splits, self.inquiry.pool.fits_are_cheap
+        if max_fits is None:
+            return self._choose(n_splits, None, cheap)
+        if n_splits is None and max_fits < self._fewest_fits(None):
+            n_splits = 1
+        return self._choose(n_splits, max_fits // self._games_per_split(n_splits), cheap)
+
+    def count_fits(self, max_fits: int | None) -> int:
+        strategy = self.strategy(max_fits)
+        return strategy.n_fits * self._games_per_split(strategy.n_splits)
+
+    def planned_fits(self, max_fits: int | None) -> Fits:
+        strategy = self.strategy(max_fits)
+        if not strategy.knows_its_coalitions:
+            return []
+        coalitions = strategy.coalitions(self.inquiry.workflow.seed, self.inquiry.names)
+        # A subsample gets the coalitions of the split that has its number.
+        return list(zip(self.splits(strategy.n_splits), cycle(coalitions)))
 
     def allocate(self, strategy: Strategy, splits: list[Split], call: Call) -> Attributions:
-        pool, question = self.inquiry.pool, self.inquiry.question
-        if strategy.knows_its_coalitions:
-            fit_ahead(pool, splits, self.coalitions(strategy), question, call)
-
         def on_progress(share: float) -> None:
             call.check_deadline()
             call.progress.allocating(share)
@@ -93,59 +96,40 @@ class Sharing:
         return strategy.allocate(
             _games(self.inquiry, splits, call),
             normalize=bool(self.normalize),
-            seed=pool.workflow.seed,
-            memory=pool.memory,
+            seed=self.inquiry.workflow.seed,
+            memory=self.inquiry.pool.memory,
             on_progress=on_progress,
         )
 
-    def _count_unfitted(self, strategy: Strategy, splits: list[Split]) -> int:
-        return sum(count_unfitted(self.inquiry.pool, splits, self.coalitions(strategy)))
+    def _games_per_split(self, n_splits: int | None) -> int:
+        """Two where each split comes with a subsample."""
+        count = n_splits or 2
+        return len(self.splits(count)) // count
 
-    @contextmanager
-    def in_stages(self, strategy: Strategy, call: Call) -> Iterator[None]:
-        """Run the fits of smaller budgets first, so that an interrupted run has an answer."""
-        pool, splits, finished = self.inquiry.pool, self.inquiry.splits(strategy.n_splits), None
-        call.progress.planned = partial(self._count_unfitted, strategy, splits)
-        try:
-            for max_fits, coalitions in self._stages(strategy):
-                fit_ahead(pool, splits[: len(coalitions)], coalitions, self.inquiry.question, call)
-                finished = max_fits
-            yield
-        except KeyboardInterrupt:
-            advice = "Call again to go on from there."
-            if finished is not None:
-                advice = f"For an answer from them now, call again with max_fits={finished}."
-            elif strategy.automatic and strategy.knows_its_coalitions:
-                advice = f"For the quickest answer, call again with max_fits={self.fewest_fits()}."
-            logger.warning("Interrupted; the %d finished fits are kept. %s", pool.n_fits, advice)
-            raise
+    def _fewest_fits(self, n_splits: int | None) -> int:
+        n_players, margins = len(self.inquiry.names), self.with_margins
+        fewest = fewest_fits(n_players, self.system, n_splits=n_splits, with_margins=margins)
+        return fewest * self._games_per_split(n_splits)
 
-    def _stages(self, strategy: Strategy) -> Iterator[tuple[int, list[Bools]]]:
-        """Growing budgets, each with those of its coalitions that the whole run needs."""
-        if self.inquiry.pool.fits_are_cheap or not (
-            strategy.automatic and strategy.knows_its_coalitions
-        ):
-            return
-        budgets, fewest = [strategy.n_fits // 2], self.fewest_fits()
-        while budgets[-1] >= fewest:
-            budgets.append(budgets[-1] // _STAGE_GROWTH)
-        splits = self.inquiry.splits(strategy.n_splits)
-        if len(budgets) == 1 or not self._count_unfitted(strategy, splits):
-            return
-        planned = [set(coalition_keys(each)) for each in self.coalitions(strategy)]
-        for max_fits in budgets[-2::-1]:
-            pairs = zip(self.coalitions(self.strategy(max_fits)), planned, strict=False)
-            yield max_fits, [c[[key in keys for key in coalition_keys(c)]] for c, keys in pairs]
+    def _choose(self, n_splits: int | None, max_fits: int | None, cheap: bool) -> Strategy:
+        return choose_strategy(
+            self.method,
+            len(self.inquiry.names),
+            self.system,
+            cheap=cheap,
+            n_splits=n_splits,
+            max_fits=max_fits,
+            with_margins=self.with_margins,
+        )
 
 
-def explain(sharing: Sharing, budget: Budget) -> "shap.Explanation":
-    """The attributions of each row."""
-    inquiry = sharing.inquiry
+class RowAttributions(AllocationWork["shap.Explanation"]):
+    """The work behind a call of an explainer."""
 
-    def answer(max_fits: int | None, call: Call) -> "shap.Explanation":
-        strategy = sharing.strategy(max_fits)
-        with sharing.in_stages(strategy, call):
-            result = sharing.allocate(strategy, inquiry.splits(strategy.n_splits), call)
+    def _answer(self, max_fits: int | None, call: Call) -> "shap.Explanation":
+        inquiry, strategy = self.inquiry, self.strategy(max_fits)
+        result = self.allocate(strategy, inquiry.splits(strategy.n_splits), call)
+        inquiry.warn_if_own_split_only(strategy.n_splits, call)
         numbers, labels = inquiry.workflow.data.display(inquiry.question.X)
         return build_explanation(
             result.values,
@@ -155,14 +139,9 @@ def explain(sharing: Sharing, budget: Budget) -> "shap.Explanation":
             data=numbers,
             display_data=labels,
             feature_names=inquiry.names,
-            output_name=sharing.name,
+            output_name=self.name,
             n_splits=strategy.n_splits if strategy.n_splits > 1 else None,
         )
-
-    if budget.max_seconds is not None:
-        import_shap()  # it takes seconds, which the first round would take for its pace
-    work = Work(answer, sharing.fewest_fits, lambda max_fits: sharing.strategy(max_fits).n_fits)
-    return spend(budget, work, inquiry.pool)
 
 
 def mean_game(inquiry: Inquiry) -> Game:
@@ -184,6 +163,7 @@ def mean_game(inquiry: Inquiry) -> Game:
 
 
 def _games(inquiry: Inquiry, splits: list[Split], call: Call) -> Games:
+    """The splits' games, in the form that a strategy allocates."""
     pool, workflow, question = inquiry.pool, inquiry.workflow, inquiry.question
     game = partial(game_within, pool.memory, player_names=inquiry.names)
 
@@ -192,18 +172,21 @@ def _games(inquiry: Inquiry, splits: list[Split], call: Call) -> Games:
         return game(ValueFunction(pool, splits[split], question, call))
 
     def of_rows(split: int, rows: slice) -> Game:
+        call.check_deadline()
         if rows != slice(0, question.X.shape[0]) and pool.rows_together(splits[split], call):
             return RowsOf(whole(split), rows)
         return game(ValueFunction(pool, splits[split], question, call, rows))
 
     def reference(split: int) -> Game:
+        """On a few rows of the explainer's own, so that what is learnt there serves any ``X``."""
         X, y = workflow.reference_rows
         outcomes = None if question.y is None else y
         ours = Question(X, outcomes, question.value, question.confidence_level)
-        # A user's function may hold an array with one entry for each row of X.
-        with Attempt("computing the value for rows of our own"):
-            return game(ValueFunction(pool, splits[split], ours, call, for_learning=True))
-        return of_rows(split, slice(len(y)))
+        with Attempt("computing the value for rows of our own") as attempt:
+            value_of = ValueFunction(pool, splits[split], ours, call, for_learning=True)
+        if attempt.error is not None:  # a user's function may hold one entry for each row of X
+            return of_rows(split, slice(len(y)))
+        return game(value_of)
 
     learns_from = None if workflow.needs_outcomes else reference
     return Games(len(inquiry.names), question.X.shape[0], len(splits), of_rows, learns_from)

@@ -1,4 +1,4 @@
-"""From the names that a user gives to a coalition."""
+"""From the names that a user gives to a coalition, and back."""
 
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
@@ -6,17 +6,19 @@ from difflib import get_close_matches
 import numpy as np
 
 from .._coalitions import Bools
-from ..conformal.tables import Data
+from ..conformal.tables import Data, is_frame
 
 Features = str | Iterable[Hashable]
 
 
-def coalition_of(features: Features, data: Data, argument: str) -> Bools:
+def as_names(features: Features) -> list[str]:
     """A single name may stand without a list. Numbers are read as names, never as positions."""
-    given = (
-        list(features) if np.iterable(features) and not isinstance(features, str) else [features]
-    )
-    names = [str(name) for name in given]
+    is_list = np.iterable(features) and not isinstance(features, str)
+    return [str(name) for name in (features if is_list else [features])]
+
+
+def coalition_of(features: Features, data: Data, argument: str) -> Bools:
+    names = as_names(features)
     if unknown := [name for name in names if name not in data.player_names]:
         faults = " ".join(_why_unknown(name, data) for name in unknown[:5])
         raise ValueError(f"`{argument}`: {faults}")
@@ -24,7 +26,18 @@ def coalition_of(features: Features, data: Data, argument: str) -> Bools:
 
 
 def names_in(coalition: Bools, data: Data) -> list[str]:
-    return [data.player_names[player] for player in np.flatnonzero(coalition)]
+    """In the order of the table, where a group stands at its first column."""
+    players = dict.fromkeys(data.player_of_column[data.columns_of(coalition)].tolist())
+    return [data.player_names[player] for player in players]
+
+
+def columns_in(coalition: Bools, data: Data) -> list[Hashable]:
+    """The table's own labels for the coalition's columns, or their positions in an array."""
+    positions = np.flatnonzero(data.columns_of(coalition)).tolist()
+    if not is_frame(data.X_train):
+        return positions
+    labels = list(data.X_train.columns)
+    return [labels[position] for position in positions]
 
 
 def _why_unknown(name: str, data: Data) -> str:

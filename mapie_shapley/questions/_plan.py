@@ -11,8 +11,8 @@ from .._time_in_words import in_words
 from ..conformal.fits import time_fits
 from ..games import Strategy, choose_strategy, fewest_fits
 from ..results import import_shap
-from ._attribution import Sharing
-from ._budget import Budget
+from ._attribution import RowAttributions
+from .budget import Budget
 
 _LONG_SECONDS = 60.0
 _FITS_PER_FEATURE = 10  # for a first answer
@@ -46,14 +46,15 @@ class Plan:
         return "\n".join([f"{head} To shorten it:", *(f"- {line}" for line in self._advice)])
 
 
-def plan(sharing: Sharing, budget: Budget) -> Plan:
-    """The cost of ``explain``, judged from a few of its fits."""
-    inquiry, n_rows = sharing.inquiry, sharing.inquiry.question.X.shape[0]
-    strategy = sharing.strategy(budget.max_fits)
+def plan(work: RowAttributions, budget: Budget) -> Plan:
+    """The cost of a call, judged from a few of its fits."""
+    inquiry, n_rows = work.inquiry, work.inquiry.question.X.shape[0]
+    strategy = work.strategy(budget.max_fits)
     import_shap()  # or the call would spend seconds on it
     start, n_before = time.perf_counter(), inquiry.pool.n_fits
     with inquiry.pool.call() as call:
-        splits, coalitions = inquiry.splits(strategy.n_splits), sharing.coalitions(strategy)
+        splits = inquiry.splits(strategy.n_splits)
+        coalitions = strategy.coalitions(inquiry.workflow.seed, inquiry.names)
         timing = time_fits(inquiry.pool, splits, coalitions, inquiry.question, call)
     n_kept, n_timed = sum(map(len, coalitions)) - timing.n_fits, inquiry.pool.n_fits - n_before
     pace = (time.perf_counter() - start) / max(n_timed, 1)
@@ -66,42 +67,40 @@ def plan(sharing: Sharing, budget: Budget) -> Plan:
 
     chosen, n_fits = strategy, timing.n_fits
     if budget.max_seconds is not None:
-        chosen = _largest_in_time(sharing, budget, seconds_of)
+        chosen = _largest_in_time(work, budget, seconds_of)
         n_fits = n_fits if chosen == strategy else max(chosen.n_fits - n_kept, 0)
     seconds, advice = seconds_of(chosen), []
     if seconds >= _LONG_SECONDS and budget.max_seconds is None:
-        advice = _advice(sharing, chosen, budget, timing.n_cores, seconds / chosen.n_fits)
+        advice = _advice(work, chosen, budget, timing.n_cores, seconds / chosen.n_fits)
     return Plan(chosen.name, n_fits, seconds, tuple(advice))
 
 
 def _largest_in_time(
-    sharing: Sharing, budget: Budget, seconds_of: Callable[[Strategy], float]
+    work: RowAttributions, budget: Budget, seconds_of: Callable[[Strategy], float]
 ) -> Strategy:
     """Or the smallest, whose time then shows that the call would be refused."""
-    budgets = range(sharing.fewest_fits(), (budget.max_fits or _MOST_FITS) + 1)
+    budgets = range(work.fewest_fits(), (budget.max_fits or _MOST_FITS) + 1)
     in_time = bisect_right(
-        budgets, budget.max_seconds or 0.0, key=lambda n: seconds_of(sharing.strategy(n))
+        budgets, budget.max_seconds or 0.0, key=lambda n: seconds_of(work.strategy(n))
     )
-    return sharing.strategy(budgets[max(in_time - 1, 0)])
+    return work.strategy(budgets[max(in_time - 1, 0)])
 
 
 def _advice(
-    sharing: Sharing, strategy: Strategy, budget: Budget, n_cores: int, pace: float
+    work: RowAttributions, strategy: Strategy, budget: Budget, n_cores: int, pace: float
 ) -> list[str]:
     """A remedy is named only if the strategy that it leads to takes clearly fewer fits."""
-    n_players, n_splits = len(sharing.inquiry.names), sharing.inquiry.n_splits
-    cheap, worthwhile = sharing.inquiry.pool.fits_are_cheap, _WORTH_ADVISING * strategy.n_fits
+    n_players, n_splits = len(work.inquiry.names), work.inquiry.n_splits
+    cheap, worthwhile = work.inquiry.pool.fits_are_cheap, _WORTH_ADVISING * strategy.n_fits
 
     def helps(players: int, splits: int | None) -> bool:
         if budget.max_fits is not None:
             return False  # the budget would be spent all the same
-        other = choose_strategy(
-            sharing.method, players, sharing.system, cheap=cheap, n_splits=splits
-        )
+        other = choose_strategy(work.method, players, work.system, cheap=cheap, n_splits=splits)
         return other.n_fits <= worthwhile
 
     lines = []
-    fewest = fewest_fits(n_players, sharing.system, n_splits=n_splits)
+    fewest = fewest_fits(n_players, work.system, n_splits=n_splits)
     if (fewer := max(_FITS_PER_FEATURE * n_players, fewest)) <= worthwhile:
         instead = "" if strategy.automatic else ", in place of `method`"
         lines.append(

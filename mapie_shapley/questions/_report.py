@@ -5,22 +5,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from scipy.stats import binomtest
 
-from .._checks import Said
+from .._checks import RecordedWarnings
 from .._coalitions import Ints
 from ..conformal.adapters import Value
-from ..conformal.fits import Call, OutOfTime, own_values
+from ..conformal.fits import OutOfTime, own_values
 from ..conformal.tables import take
 from ..games import Shapley
 from ..report import Estimate, Findings, Report
 from ..results import import_shap
-from ._attribution import Sharing
-from ._budget import Budget, Work, spend
 from ._inquiry import Inquiry
-from ._summary import summary
-from ._what_if import compare_with_all
+from ._summary import Summary
+from .budget import Budget, spend
 from .contrast import Contrast, NothingToContrast
 
 if TYPE_CHECKING:
@@ -28,12 +25,14 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 3
 _TIME_FOR_ROWS = 0.3  # of `max_seconds`
-_SHARES_DROPPED = (1, 2 / 3, 1 / 3)  # of the candidates, tried in turn
-_FEWEST_DROP_SPLITS, _DROP_SPLITS, _DROP_SHARE = 3, 8, 0.15  # the share is of `max_fits`
 
 
 def report(
-    sharing: Sharing, values: Sequence[Value], labels: Sequence[str], budget: Budget, said: Said
+    sharing: Summary,
+    values: Sequence[Value],
+    labels: Sequence[str],
+    budget: Budget,
+    said: RecordedWarnings,
 ) -> Report:
     """``values`` are those of ``what_if``, the width or size first. ``said`` gathers warnings."""
     if sharing.normalize:
@@ -44,44 +43,23 @@ def report(
     levels = own_values(inquiry.workflow, uncertain.question, uncertain.question.X)
     shown = np.argsort(-levels, kind="stable")[:_ROWS_SHOWN]
     contrast = _reasons(uncertain, shown, budget)
-    of_summary, passes = summary(sharing), 1 + inquiry.needs_halves
-    per_split = (len(_SHARES_DROPPED) + 1) * passes
-
-    def drop_splits(max_fits: int | None) -> int:
-        affordable = _DROP_SPLITS if max_fits is None else int(_DROP_SHARE * max_fits) // per_split
-        return inquiry.n_splits or min(max(affordable, _FEWEST_DROP_SPLITS), _DROP_SPLITS)
-
-    def for_summary(max_fits: int) -> int:
-        return max(max_fits - per_split * drop_splits(max_fits), of_summary.fewest())
-
-    def answer(max_fits: int | None, call: Call) -> Findings:
-        table = of_summary.answer(None if max_fits is None else for_summary(max_fits), call)
-        spare = None if max_fits is None else (max_fits - for_summary(max_fits)) // per_split
-        n_splits = drop_splits(None) if spare is None else spare
-        droppable, dropped, n_tried = _droppable(inquiry, table, values, n_splits, call)
-        return Findings(
-            predictor=str(inquiry.workflow),
-            kind="interval" if values[0].key == "width" else "set",
-            n_rows=len(labels),
-            n_fits=table.attrs["n_fits"] + n_tried * n_splits * passes,
-            n_splits=table.attrs["n_splits"],
-            summary=table,
-            confidence_level=values[0].level,
-            coverage=_coverage(inquiry, values),
-            droppable=droppable,
-            dropped=dropped,
-            row_labels=[labels[row] for row in shown],
-            n_as_uncertain=int((levels >= levels[shown[-1]]).sum()),
-            contrast=contrast,
-            warnings=(),
-        )
-
-    work = Work(
-        answer,
-        lambda: of_summary.fewest() + per_split * drop_splits(0),
-        lambda max_fits: of_summary.n_fits(for_summary(max_fits)),
+    table = spend(budget, sharing)
+    findings = Findings(
+        predictor=str(inquiry.workflow),
+        kind="interval" if values[0].key == "width" else "set",
+        n_rows=len(labels),
+        n_fits=table.attrs["n_fits"],
+        n_splits=table.attrs["n_splits"],
+        summary=table,
+        confidence_level=values[0].level,
+        coverage=_coverage(inquiry, values),
+        droppable=[],
+        dropped=None,
+        row_labels=[labels[row] for row in shown],
+        n_as_uncertain=int((levels >= levels[shown[-1]]).sum()),
+        contrast=contrast,
+        warnings=(),
     )
-    findings = spend(budget, work, inquiry.pool)
     return Report(replace(findings, warnings=[message for message, _ in said]))
 
 
@@ -102,30 +80,6 @@ def _reasons(inquiry: Inquiry, rows: Ints, budget: Budget) -> "shap.Explanation 
     except OutOfTime:
         why = "was too slow to give reasons for single rows in the time that was allowed"
     return f"This model {why}."
-
-
-def _droppable(
-    inquiry: Inquiry, table: pd.DataFrame, values: Sequence[Value], n_splits: int, call: Call
-) -> tuple[list[str], pd.DataFrame | None, int]:
-    """Features that can go together, what dropping them does, and how many sets were tried.
-
-    Of two copies neither adds anything last, so all such features together may be too many. The
-    ones with the largest attributions are then given back.
-    """
-    adds = table["added_last_high"] < 0
-    if inquiry.question.value.key not in ("width", "size", "interval_score"):
-        adds |= table["added_last_low"] > 0
-    candidates = [name for name in table.index[:0:-1] if not adds[name]]
-    counts = sorted({round(share * len(candidates)) for share in _SHARES_DROPPED} - {0})
-    names, dropped, n_tried = [], None, 0
-    for count in reversed(counts):
-        names, n_tried = candidates[:count], n_tried + 1
-        kept = np.array([name not in names for name in inquiry.names])
-        dropped = compare_with_all(inquiry, kept, values, n_splits, call)
-        costs = dropped.drop(index="coverage", errors="ignore")
-        if (2 * costs["difference"] <= costs["high"] - costs["difference"]).all():
-            break  # within about one standard error of no loss
-    return names, dropped, n_tried
 
 
 def _coverage(inquiry: Inquiry, values: Sequence[Value]) -> Estimate | None:

@@ -69,6 +69,15 @@ def test_no_budget_is_exceeded(system, cheap):
         assert auto(n_players, system, cheap=cheap, max_fits=budget, **options).n_fits <= budget
 
 
+@pytest.mark.parametrize("n_splits", [None, 1, 5])
+@pytest.mark.parametrize("n_players", [4, 7, 20])
+def test_a_larger_budget_never_uses_fewer_fits(n_players, n_splits):
+    options = {"n_splits": n_splits, "with_margins": True}
+    budgets = range(fewest_fits(n_players, SYSTEMS[0], **options), 700)
+    used = [auto(n_players, max_fits=each, **options).n_fits for each in budgets]
+    assert used == sorted(used)
+
+
 @pytest.mark.parametrize("system", [*SYSTEMS, Equal()], ids=type)
 def test_exact_if_that_fits(system):
     assert auto(14, system, n_splits=3, max_fits=3 * 2**14).name.startswith("Exact")

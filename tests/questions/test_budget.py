@@ -12,8 +12,12 @@ from oracle import make_data
 from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, Surrogate
+from mapie_shapley.questions import Select, Summary
+from mapie_shapley.questions.budget import Budget, LeftOut, spend_on_parts
 
-pytestmark = pytest.mark.filterwarnings("ignore:The estimate is mostly noise")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The estimate is mostly noise|There are no 95% limits|The budget allows only your own"
+)
 
 DATA, X_TEST = make_data(9, n_train=60, n_held_out=40, n_test=4)
 
@@ -38,9 +42,9 @@ def _clock(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "mapie_shapley")
 
 
-def explainer_of(data=DATA):
+def explainer_of(data=DATA, **options):
     regressor = SplitConformalRegressor(OneSecond(max_depth=3, random_state=0), prefit=False)
-    return ConformalExplainer(regressor, *data, progress=False)
+    return ConformalExplainer(regressor, *data, progress=False, **options)
 
 
 def named_budget(text):
@@ -75,26 +79,63 @@ QUESTIONS = {
     "call": lambda explainer, **budget: explainer(X_TEST, **budget).values,
     "summary": lambda explainer, **budget: explainer.summary(X_TEST, splits="auto", **budget),
     "select": lambda explainer, **budget: explainer.select(X_TEST, **budget).path.value,
+    "what_if": lambda explainer, **budget: explainer.what_if(X_TEST, drop="a", **budget),
 }
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_the_time_is_used_and_kept_and_the_log_says_how_to_repeat_it(name, caplog):
-    result = QUESTIONS[name](explainer_of(), max_seconds=300)
-    assert 150 < Clock.now <= 301
+    seconds = 100 if name == "what_if" else 300
+    result = QUESTIONS[name](explainer_of(), max_seconds=seconds)
+    assert 0.5 * seconds < Clock.now <= seconds
     assert_allclose(result, QUESTIONS[name](explainer_of(), max_fits=named_budget(caplog.text)))
 
 
-def test_too_little_is_refused_early_with_what_would_do():
-    explainer = explainer_of(make_data(26)[0])
-    rows = make_data(26)[1]
-    with pytest.raises(ValueError, match="`max_fits=5` is too small") as refusal:
-        explainer(rows, splits="auto", max_fits=5)
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_time_that_is_too_short_for_new_fits_gives_the_answer_that_is_at_hand(name):
+    explainer = explainer_of()
+    first, before = QUESTIONS[name](explainer, max_fits=90), Clock.now
+    assert_allclose(QUESTIONS[name](explainer, max_seconds=0.5), first)
+    assert Clock.now == before
+
+
+def test_fits_in_the_cache_count_as_finished(tmp_path):
+    explainer_of(cache_dir=tmp_path).summary(X_TEST, max_fits=150)
+    table = explainer_of(cache_dir=tmp_path).summary(X_TEST, max_seconds=65)
+    assert table.attrs["n_fits"] >= 0.9 * 150
+
+
+@pytest.mark.parametrize("name", ["summary", "select", "what_if"])
+def test_automatic_splits_go_down_to_the_users_own_and_say_so(name):
+    with pytest.raises(ValueError, match="`max_fits=1` is too small") as refusal:
+        QUESTIONS[name](explainer_of(), max_fits=1)
     assert Clock.now == 0
-    with pytest.raises(ValueError, match=r"`max_seconds=100` is too short.* about 2\.\d minutes"):
-        explainer(rows, splits="auto", max_seconds=100)
-    assert Clock.now < 70 and explainer.n_fits < 25
-    explainer(rows, splits="auto", max_fits=named_budget(str(refusal.value)))
+    explainer, fewest = explainer_of(), named_budget(str(refusal.value))
+    with pytest.warns(UserWarning, match="only your own split.*leave out the luck"):
+        QUESTIONS[name](explainer, max_fits=fewest)
+    assert explainer.n_fits <= fewest == {"summary": 26, "select": 9, "what_if": 2}[name]
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_too_little_time_is_refused_after_one_fit_with_what_would_do(name):
+    explainer = explainer_of()
+    with pytest.raises(ValueError, match=r"`max_seconds=5` is too short.* about \d") as refusal:
+        QUESTIONS[name](explainer, max_seconds=5)
+    assert Clock.now == 1
+    QUESTIONS[name](explainer, max_fits=named_budget(str(refusal.value)))
+
+
+def test_parts_that_cannot_be_afforded_are_left_out():
+    explainer = explainer_of()
+    _, summary = explainer._allocation(
+        Summary, X_TEST, None, **explainer._with_defaults({"splits": "auto"})
+    )
+    parts = [summary, Select(summary.inquiry, np.zeros(9, dtype=bool), 0.05)]
+    assert spend_on_parts(Budget(max_seconds=3), parts) == [LeftOut(26, 26.0), LeftOut(35, 35.0)]
+    table, selection = spend_on_parts(Budget(30), parts)
+    assert table.attrs["n_fits"] == 30 and selection.n_fits == 35
+    table, selection = spend_on_parts(Budget(150), parts)
+    assert table.attrs["n_splits"] > 1 and selection.path.attrs["n_splits"] > 1
 
 
 @pytest.mark.parametrize(
@@ -121,6 +162,16 @@ def test_after_ctrl_c_one_line_names_the_budget_of_the_finished_fits(splits, cap
     before = explainer.n_fits
     explainer(X_TEST, splits=splits, max_fits=named_budget(line))
     assert named_budget(line) > before / 4 and explainer.n_fits - before < 0.15 * named_budget(line)
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_after_ctrl_c_every_question_names_a_budget_that_it_takes(name, caplog):
+    explainer, Clock.interrupts_at = explainer_of(), 65
+    with pytest.raises(KeyboardInterrupt):
+        QUESTIONS[name](explainer)
+    (line,) = [record.message for record in caplog.records if record.levelno == logging.WARNING]
+    assert f"the {explainer.n_fits} finished fits are kept" in line
+    QUESTIONS[name](explainer, max_fits=named_budget(line))
 
 
 def test_a_plan_takes_the_budgets_and_advises_only_what_helps():

@@ -13,10 +13,13 @@ from numpy.testing import assert_allclose
 from oracle import make_classes, make_data, plain_loop
 from scipy import stats
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import ShuffleSplit
+from sklearn.model_selection import GroupKFold, ShuffleSplit
 from sklearn.tree import DecisionTreeRegressor
 
-from mapie_shapley import ConformalExplainer, ConformalSetExplainer
+from mapie_shapley import ConformalExplainer, ConformalSetExplainer, Surrogate
+from mapie_shapley.questions._confidence_limits import Mean, Variance
+
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
 TREE = DecisionTreeRegressor(max_depth=3, random_state=0)
 DATA, X_TEST = make_data(4, n_test=40)
@@ -57,7 +60,9 @@ def test_it_equals_the_plain_loop_and_the_formula_of_the_limits():
 
 
 def test_without_splits_the_limits_are_those_of_the_rows():
-    table = explainer_of().what_if(X_TEST, Y_TEST, keep=["a", "c"], splits=None)
+    with pytest.warns(UserWarning, match="no 95% limits.*the width is the same for all rows"):
+        table = explainer_of().what_if(X_TEST, Y_TEST, keep=["a", "c"], splits=None)
+    assert table.loc["width", ["low", "high"]].isna().all()
     everything, subset = by_hand(np.arange(160), np.arange(160, 280))[2]
     limits = stats.ttest_rel(subset, everything).confidence_interval()
     assert_allclose(table.loc["interval_score", ["low", "high"]], limits)
@@ -80,7 +85,42 @@ def test_the_summary_has_limits_in_its_columns():
     values = explainer(X_TEST, Y_TEST, value="interval_score").values
     limits = stats.ttest_1samp(values, 0).confidence_interval()
     assert_allclose(table[["mean_low", "mean_high"]].T, limits)
-    assert explainer.summary(X_TEST[:1]).iloc[:, 5:].isna().all(axis=None)
+    for rows, options, reason in [
+        (X_TEST[:1], {"splits": 3}, "one row"),
+        (X_TEST, {}, "same for all rows"),
+        (X_TEST, {"method": Surrogate(14)}, "same for all rows"),
+    ]:
+        with pytest.warns(UserWarning, match=f"no 95% limits.*{reason}"):
+            assert explainer.summary(rows, **options).iloc[:, 5:].isna().all(axis=None)
+
+
+def test_a_coverage_that_no_row_changes_is_not_certain():
+    X = X_TEST[:10]
+    prediction = explainer_of().predictor(list("abcd")).predict_interval(X)[0]
+    line = explainer_of().what_if(X, prediction, drop="d", splits=3).loc["coverage"]
+    assert line["difference"] == 0 and line["high"] > 3 / 10  # the rule of three
+
+
+def test_a_variance_that_is_small_by_chance_borrows_from_the_other_features():
+    draws = np.random.default_rng(0).normal(size=(3, 2000, 20))
+    value, sources = draws.mean(axis=0), [Variance.between(draws).times(1 / 3)]
+    plain, moderated = (Mean.of(value, sources, moderate=each) for each in (False, True))
+    assert (moderated.high >= plain.high).all()
+    gross = [np.mean(np.abs(value) > 3 * (each.high - value)) for each in (plain, moderated)]
+    assert gross[0] > 0.004 and gross[1] < 0.0005
+
+
+@pytest.mark.parametrize("n_groups", [10, 8, 5])
+def test_few_groups_give_like_limits_or_none(n_groups):
+    (X, y, *_), rows = make_data(2, n_train=400)
+    regressor = CrossConformalRegressor(Ridge(), cv=GroupKFold(5))
+    explainer = ConformalExplainer(regressor, X, y, groups=np.arange(400) % n_groups)
+    if n_groups == 5:
+        with pytest.warns(UserWarning, match="no 95% limits.*fewer folds"):
+            assert np.isnan(explainer.what_if(rows, drop="a", splits=4).high).all()
+    else:
+        line = explainer.what_if(rows, drop="a", splits=4).loc["width"]
+        assert 0.7 * line["difference"] < line["low"] < line["difference"]
 
 
 @pytest.mark.parametrize("folds", [False, True])
@@ -111,7 +151,7 @@ def test_sets_give_no_credit_to_noise():
 
 def test_a_time_series_keeps_its_own_split(caplog):
     explainer = ConformalExplainer(TimeSeriesRegressor(Ridge().fit(*DATA[:2]), cv="prefit"), *DATA)
-    with caplog.at_level(logging.INFO, "mapie_shapley"):
+    with caplog.at_level(logging.INFO, "mapie_shapley"), pytest.warns(match="no 95% limits"):
         explainer.what_if(X_TEST, drop="a", confidence_level=0.9)
     assert explainer.n_fits == 2 and "your own split" in caplog.text
 
@@ -123,7 +163,7 @@ def test_a_time_series_keeps_its_own_split(caplog):
         ({"drop": "a", "keep": "b"}, "one of `drop` and `keep`"),
         ({"drop": ["Piar"]}, r"`drop`: 'Piar' is not a feature. The nearest are \['pair'\]"),
         ({"keep": "c"}, "`keep`: 'c' is a column of the group 'pair'"),
-        ({"keep": "a", "max_fits": 3}, "smallest that would do is max_fits=6"),
+        ({"keep": "a", "max_fits": 1}, "smallest that would do is max_fits=2"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_fit(options, message):
@@ -136,7 +176,7 @@ def test_bad_arguments_are_refused_before_any_fit(options, message):
 @pytest.mark.parametrize("model", [TREE, Ridge()], ids=repr)
 def test_the_predictor_is_the_one_that_a_user_would_build(model):
     names = ["a", "c", "d"]
-    ours = explainer_of(model, feature_groups={"pair": ["c", "d"]}).predictor(["pair", "a"])
+    ours = explainer_of(model, feature_groups={"pair": ["c", "d"]}).predictor(["a", "pair"])
     content = pickle.dumps(ours)
     assert type(ours) is SplitConformalRegressor and b"mapie_shapley" not in content
     theirs = SplitConformalRegressor(model, prefit=False).fit(DATA[0][names], DATA[1])

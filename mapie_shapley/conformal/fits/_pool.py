@@ -102,6 +102,12 @@ class FitPool:
         with self._lock:
             return self._own.batch_fits is not None and self._own.batch_fits.batch.cheap
 
+    @property
+    def fits_are_batched(self) -> bool:
+        """Whether a short cut fits many coalitions at once."""
+        with self._lock:
+            return self._own.batch_fits is not None
+
     def call(self, deadline: float | None = None, within: Call | None = None) -> Call:
         """One ``within`` another has its own warnings, but the same workers and progress."""
         if within is None:

@@ -1,171 +1,195 @@
-"""Which few features are enough? A search orders them, and other splits and rows judge it."""
+"""Which few features are enough? A search orders them, and the rows of ``X`` judge that order."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import partial
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._coalitions import Bools, Floats, Ints
-from ..._wording import ROUNDING, Quantity, format_number
-from ...conformal.adapters import Split
-from ...conformal.fits import Call, Question
-from ...conformal.tables import take
-from .._budget import Work
+from ..._coalitions import Bools, Floats
+from ..._wording import ROUNDING
+from ...conformal.adapters import OWN_SPLIT, Split
+from ...conformal.fits import Call
 from .._confidence_limits import Mean, without_rounding
-from .._inquiry import Inquiry
-from ._search import ForwardRace
+from .._feature_names import columns_in, names_in
+from .._inquiry import Inquiry, warn_of_missing_limits
+from ..budget import Work
+from ._cautions import warn_if_own_split_loses, warn_if_rows_mislead
+from ._search import count_rejected, counts_on_the_path, order_by_elimination
+from ._selection import Selection
+from ._steering import divide_rows
 
-_FITS_PER_FEATURE, _MOST_FITS_PER_FEATURE, _FITS_FOR_FEW = 20, 50, 600
-_SEARCH_SPLITS, _FEWEST_PATH_SPLITS, _PATH_SPLITS = 4, 3, 8
-_PATH_SHARE = 0.3  # of the fits
-_EVERY_SIZE_UP_TO, _GROWTH_OF_SIZES = 12, 1.2
-_MOST_STEERING_ROWS = 4_000
 _FEWEST_ROWS = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """What ``explainer.select`` returns.
+class _Effort(NamedTuple):
+    """How hard a selection works."""
 
-    Attributes
-    ----------
-    features : list of str
-        The fewest features that do as well as the best set on the path, within one standard error.
-    path : pandas.DataFrame
-        Indexed by the number of features. ``features`` lists them, and ``value`` is what they
-        reach, where lower is better. ``difference`` is that less the value of all features, and
-        ``low`` and ``high`` are its 95% limits.
-
-    Examples
-    --------
-    >>> from mapie.regression import SplitConformalRegressor
-    >>> from mapie_shapley import ConformalExplainer
-    >>> X = np.random.default_rng(0).normal(size=(600, 4))
-    >>> y = X @ [3, 0, 2, 0] + np.random.default_rng(1).normal(size=600)
-    >>> regressor = SplitConformalRegressor(prefit=False)
-    >>> explainer = ConformalExplainer(regressor, X[:200], y[:200], X[200:400], y[200:400])
-    >>> selection = explainer.select(X[400:], y[400:])
-    >>> selection.features, list(selection.path)
-    (['x0', 'x2'], ['features', 'value', 'difference', 'low', 'high'])
-    """
-
-    features: list[str]
-    path: pd.DataFrame
-
-    def __repr__(self) -> str:
-        chosen, with_all = self.path.loc[len(self.features)], self.path["value"].iloc[-1]
-        number = partial(format_number, scale=abs(with_all))
-        low, high = (number(chosen[limit], signed=True) for limit in ("low", "high"))
-        return (
-            f"Selection of {len(self.features)} of {self.path.index[-1]} features: "
-            f"{self.features}\nTheir {Quantity.named(self.path.columns.name).noun} is "
-            f"{number(chosen['value'])}, against {number(with_all)} with all; lower is better. "
-            f"The difference lies between {low} and {high}."
-        )
+    n_splits: int  # that judge the path, with splits="auto"
+    n_refit_splits: int  # on which the last features are refitted; with none, they are shuffled
+    n_last: int  # features that are dropped one by one
 
 
-def select(inquiry: Inquiry, kept: Bools) -> Work[Selection]:
+_DEFAULT_EFFORT = _Effort(8, 3, 16)
+_EFFORTS = (
+    _Effort(1, 0, 10),
+    _Effort(1, 1, 10),
+    _Effort(3, 1, 10),
+    _Effort(3, 2, 10),
+    _Effort(4, 2, 10),
+    _Effort(6, 3, 10),
+    _DEFAULT_EFFORT,
+    _Effort(12, 4, 24),
+    _Effort(16, 4, 40),
+)
+
+
+@dataclass(frozen=True)
+class Select(Work[Selection]):
     """The work behind ``explainer.select``."""
-    if inquiry.question.value.key == "coverage":
-        raise ValueError(
-            "`value`: any features reach the coverage that is asked for, so it cannot choose "
-            "between them. Leave `value` out, or pass one for which lower is better."
-        )
-    if inquiry.question.X.shape[0] < _FEWEST_ROWS:
-        raise ValueError(
-            f"`X` has too few rows to judge a selection on. Pass {_FEWEST_ROWS} at the very least, "
-            "and some hundreds if you can."
-        )
-    n_players = len(kept)
-    sizes = _sizes(max(int(kept.sum()), 1), n_players)
-    per_split = len(sizes) * (1 + inquiry.needs_halves)
 
-    def fewest() -> int:
-        for_path = per_split * (inquiry.n_splits or _FEWEST_PATH_SPLITS)
-        return for_path + ForwardRace.fewest_fits(n_players)
+    kept: Bools
+    tolerance: float | None
 
-    def answer(max_fits: int | None, call: Call) -> Selection:
+    def __post_init__(self) -> None:
+        tolerance = self.tolerance
+        is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
+        if tolerance is not None and not (is_number and 0 <= tolerance < np.inf):
+            raise ValueError(
+                "`tolerance` is the share of the value with all features that may be lost. It must "
+                f"be a number of at least 0, such as 0.05 for 5%, or None; got {tolerance!r}."
+            )
+        if self.inquiry.question.value.key == "coverage":
+            raise ValueError(
+                "`value`: any features reach the coverage that is asked for, so it cannot choose "
+                "between them. Leave `value` out, or pass one for which lower is better."
+            )
+
+    @property
+    def has_enough_rows(self) -> bool:
+        return self.inquiry.question.X.shape[0] >= _FEWEST_ROWS
+
+    def fewest_fits(self) -> int:
+        return self._cost(_EFFORTS[0])
+
+    def count_fits(self, max_fits: int | None) -> int:
+        return self._cost(self._effort(max_fits))
+
+    def _effort(self, max_fits: int | None) -> _Effort:
         if max_fits is None:
-            usual = max(_FITS_PER_FEATURE * n_players, _FITS_FOR_FEW)
-            max_fits = min(usual, _MOST_FITS_PER_FEATURE * n_players)
-            max_fits = max(max_fits, fewest() + _FITS_PER_FEATURE // 2 * n_players)
-        affordable = int(_PATH_SHARE * max_fits) // per_split
-        n_splits = inquiry.n_splits or min(max(affordable, _FEWEST_PATH_SPLITS), _PATH_SPLITS)
-        call.progress.planned = lambda: max_fits
-        steering, judging = _divide(inquiry, n_splits)
-        order = _search(steering, kept, max_fits - n_splits * per_split, call)
-        return _judge(judging, [*np.flatnonzero(kept), *order], sizes, n_splits, call)
+            return _DEFAULT_EFFORT
+        best = _EFFORTS[0]
+        for effort in _EFFORTS[1:]:
+            if self._cost(effort) > max_fits:
+                break
+            best = effort
+        return best
 
-    # Beyond this, every candidate runs in every step.
-    most = fewest() + _PATH_SPLITS * per_split + 2 * n_players * (n_players + 20)
-    return Work(answer, fewest, lambda max_fits: min(max_fits, most), builds_up=False)
+    def _cost(self, effort: _Effort) -> int:
+        """The path under every split, and the coalitions that the search tries beside it."""
+        n_splits = self.inquiry.n_splits or effort.n_splits
+        on_path = len(self._sizes(effort)) * len(self.inquiry.splits_and_subsamples(n_splits))
+        rejected = count_rejected(int((~self.kept).sum()), effort.n_last)
+        return on_path + rejected * min(effort.n_refit_splits, n_splits)
+
+    def _sizes(self, effort: _Effort) -> list[int]:
+        """Of the coalitions on the path, in rising order. A model needs at least one feature."""
+        n_kept = int(self.kept.sum())
+        counts = counts_on_the_path(len(self.kept) - n_kept, effort.n_last)
+        return [n_kept + count for count in reversed(counts) if n_kept + count > 0]
+
+    def _answer(self, max_fits: int | None, call: Call) -> Selection:
+        if not self.has_enough_rows:
+            raise ValueError(
+                f"`X` has too few rows to judge a selection on. Pass {_FEWEST_ROWS} at the very "
+                "least, and some hundreds if you can."
+            )
+        effort = self._effort(max_fits)
+        n_splits = self.inquiry.n_splits or effort.n_splits
+        call.progress.planned = partial(self.count_missing, max_fits)
+        # `predictor` delivers MAPIE's own sets, so those are judged, with no tie shared.
+        inquiry = self.inquiry.about(self.inquiry.question.value.as_deployed())
+        warn_if_rows_mislead(inquiry, n_splits, call)  # a bad question also shows here, early
+        steering, judging = divide_rows(inquiry, n_splits, call)
+        left_out = partial(steering.left_out, effort.n_refit_splits)
+        free = order_by_elimination(
+            self.kept, effort.n_last, steering.shuffled, left_out if effort.n_refit_splits else None
+        )
+        order = [*np.flatnonzero(self.kept).tolist(), *free]
+        return self._judge(judging, order, self._sizes(effort), n_splits, call)
+
+    def _judge(
+        self, inquiry: Inquiry, order: list[int], sizes: list[int], n_splits: int, call: Call
+    ) -> Selection:
+        """The path through the first features of ``order``, and the choice among its coalitions."""
+        coalitions = np.argsort(order) < np.array(sizes)[:, None]
+        inquiry.fit(coalitions, inquiry.splits_and_subsamples(n_splits), call)
+
+        def means(on: Inquiry) -> Floats:
+            tables = (on.refitted(split, coalitions, call) for split in on.splits(n_splits))
+            return np.mean([table.mean(axis=0) for table in tables], axis=0)
+
+        def against(other: int) -> Mean:
+            def differences(split: Split) -> Floats:
+                table = inquiry.refitted(split, coalitions, call)
+                return table - table[:, [other]]
+
+            return inquiry.mean_of(differences, n_splits)
+
+        values, loss = means(inquiry), against(-1)
+        scale = np.abs(values).max()
+        columns = {"difference": loss.value, "low": loss.low, "high": loss.high}
+        path = without_rounding(pd.DataFrame(columns, pd.Index(sizes, name="n_features")), scale)
+        path.iloc[-1] = 0.0  # all features are compared with themselves
+        warn_of_missing_limits(loss, path["high"], call)
+        inquiry.warn_if_own_split_only(n_splits, call)
+        path.insert(0, "value", values)
+        path.insert(0, "features", [[inquiry.names[p] for p in order[:size]] for size in sizes])
+        if inquiry.workflow.uncertainty == "undecided":
+            undecided = inquiry.workflow.value("undecided", False).as_deployed()
+            path["undecided"] = means(inquiry.about(undecided))
+        path = path.rename_axis(columns=inquiry.question.value.name)
+        path.attrs = {"n_splits": n_splits if n_splits > 1 else None, "tolerance": self.tolerance}
+
+        if self.tolerance is None:  # the one-standard-error rule of Breiman et al. (1984)
+            against_best = against(int(values.argmin()))
+            slack = np.nan_to_num(against_best.error) + ROUNDING * scale
+            chosen = int(np.argmax(against_best.value <= slack))
+        else:  # a test of non-inferiority; all features always pass it
+            allowed = self.tolerance * abs(values[-1])
+            chosen = int(np.argmax(path["high"] <= allowed))
+            path.attrs |= _best_guess(path, loss, chosen, allowed, inquiry.question.X.shape[0])
+            if n_splits > 1 and inquiry.splits(n_splits)[0].key == OWN_SPLIT.key:
+                warn_if_own_split_loses(inquiry, coalitions[[chosen, -1]], self.tolerance, call)
+        data = inquiry.workflow.data
+        return Selection(
+            names_in(coalitions[chosen], data), path, columns=columns_in(coalitions[chosen], data)
+        )
 
 
-def _sizes(smallest: int, n_players: int) -> list[int]:
-    sizes = list(range(smallest, min(smallest + _EVERY_SIZE_UP_TO, n_players + 1)))
-    while sizes[-1] < n_players:
-        sizes.append(min(round(sizes[-1] * _GROWTH_OF_SIZES), n_players))
-    return sizes
+def _best_guess(
+    path: pd.DataFrame, loss: Mean, chosen: int, allowed: float, n_rows: int
+) -> dict[str, int | None]:
+    """Fewer features that look as good, but that the evidence is too thin for.
 
-
-def _divide(inquiry: Inquiry, n_splits: int) -> tuple[list[tuple[Split, Inquiry]], Inquiry]:
-    """The splits that steer the search, each with its rows; and the rows that judge its result.
-
-    A split is scored on its own conformalization rows. Without such rows, half of X steers.
+    "best_guess" is their number, or None. "rows_needed" is about how many rows would show it, or
+    None if more rows to judge on would not be enough.
     """
-    workflow, question = inquiry.workflow, inquiry.question
-    splits = inquiry.splits(n_splits)[:1]
-    if n_splits > 1 and workflow.has_random_splits:
-        splits = inquiry.random_splits(n_splits + _SEARCH_SPLITS)[n_splits:]
-
-    def on(rows: Question, chosen: Ints) -> Inquiry:
-        y = None if question.y is None or rows.y is None else rows.y[chosen]
-        return replace(inquiry, question=replace(rows, X=take(rows.X, chosen), y=y))
-
-    if workflow.data.X_conformalize is None or workflow.needs_outcomes:
-        rows = np.arange(question.X.shape[0])
-        if workflow.has_random_splits:  # otherwise their order matters
-            rows = np.random.default_rng(workflow.seed).permutation(rows)
-        first, second = np.array_split(rows, 2)
-        return [(split, on(question, first)) for split in splits], on(question, second)
-    pooled = replace(question, X=workflow.data.pooled[0], y=workflow.data.pooled[1])
-    own = np.arange(len(workflow.data.y_train), workflow.data.n_pooled)
-    held_out = [own if split.conformalize is None else split.conformalize for split in splits]
-    steering = [on(pooled, rows[:_MOST_STEERING_ROWS]) for rows in held_out]
-    return list(zip(splits, steering, strict=True)), inquiry
-
-
-def _search(
-    steering: list[tuple[Split, Inquiry]], kept: Bools, max_fits: int, call: Call
-) -> list[int]:
-    def score(numbers: Sequence[int], coalitions: Bools) -> Floats:
-        chosen = [steering[number] for number in numbers]
-        return np.array([on.refitted(split, coalitions, call).mean(axis=0) for split, on in chosen])
-
-    race = ForwardRace(score, len(steering), kept, max_fits)
-    return race.order(min(max(_EVERY_SIZE_UP_TO, len(kept) // 3), int((~kept).sum())))
-
-
-def _judge(
-    inquiry: Inquiry, order: list[int], sizes: list[int], n_splits: int, call: Call
-) -> Selection:
-    coalitions = np.argsort(order) < np.array(sizes)[:, None]
-    splits = inquiry.fit_for_mean(coalitions, n_splits, call)
-    tables = {split.key: inquiry.refitted(split, coalitions, call) for split in splits}
-    values = inquiry.mean_of(lambda split: tables[split.key], n_splits).value
-
-    def against(other: int) -> Mean:
-        return inquiry.mean_of(lambda s: tables[s.key] - tables[s.key][:, [other]], n_splits)
-
-    against_all, against_best = against(-1), against(int(values.argmin()))
-    columns = {"difference": against_all.value, "low": against_all.low, "high": against_all.high}
-    index = pd.Index(sizes, name="n_features")
-    path = without_rounding(pd.DataFrame(columns, index), np.abs(values).max())
-    path.insert(0, "value", values)
-    path.insert(0, "features", [[inquiry.names[p] for p in order[:size]] for size in sizes])
-    path.attrs["n_splits"] = n_splits if n_splits > 1 else None
-    slack = against_best.error + ROUNDING * np.abs(values).max()
-    chosen = path["features"].iloc[int(np.argmax(against_best.value <= slack))]
-    return Selection(list(chosen), path.rename_axis(columns=inquiry.question.value.name))
+    # A guess that is just within the tolerance would exceed it half of the time.
+    guess = int(np.argmax(path["difference"] <= allowed / 2))
+    if guess >= chosen:
+        return {"best_guess": None, "rows_needed": None}
+    assert loss.row_error is not None
+    difference, margin = loss.value[guess], loss.high[guess] - loss.value[guess]
+    # Only the rows' part of the squared margin shrinks, in proportion to their number.
+    of_rows = (margin * loss.row_error[guess]) ** 2 / max(loss.error[guess] ** 2, 1e-300)
+    room_for_rows = (allowed - max(difference, 0)) ** 2 - (margin**2 - of_rows)
+    rows_needed = None
+    if room_for_rows > 0.05 * of_rows:
+        count = n_rows * of_rows / room_for_rows
+        step = 10 ** math.floor(math.log10(count) - 1)  # two digits
+        rows_needed = int(math.ceil(count / step) * step)
+    return {"best_guess": int(path.index[guess]), "rows_needed": rows_needed}
