@@ -115,7 +115,7 @@ class Cache:
         trials = [(MAIN, players >= 0), (adapter.part_of(0), players % 3 == 1)]
         tasks = [FitTask(fitter, rows, adapter.data.columns_of(c), part) for part, c in trials]
         with closing(workers):
-            return workers.outcomes(tasks, adapter.runs)
+            return workers.outcomes(tasks, fitter.open().runs)
 
 
 def _environment(code: CodeDigest) -> dict[str, str]:

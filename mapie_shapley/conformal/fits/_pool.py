@@ -19,7 +19,7 @@ from ..._logging import Attempt, logger
 from ..._memory import Memory
 from ..._types import Params
 from ..._version import __version__, check_pickled_version
-from ..adapters import MAIN, OWN_SPLIT, Request, Runs, Split, Value, Workflow, agree, levels_of
+from ..adapters import MAIN, OWN_SPLIT, Request, Split, Value, Workflow, agree, levels_of
 from ..tables import rows_key, take
 from ._cache_names import Cache
 from ._predictions import Predictions
@@ -34,6 +34,7 @@ from .workers import (
     Workers,
     coalition_error,
     fitting_context,
+    where_fits_may_run,
 )
 
 Result = TypeVar("Result")
@@ -159,10 +160,11 @@ class FitPool:
             return Predictions(workflow, fitter, self._stores[split.key], self.memory)
 
     def _run_on_a_worker(self, function: Callable[[], Result]) -> Result:
-        """Where a model can be kept quiet and seeded, if the user has asked for workers."""
+        """Where a model can be kept quiet and seeded, if it needs that and there are workers."""
         workers = Workers(self._resources.n_jobs, self._config)
         task = FunctionTask(function, self.workflow.seed)
-        return workers.outcomes([task], Runs.IN_A_WORKER)[0].result()
+        runs = where_fits_may_run(self.workflow.user_objects)
+        return workers.outcomes([task], runs)[0].result()
 
     def unfitted(self, split: Split, coalitions: Bools) -> Bools:
         """Those of ``coalitions`` that have no fit. A split is not set up just for this."""

@@ -125,7 +125,7 @@ class PendingPredictions:
 
 def fill(orders: list[PendingPredictions], call: Call) -> None:
     """Fill the orders of any splits, with one hand-over for all their missing fits."""
-    runs = min(order.refits.fitter.adapter.runs for order in orders)
+    runs = min(order.refits.fitter.runs for order in orders)
     try:
         if count := sum(len(order.unfitted) for order in orders):
             call.progress.expect(sum(o.is_reported(key) for o in orders for key in o.unfitted))

@@ -6,7 +6,7 @@ A ``Store`` has one split's fits, and a ``Folder`` is their place in ``cache_dir
 from ._code_digest import CodeDigest
 from ._file_access import FileAccess, file_digest, watching_files
 from ._folder import Folder, entry_name, usable_folder
-from ._pickling import UserClasses
+from ._pickling import UserClasses, code_within
 from ._store import Store
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Folder",
     "Store",
     "UserClasses",
+    "code_within",
     "entry_name",
     "file_digest",
     "usable_folder",

@@ -10,6 +10,7 @@ import pickle
 import uuid
 import weakref
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any, Self
 
 import cloudpickle
@@ -20,6 +21,21 @@ from ...._logging import Attempt
 _known: "weakref.WeakValueDictionary[str, type]" = weakref.WeakValueDictionary()
 
 
+def code_within(value: object) -> tuple[list[type | FunctionType], bool]:
+    """The classes and functions in a pickle of ``value``, and whether it could all be pickled."""
+    found: dict[type | FunctionType, None] = {}
+
+    class Finder(cloudpickle.Pickler):
+        def reducer_override(self, obj: object) -> object:
+            if isinstance(obj, type | FunctionType):
+                found[obj] = None
+            return super().reducer_override(obj)
+
+    with Attempt("looking for the user's code") as attempt:
+        Finder(io.BytesIO()).dump(value)
+    return list(found), attempt.error is None
+
+
 @dataclass(frozen=True)
 class UserClasses:
     """The classes that another process cannot import, and pickles that refer to them."""
@@ -28,19 +44,11 @@ class UserClasses:
 
     @classmethod
     def within(cls, value: object) -> Self:
-        found: dict[type, None] = {}
-
-        class Finder(cloudpickle.Pickler):
-            def reducer_override(self, obj: object) -> object:
-                if isinstance(obj, type) and (
-                    obj.__module__ == "__main__" or "<" in obj.__qualname__
-                ):
-                    found[obj] = None
-                return super().reducer_override(obj)
-
-        with Attempt("looking for the user's classes"):  # it is reported where it must be pickled
-            Finder(io.BytesIO()).dump(value)
-        return cls(sorted(found, key=lambda kind: kind.__qualname__))
+        # A value that cannot be pickled is reported later, and only if it has to be.
+        found, _ = code_within(value)
+        classes = [code for code in found if isinstance(code, type)]
+        kinds = [k for k in classes if k.__module__ == "__main__" or "<" in k.__qualname__]
+        return cls(sorted(kinds, key=lambda kind: kind.__qualname__))
 
     def dumps(self, value: object) -> bytes:
         places = {id(kind): place for place, kind in enumerate(self.kinds)}

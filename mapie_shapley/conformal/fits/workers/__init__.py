@@ -8,6 +8,7 @@ from ._call import Call, Oddities
 from ._failures import OutOfTime, coalition_error
 from ._isolation import fitting_context
 from ._job_queue import Job
+from ._known_code import where_fits_may_run
 from ._progress import Progress
 from ._tasks import FitTask, Fitter, FunctionTask, Outcome
 from ._workers import Workers
@@ -25,4 +26,5 @@ __all__ = [
     "Workers",
     "coalition_error",
     "fitting_context",
+    "where_fits_may_run",
 ]

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar, cast
 import cloudpickle
 import numpy as np
 
+from ...._memory import Memory, SpilledFile
 from ...._types import Params
 
 Content = TypeVar("Content")
@@ -16,6 +17,7 @@ Content = TypeVar("Content")
 _opened: dict[str, object] = {}
 _delivered: dict[str, bytes] = {}
 _KEEP_OPENED = 4  # a fitter and its rows, for two splits
+_MOST_BYTES_IN_A_PIPE = 2**20
 
 
 class Broadcast(Generic[Content]):
@@ -25,6 +27,7 @@ class Broadcast(Generic[Content]):
         self.token = f"mapie-shapley-{uuid.uuid4().hex}"
         self.is_sent_ahead = False
         self._content: Content | None = content
+        self._file: SpilledFile | None = None
 
     def pack(self) -> bytes:
         return cloudpickle.dumps(self._content)
@@ -34,16 +37,28 @@ class Broadcast(Generic[Content]):
         """As an array, joblib hands a large one to local processes through shared memory."""
         return np.frombuffer(self.pack(), dtype=np.uint8)
 
+    def share_through_file(self) -> None:
+        """For local processes without joblib: a large one is not sent again with every batch."""
+        if self._file is None and self._packed.nbytes > _MOST_BYTES_IN_A_PIPE:
+            self._file = Memory().spill([self._packed.tobytes()])
+            del self._packed
+
     def __getstate__(self) -> Params:
-        state = {"token": self.token, "is_sent_ahead": self.is_sent_ahead, "_content": None}
-        return state if self.is_sent_ahead else state | {"_packed": self._packed}
+        state = vars(self) | {"_content": None}
+        if not self.is_sent_ahead and self._file is None:
+            state["_packed"] = self._packed
+        return state
+
+    def _unpack(self) -> Content:
+        if self.is_sent_ahead:
+            return pickle.loads(_delivered[self.token])
+        return pickle.loads(self._packed.data if self._file is None else self._file.read())
 
     def open(self) -> Content:
         if self._content is None:
             content = _opened.pop(self.token, None)
             if content is None:
-                packed = _delivered[self.token] if self.is_sent_ahead else self._packed.data
-                content = pickle.loads(packed)
+                content = self._unpack()
             _opened[self.token] = self._content = cast(Content, content)
             for token in list(_opened)[:-_KEEP_OPENED]:
                 _opened.pop(token, None)

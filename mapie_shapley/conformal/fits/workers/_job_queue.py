@@ -3,12 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from ...._logging import Attempt
 from ...._types import Params
 from ._failures import OutOfTime
-from ._isolation import fitting_context, this_process, worker_context
+from ._isolation import fitting_context, this_process, warnings_into, worker_context
 from ._tasks import Outcome, Task
 
 
@@ -46,13 +46,13 @@ class WorkItem:
         if here == self.caller:
             with fitting_context(self.sklearn_config):
                 return self.perform()
-        with worker_context(self.task.seed) as caught, fitting_context(self.sklearn_config):
-            return replace(self.perform(), caught=caught).portable()
+        with worker_context(self.task.seed), fitting_context(self.sklearn_config):
+            return self.perform().portable()
 
     def perform(self, *, alone: bool = False) -> Outcome:
         """An error is returned rather than raised, so that other work is not lost."""
         outcome, start = Outcome(self.number), time.perf_counter()
-        with Attempt("a fit or its prediction") as attempt:
+        with Attempt("a fit or its prediction") as attempt, warnings_into(outcome.caught):
             self.task.perform(outcome, alone=alone)
         outcome.error, outcome.seconds = attempt.error, time.perf_counter() - start
         if self.inbox is not None:  # an interrupt would lose what joblib has not yet passed on
@@ -72,6 +72,8 @@ class JobQueue:
         self.under_way: dict[int, Job] = {}
         self.inbox: deque[Outcome] = deque()
         self.failure: Exception | None = None
+        self.n_finished = 0
+        self._seconds_of_finished = 0.0
         self._jobs, self._config, self._caller = enumerate(jobs), sklearn_config, this_process()
 
     def __iter__(self) -> Iterator[WorkItem]:
@@ -98,8 +100,16 @@ class JobQueue:
                     job.keep(outcome)
                 except (OSError, ValueError) as error:
                     self.failure = self.failure or error
-            self.under_way.pop(outcome.number, None)
+            if self.under_way.pop(outcome.number, None) is not None:
+                self.n_finished += 1
+                self._seconds_of_finished += outcome.seconds
             self.inbox.popleft()
+
+    def jobs_within(self, seconds: float) -> int:
+        """How many jobs take about so long, judged by the finished ones. At least one."""
+        if not self._seconds_of_finished:
+            return 1
+        return max(int(seconds * self.n_finished / self._seconds_of_finished), 1)
 
     def blame_first(self, error: Exception) -> None:
         """For a failure that cannot be traced to one of the tasks under way."""

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import cloudpickle
@@ -13,11 +14,12 @@ import numpy as np
 from ...._coalitions import Bools, Floats
 from ...._logging import Attempt
 from ...._types import Params
-from ...adapters import Adapter, Fit, Part
+from ...adapters import Adapter, Fit, Part, Runs
 from ..storage import FileAccess, UserClasses, watching_files
 from ._broadcast import Broadcast
 from ._global_draws import global_state, has_drawn
 from ._isolation import CaughtWarnings
+from ._known_code import where_fits_may_run
 
 
 @dataclass
@@ -74,6 +76,11 @@ class Fitter:
     adapter: Adapter
     classes: UserClasses
     watches_files: bool
+
+    @cached_property
+    def runs(self) -> Runs:
+        settings = self.adapter.settings, self.adapter.setup.fit_params
+        return max(self.adapter.runs, where_fits_may_run(settings))
 
     def pack(self, fit: Fit) -> bytes | Fit:
         with Attempt("pickling a fit"):

@@ -9,7 +9,7 @@ from itertools import islice
 from weakref import WeakKeyDictionary
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib.parallel import BACKENDS, get_active_backend
 
 from ...._types import Params
 from ...adapters import Runs
@@ -18,6 +18,7 @@ from ._dask import Cluster, active_client
 from ._failures import WorkerDied
 from ._isolation import fitting_context
 from ._job_queue import Job, JobQueue
+from ._local_processes import LocalProcesses
 from ._tasks import Outcome, Task
 
 _MOST_THREADS = 4  # more would queue for the GIL
@@ -31,6 +32,7 @@ class Workers:
         self._n_jobs, self._config = n_jobs, sklearn_config
         self._broadcasts: WeakKeyDictionary[object, Broadcast] = WeakKeyDictionary()
         self._cluster = Cluster()
+        self._processes: LocalProcesses | None = None
 
     def count_cores(self, *, local: bool = False) -> int:
         """How many tasks really run at once."""
@@ -64,27 +66,41 @@ class Workers:
         """
         queue = JobQueue(jobs, deadline, self._config)
         client = None if local else active_client()
-        n_workers = effective_n_jobs(self._n_jobs)
-        threads = runs is Runs.ON_THREADS and n_workers <= _MOST_THREADS
-        if (client is None and n_workers == 1) or (count == 1 and runs is Runs.ON_THREADS):
+        has_workers = client is not None or effective_n_jobs(self._n_jobs) > 1
+        if not has_workers or (count == 1 and runs is Runs.ON_THREADS):
             serial_seconds = float("inf")
         try:
             if serial_seconds > 0 and self._finishes_here(queue, count, serial_seconds):
                 pass
             elif client is not None:
-                self._cluster.run(client, queue, max(n_workers, 1))
+                self._cluster.run(client, queue, self.count_cores())
             elif local:
                 _on_joblib(queue, n_jobs=self.count_cores(local=True), require="sharedmem")
             else:
-                # A task on its own costs milliseconds, so joblib batches quick ones. Ctrl-C loses
-                # the finished fits of a batch, which in a long run is a small share.
-                options: Params = {"prefer": "threads"} if threads else {}
-                batch_size = "auto" if serial_seconds > 0 or count > _MANY_TASKS else 1
-                _on_joblib(queue, n_jobs=n_workers, batch_size=batch_size, **options)
+                self._run_on_backend(queue, count, runs, are_quick=serial_seconds > 0)
+        except BrokenExecutor as error:
+            queue.receive()
+            _blame_for_death(queue, error)
         finally:
             queue.receive()
         if queue.failure is not None:
             raise queue.failure
+
+    def _run_on_backend(self, queue: JobQueue, count: int, runs: Runs, *, are_quick: bool) -> None:
+        """On joblib's active backend. With its default, we choose between threads and processes."""
+        n_workers = effective_n_jobs(self._n_jobs)
+        # A task on its own costs milliseconds, so joblib batches quick ones. Ctrl-C loses the
+        # finished fits of a batch, which in a long run is a small share.
+        batch_size = "auto" if are_quick or count > _MANY_TASKS else 1
+        is_default = type(get_active_backend()[0]) is BACKENDS.get("loky")
+        if runs is Runs.ON_THREADS and n_workers <= _MOST_THREADS:
+            _on_joblib(queue, n_jobs=n_workers, batch_size=batch_size, prefer="threads")
+        elif runs >= Runs.IN_ANY_PROCESS and is_default:
+            self._processes = self._processes or LocalProcesses(n_workers)
+            with fitting_context(self._config):
+                self._processes.run(queue, count)
+        else:
+            _on_joblib(queue, n_jobs=n_workers, batch_size=batch_size)
 
     def outcomes(self, tasks: Sequence[Task], runs: Runs, *, local: bool = False) -> list[Outcome]:
         """Run a few tasks, and return what has come of each, errors included."""
@@ -109,16 +125,18 @@ def _on_joblib(queue: JobQueue, **options: object) -> None:
     # scikit-learn's checks swap the warning filters for a moment. On a user's own backend of
     # threads, two fits do that at once and garble them, so they get a copy to garble.
     racing = getattr(get_active_backend()[0], "uses_threads", False)
-    try:
-        with warnings.catch_warnings() if racing else nullcontext():
-            for outcome in _joblib_outcomes(queue, options):
-                queue.receive(outcome)
-    except BrokenExecutor as error:
-        n_others = len(queue.under_way) - 1
-        others = f", or one of the {n_others} other fits under way," * (n_others > 0)
-        died = WorkerDied(f"this fit{others} killed its worker process.")
-        died.__cause__ = error
-        queue.blame_first(died)
+    with warnings.catch_warnings() if racing else nullcontext():
+        for outcome in _joblib_outcomes(queue, options):
+            queue.receive(outcome)
+
+
+def _blame_for_death(queue: JobQueue, error: BrokenExecutor) -> None:
+    """The executor does not say which of the tasks under way has killed its process."""
+    n_others = len(queue.under_way) - 1
+    others = f", or one of the {n_others} other fits under way," if n_others > 0 else ""
+    died = WorkerDied(f"this fit{others} killed its worker process.")
+    died.__cause__ = error
+    queue.blame_first(died)
 
 
 def _joblib_outcomes(queue: JobQueue, options: Params) -> Iterator[Outcome]:

@@ -18,10 +18,11 @@ VALIDATION_LOCK = threading.Lock()
 
 
 class Runs(IntEnum):
-    """Where a fit may run when the user asks for workers. The second also allows the first."""
+    """Where a fit may run when the user asks for workers. Each also allows those above it."""
 
     IN_A_WORKER = auto()  # a process, in which it can be kept quiet and seeded
-    ON_THREADS = auto()  # it is quiet and seeded anyway, and runs in compiled code without the GIL
+    IN_ANY_PROCESS = auto()  # it is quiet and seeded anyway, so the caller can fit beside workers
+    ON_THREADS = auto()  # it also runs in compiled code, without the GIL
 
 
 @dataclass(frozen=True)

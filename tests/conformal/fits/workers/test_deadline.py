@@ -13,11 +13,13 @@ from mapie.regression import SplitConformalRegressor as Split
 from numpy.testing import assert_allclose
 from oracle import make_data
 from sklearn.linear_model import Ridge
+from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer
 from mapie_shapley._coalitions import all_coalitions
-from mapie_shapley.conformal.adapters import OWN_SPLIT, IntervalValue
+from mapie_shapley.conformal.adapters import OWN_SPLIT, IntervalValue, Runs
 from mapie_shapley.conformal.fits import OutOfTime, Question, ValueFunction, fit_ahead
+from mapie_shapley.conformal.fits.workers import _local_processes, _tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
@@ -35,13 +37,17 @@ def expected():
     return ConformalExplainer(Split(Ridge(), prefit=False), *DATA).game(X_TEST, value="upper")(ALL)
 
 
-@pytest.fixture(params=["here", "threading", "loky", "dask"])
-def n_workers(request):
-    if request.param == "dask":
+@pytest.fixture(params=["here", "threading", "loky", "beside the caller", "dask"])
+def n_workers(request, monkeypatch, processes_are_ready):
+    backend = request.param
+    if backend == "dask":
         request.getfixturevalue("client")
-    here = request.param == "here"
-    with nullcontext() if here else joblib.parallel_config(request.param, n_jobs=2):
-        yield 1 if here else 2
+    if backend == "beside the caller":  # the tests' functions are then taken for known code
+        monkeypatch.setattr(_tasks, "where_fits_may_run", lambda _: Runs.IN_ANY_PROCESS)
+        monkeypatch.setattr(_local_processes, "_BATCH_SECONDS", 0)
+        backend = "loky"
+    with nullcontext() if backend == "here" else joblib.parallel_config(backend, n_jobs=2):
+        yield 1 if backend == "here" else 2
 
 
 def test_no_fit_starts_after_the_deadline(n_workers, tmp_path):
@@ -66,7 +72,7 @@ def test_no_fit_starts_after_the_deadline(n_workers, tmp_path):
         sizes = started.read_text().split()
         assert sizes.count("2") <= n_workers and "1" not in sizes
         assert pool.n_fits == len(sizes)
-        values(ALL[ALL.sum(axis=1) >= 3])  # finished fits are still served
+        values(ALL[ALL.sum(axis=1) >= 3])  # what has been predicted is still served
         call.deadline = None
         assert_allclose(values(ALL), expected())
     assert len(started.read_text().split()) == pool.n_fits == 16
@@ -83,6 +89,19 @@ def test_a_deadline_stops_blocks_of_fits_and_new_splits():
             fit_ahead(pool, splits[1:], [ALL] * 2, question, call)
         assert pool.n_fits == 1 and not pool.has_seen(splits[1])
         assert_allclose(values(ALL), expected())
+
+
+def test_a_deadline_stops_predictions_from_finished_fits():
+    pool, question = start(Split(DecisionTreeRegressor(max_depth=2), prefit=False))
+    with pool.call() as call:
+        expected = ValueFunction(pool, OWN_SPLIT, question, call)(ALL)
+        of_two_rows = ValueFunction(pool, OWN_SPLIT, question, call, slice(2))
+        call.deadline = time.monotonic()
+        with pytest.raises(OutOfTime):
+            of_two_rows(ALL[1:])
+        call.deadline = None
+        assert_allclose(of_two_rows(ALL), expected[:, :2])
+    assert pool.n_fits == 16
 
 
 @pytest.fixture
@@ -102,12 +121,18 @@ def test_ctrl_c_keeps_the_finished_fits_and_the_pool_works_on(n_workers, tmp_pat
     def function(X, y, *held_out):
         while X.shape[1] == 1 and not interrupted.exists():
             time.sleep(0.01)
-        return Split(Ridge().fit(X, y)).conformalize(*held_out)
+        predictor = Split(Ridge().fit(X, y)).conformalize(*held_out)
+        (tmp_path / "".join(["fitted-", *map(str, X.columns)])).touch()
+        return predictor
 
     def interrupt():
-        give_up = time.monotonic() + 120
-        while pool.n_fits < 11 and time.monotonic() < give_up:
+        give_up = time.monotonic() + 600
+        while len(list(tmp_path.glob("fitted-*"))) < 11 and time.monotonic() < give_up:
             time.sleep(0.01)
+        # A caller that is itself in a fit counts the workers' last ones only when interrupted.
+        for _ in range(200):
+            if pool.n_fits < 11:
+                time.sleep(0.01)
         os.kill(caller, signal.SIGINT)
 
     pool, question = start(function)

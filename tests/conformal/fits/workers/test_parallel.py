@@ -2,13 +2,12 @@ import os
 from pathlib import Path
 
 import joblib
-import numpy as np
 import pytest
 import threadpoolctl
 from lightgbm import LGBMRegressor
 from mapie.regression import ConformalizedQuantileRegressor
 from mapie.regression import SplitConformalRegressor as Split
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from oracle import make_data
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Ridge
@@ -16,7 +15,7 @@ from sklearn.linear_model import Ridge
 from mapie_shapley import ConformalExplainer
 from mapie_shapley._coalitions import batches
 from mapie_shapley.conformal.fits import _batch_fits, _refits
-from mapie_shapley.conformal.fits.workers import _workers
+from mapie_shapley.conformal.fits.workers import FitTask, FunctionTask
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
@@ -36,14 +35,31 @@ def explain(regressor, **options):
     return explainer(X_TEST, value="upper").values, explainer.n_fits
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.fixture
+def _quick_work_leaves_the_caller(monkeypatch, processes_are_ready):
+    """Such as predictions from stored fits, and blocks of linear fits."""
+    monkeypatch.setattr(_refits, "_SECONDS_WORTH_WORKERS", 1e-9)
+    monkeypatch.setattr(_batch_fits, "_SECONDS_WORTH_THREADS", 1e-9)
+    monkeypatch.setattr(_batch_fits, "batches", lambda total, size: batches(total, 2))
+
+
+@pytest.mark.usefixtures("_quick_work_leaves_the_caller")
+@pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
 @pytest.mark.parametrize("name", REGRESSORS)
-def test_workers_give_the_serial_numbers(name, backend):
+def test_workers_give_the_serial_numbers(name, backend, sent_away, request):
     serial, n_fits = explain(REGRESSORS[name])
+    assert not sent_away
+    if backend == "dask":
+        request.getfixturevalue("client")
     with joblib.parallel_config(backend, n_jobs=2):
         parallel, n_parallel_fits = explain(REGRESSORS[name])
     assert_array_equal(parallel, serial)
     assert n_fits == n_parallel_fits == 16
+    if name == "linear":
+        assert sum(isinstance(task, FunctionTask) for task in sent_away) >= 2
+    else:  # both new fits, and predictions from stored ones
+        fit_tasks = [task for task in sent_away if isinstance(task, FitTask)]
+        assert {task.stored is None for task in fit_tasks} == {True, False}
 
 
 def test_a_backend_that_cannot_stream_results():
@@ -116,13 +132,6 @@ def test_a_dask_cluster_gets_the_data_once_per_worker_and_survives_a_death(clien
     assert not any(left.values())
 
 
-@pytest.mark.parametrize("name", REGRESSORS)
-def test_a_dask_cluster_gives_the_serial_numbers(name, client):
-    with joblib.parallel_config(backend="dask"):
-        values = explain(REGRESSORS[name])[0]
-    assert np.array_equal(values, explain(REGRESSORS[name])[0])
-
-
 def dies_on_a_and_c(parent):
     def function(X, y, *held_out):
         if list(X.columns) == ["a", "c"] and os.getpid() != parent:
@@ -148,22 +157,3 @@ def test_a_fit_that_kills_a_local_worker_is_an_error_that_keeps_the_rest():
     with pytest.raises(RuntimeError, match=r"killed its worker(?s:.*)finished fits are kept"):
         explainer(X_TEST)
     assert explainer.n_fits >= 2
-
-
-@pytest.mark.parametrize("name", REGRESSORS)
-def test_quick_work_that_outlasts_the_patience_moves_to_workers(name, monkeypatch):
-    """Such as predictions from stored fits, and blocks of linear fits."""
-    serial = explain(REGRESSORS[name])[0]
-    monkeypatch.setattr(_refits, "_SECONDS_WORTH_WORKERS", 1e-9)
-    monkeypatch.setattr(_batch_fits, "_SECONDS_WORTH_THREADS", 1e-9)
-    monkeypatch.setattr(_batch_fits, "batches", lambda total, size: batches(total, 2))
-    moved, on_joblib = [], _workers._on_joblib
-
-    def counted(queue, **options):
-        moved.append(options.get("batch_size") != 1)
-        on_joblib(queue, **options)
-
-    monkeypatch.setattr(_workers, "_on_joblib", counted)
-    values, n_fits = explain(REGRESSORS[name], n_jobs=2)
-    assert_allclose(values, serial, rtol=0, atol=1e-10)
-    assert any(moved) and n_fits == 16
