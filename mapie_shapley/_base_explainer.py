@@ -184,7 +184,8 @@ class BaseExplainer(ABC):
         reference : table of shape (other rows, columns), optional
             By default the conformalization rows, or else the training rows.
         value : str or callable, optional
-            As in a call, but without outcomes. By default the width, or the size.
+            As in a call, but without outcomes. By default the width, or the size. If some sets
+            are empty, the size misleads, and a warning says to pass "undecided".
         label, allocation, confidence_level
             As in a call.
         method : "auto", "exact", Exact, PermutationSampling or Surrogate, default="auto"
@@ -249,6 +250,7 @@ class BaseExplainer(ABC):
             Indexed by name, largest first whatever the sign. ``difference`` sums to the second
             batch's mean value less the first's, which are in ``attrs`` as "second" and "first".
             ``low`` and ``high`` are 95% limits, for other such batches under this predictor.
+            They are NaN if all rows have one value, which cannot show a change.
 
         Examples
         --------

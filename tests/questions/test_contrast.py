@@ -33,6 +33,7 @@ from mapie_shapley import (
     Surrogate,
     WeightedShapley,
     WeightSystem,
+    plots,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
@@ -232,6 +233,7 @@ def test_a_step_that_joins_on_the_index_gets_each_label_once():
     assert_allclose(explainer.contrast(X[:2], value="upper").values, expected)
 
 
+@pytest.mark.filterwarnings("ignore:Sets are empty")
 def test_sets():
     data, rows = make_classes()
     own = SplitConformalClassifier(LogisticRegression().fit(*data[:2]), 0.8).conformalize(*data[2:])
@@ -249,6 +251,63 @@ def test_one_width_for_all_rows_is_said():
     own = SplitConformalRegressor(LinearRegression().fit(*data[:2])).conformalize(*data[2:])
     with pytest.warns(UserWarning, match="nothing to explain.*residual_normalized"):
         assert not ConformalExplainer(own, *data).contrast(rows).values.any()
+
+
+def test_one_width_for_all_rows_does_not_read_as_no_drift():
+    data, rows = make_data()
+    own = SplitConformalRegressor(LinearRegression().fit(*data[:2])).conformalize(*data[2:])
+    with pytest.warns(UserWarning, match="do not show that nothing has changed.*outcomes"):
+        table = ConformalExplainer(own, *data).compare(rows, rows * 10)
+    assert table[["low", "high"]].isna().all(axis=None) and not table.difference.any()
+    plots.comparison(table, show=False)
+
+
+def test_a_batch_of_empty_sets_does_not_pass_for_a_surer_one():
+    X = draw(900, 0)[:, :2]
+    y = X[:, 0] + 0.2 * draw(900, 1)[:, 0] > 0
+    data = X[:400], y[:400], X[400:800], y[400:800]
+    own = SplitConformalClassifier(LogisticRegression().fit(*data[:2]), 0.8).conformalize(*data[2:])
+    explainer, toss_ups = ConformalSetExplainer(own, *data), X[800:] * [0.01, 1]
+    assert not own.predict_set(toss_ups)[1].any()
+    for value in (None, "size"):
+        with pytest.warns(UserWarning, match="empty for 100 of the 100 rows.*'undecided'"):
+            explainer.compare(X[800:], toss_ups, value=value)
+    with pytest.warns(UserWarning, match="empty for 1 of the 1 rows"):
+        explainer.contrast(toss_ups[0])
+    assert explainer.compare(X[800:], toss_ups, value="undecided").low["x0"] > 0.5
+
+
+def flagged(n_rows, n_flagged):
+    return np.c_[draw(n_rows, n_rows)[:, :2], np.arange(n_rows) < n_flagged]
+
+
+def with_a_rare_flag():
+    """Its upper bound is the first column plus ten times the flag, which 5% of its rows have."""
+    X = np.random.default_rng(0).permutation(flagged(400, 20))
+    data = X[:10], X[:10, 0], X, X[:, 0]
+    model = Known(lambda X: X[:, 0] + 10 * X[:, 2]).fit(*data[:2])
+    return ConformalExplainer(SplitConformalRegressor(model).conformalize(*data[2:]), *data)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["second is small", "first is small"])
+def test_a_small_batch_that_lacks_a_rare_value_is_no_drift(order):
+    batches = [flagged(400, 20), flagged(20, 0)][::order]
+    line = with_a_rare_flag().compare(*batches, value="upper", method="exact").loc["x2"]
+    assert line.difference == pytest.approx(-0.5 * order)
+    margin = 2 * 10 * np.sqrt(0.05 * 0.95 * (1 / 400 + 1 / 20))  # of two binomial shares
+    assert line.high - line.difference == pytest.approx(margin, rel=0.1)
+
+
+def test_only_a_feature_without_effect_has_limits_of_no_width():
+    explainer = with_a_rare_flag()
+    table = explainer.compare(flagged(20, 0), flagged(21, 0), value="upper")
+    assert not table.loc["x1"].any()
+    assert table.high["x2"] == pytest.approx(2 * 10 * np.sqrt(0.05 * 0.95 * 2 / 20), rel=0.1)
+
+    row, reference = flagged(1, 0), flagged(400, 20)
+    walked = explainer.contrast(row, reference, value="upper", method=PermutationSampling(4))
+    assert walked.values[0, 2] == pytest.approx(0)  # no walk started from a flagged row
+    assert walked.lower_bounds[0, 2] < -0.5 and walked.error_std[0, 1] < 1e-9
 
 
 def test_what_cannot_be_swapped_is_refused():

@@ -1,7 +1,7 @@
 """Why is this row, or this batch, less certain than others? The allocation of the swap game."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,10 +10,10 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ..._checks import warn
-from ..._coalitions import Floats
+from ..._coalitions import Bools, Floats
 from ...conformal.adapters import Workflow
 from ...conformal.fits import Call, Question, own_values
-from ...conformal.tables import Table
+from ...conformal.tables import Table, take
 from ...games import (
     Method,
     PermutationSampling,
@@ -23,14 +23,15 @@ from ...games import (
     check_sampling,
 )
 from ...results import build_explanation
-from .._confidence_limits import Mean, Variance, from_rows, without_rounding
+from .._confidence_limits import Mean, Variance, without_rounding
+from ._batch_limits import batch_variances
 from ._row_context import (
     check_index_explains_nothing,
     check_order_is_ignored,
     reads_index,
     without_index,
 )
-from ._swap_game import Swaps
+from ._swap_game import Swaps, trial_rows
 from ._walks import walk
 
 if TYPE_CHECKING:
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
 # Predictions: for one row, and for all rows together unless they are too many for so few.
 _PREDICTIONS_PER_ROW, _PREDICTIONS = 24_000, 600_000
 _FEWEST_WALKS = 30
-_ALIKE = 1e-6  # of the value; float32 bounds differ by less
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Contrast:
     def all_alike(self) -> bool:
         """Whether all rows and reference rows have one value."""
         values = np.r_[self._swaps.own, self._swaps.base]
-        return bool(np.ptp(values) <= _ALIKE * np.abs(values).max())
+        return bool(np.ptp(values) <= self._swaps.rounding)
 
     def of_rows(self, system: WeightSystem, method: str | Method) -> "shap.Explanation":
         result, data = self._allocate(system, method), self._workflow.data
@@ -112,12 +112,13 @@ class Contrast:
     def of_batch(self, system: WeightSystem, method: str | Method) -> pd.DataFrame:
         """The limits allow for the choice of both batches' rows, and with it for the walks."""
         result, first, second = self._allocate(system, method), self._swaps.base, self._swaps.own
-        in_order = not self._workflow.has_random_splits
-        by_reference = result.by_reference()
-        sources = [
-            from_rows(result.values, in_order=in_order),
-            from_rows(by_reference, in_order=in_order).times(len(by_reference) / len(first)),
-        ]
+        sources = batch_variances(
+            (result.by_reference(), result.values),
+            (len(first), len(second)),
+            self._usual_variance,
+            rounding=self._swaps.rounding,
+            in_order=not self._workflow.has_random_splits,
+        )
         if isinstance(method, Method) and not _walks_of(method):  # all rows share its luck
             sources.append(Variance(result.errors.mean(axis=0) ** 2))
         mean = Mean.of(result.values.mean(axis=0), sources)
@@ -126,8 +127,15 @@ class Contrast:
             self._workflow.data.player_names,
         ).rename_axis(columns=self._question.value.name)
         table = without_rounding(table, np.abs(first).max())
+        if self.all_alike:  # limits of no width would read as proof that nothing has changed
+            table[["low", "high"]] = np.nan
         table.attrs = {"first": float(first.mean()), "second": float(second.mean())}
         return table.sort_values("difference", key=np.abs, ascending=False, kind="stable")
+
+    def _usual_variance(self, players: Bools) -> Floats:
+        usual = self._usual_rows
+        sample = take(usual, trial_rows(usual.shape[0]))
+        return replace(self._swaps, reference=sample).variance_alone(players)
 
     def _allocate(self, system: WeightSystem, method: str | Method) -> _Allocated:
         swaps, n_players = self._swaps, len(self._workflow.data.player_names)
@@ -138,6 +146,7 @@ class Contrast:
             n_walks = max(allowed // max(n_players - 1, 1), _FEWEST_WALKS)
             if every_coalition <= n_walks * (n_players - 1) or not can_sample(system):
                 method, n_walks = "exact", None
+        self._warn_of_empty_sets()
         if self.all_alike:
             self._warn_of_one_value()
         if n_walks and can_sample(system):
@@ -163,7 +172,7 @@ class Contrast:
 
     def _cleaned(self, numbers: Floats) -> Floats:
         """Where all rows have one value, the rounding of their bounds must not pass for a cause."""
-        slack = _ALIKE * np.abs(self._swaps.base).max() * self.all_alike
+        slack = self._swaps.rounding if self.all_alike else 0.0
         return np.where(np.abs(numbers) <= slack, 0.0, numbers)
 
     def _warn_of_one_value(self) -> None:
@@ -175,8 +184,22 @@ class Contrast:
             )
         warn(
             f"All rows have the same {name}, {self._swaps.own[0]:.4g}, so there is nothing to "
-            f"explain. {remedy} To see which features set that {name}, use `summary`."
+            f"explain. {remedy} To see which features set that {name}, use `summary`. Equal "
+            "values do not show that nothing has changed, so `compare` gives no limits: coverage "
+            "may have fallen all the same. Check it with outcomes, as `segments` does."
         )
+
+    def _warn_of_empty_sets(self) -> None:
+        own, base = self._swaps.own, self._swaps.base
+        counts_classes = self._question.value.key == "size"
+        if counts_classes and self._workflow.uncertainty == "undecided" and 0 in np.r_[own, base]:
+            warn(
+                f"Sets are empty for {np.sum(own == 0):,} of the {len(own):,} rows that are "
+                f"explained, and for {np.sum(base == 0):,} of the {len(base):,} that they are set "
+                "against. An empty set has the smallest size, but it is not sure: no class was "
+                "likely enough. So a smaller size need not mean more certainty here. Pass "
+                "value='undecided', which counts empty sets with those of several classes."
+            )
 
 
 def _walks_of(method: str | Method) -> int | None:

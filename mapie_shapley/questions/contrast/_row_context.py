@@ -10,10 +10,11 @@ from ..._logging import Attempt
 from ...conformal.adapters import Workflow
 from ...conformal.fits import OutOfTime
 from ...conformal.tables import Table, take
+from ._swap_game import trial_rows
 
 Predict = Callable[[Table], Floats]
 
-_FEWEST_TRIAL_ROWS, _MOST_TRIAL_ROWS = 64, 1_000
+_FEWEST_TRIAL_ROWS = 64
 _SAME_VALUE = 1e-4  # of the largest; a solver's answer can depend a little on where it starts
 
 
@@ -44,7 +45,7 @@ def reads_index(predict: Predict, X: Table, values: Floats) -> bool:
     if not isinstance(X, pd.DataFrame):
         return False
     # Backwards, so that rows which are numbered from 0 already get other numbers too.
-    rows = np.linspace(len(X) - 1, 0, min(len(X), _MOST_TRIAL_ROWS)).astype(int)
+    rows = trial_rows(len(X))[::-1]
     with Attempt("predicting rows without their index") as attempt:
         renumbered = predict(without_index(take(X, rows)))
     if isinstance(attempt.error, OutOfTime):

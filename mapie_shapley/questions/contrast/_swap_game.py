@@ -11,6 +11,13 @@ from ...conformal.tables import Data, Table, mix
 from ...games import Game
 
 _CELLS_AT_ONCE = 2**20  # of a table of mixed rows
+_ROUNDING = 1e-6  # of the value; float32 bounds differ by less
+_TRIAL_ROWS = 500  # they show a value that one row in a hundred has, in 99 trials of 100
+
+
+def trial_rows(n_rows: int) -> Ints:
+    """The positions of a few of so many rows, evenly spread."""
+    return np.linspace(0, n_rows - 1, min(n_rows, _TRIAL_ROWS)).astype(int)
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,11 @@ class Swaps:
         return self.predict(self.reference)
 
     @property
+    def rounding(self) -> float:
+        """The difference between two values that may be only rounding error."""
+        return _ROUNDING * max(np.abs(self.own).max(), np.abs(self.base).max())
+
+    @property
     def _rows_at_once(self) -> int:
         return _CELLS_AT_ONCE // len(self.data.column_names)
 
@@ -46,6 +58,24 @@ class Swaps:
             X = mix(self.X, self.reference, rows[chosen], references[chosen], columns)
             values[chosen] = self.predict(X)
         return values
+
+    def variance_alone(self, players: Bools) -> Floats:
+        """The variance of what each of these players adds to a reference row, swapped on its own.
+
+        It tells a feature without effect from one whose rare effect some draws have missed.
+        """
+        references = trial_rows(len(self.base))
+        rows = np.arange(len(references)) % len(self.own)
+
+        def gains(coalition: Bools) -> Floats:
+            coalitions = np.tile(coalition, (len(rows), 1))
+            return self.mixed(rows, references, coalitions) - self.base[references]
+
+        variances = np.zeros(len(players))
+        if np.ptp(gains(players)) > self.rounding:  # mostly, one trial clears them all
+            for player in np.flatnonzero(players):
+                variances[player] = gains(np.arange(len(players)) == player).var()
+        return variances
 
     def game(self, rows: Ints) -> Game:
         """For each of these rows, the mean over all reference rows."""

@@ -13,6 +13,7 @@ from ...games import WeightSystem, draw_orders
 from ._swap_game import Swaps
 
 _CELLS_AT_ONCE = 2**23  # walks times features squared
+_BORROWED_WALKS = 4  # the weight of the borrowed variance, against a row's own walks
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,17 @@ def walk(swaps: Swaps, system: WeightSystem, n_walks: int, seed: int) -> Walked:
             values[lot], variances[lot] = _from_a_sample(gains, swaps.base[references], swaps.base)
         np.add.at(sums, references, gains)
         np.add.at(counts, references, 1)
+    # If some reference rows were never drawn, a feature may have gained nothing only by chance.
+    is_constant = variances.max(axis=0) <= swaps.rounding**2 / n_walks
+    if is_constant.any() and not counts.all():
+        variances += swaps.variance_alone(is_constant) / n_walks
     # A few walks may all miss a rare large gain, so each row borrows a little from the others.
-    borrowed = min(4 / n_walks, 1)
-    errors = np.sqrt(variances + borrowed * variances.mean(axis=0))
+    # Where the rows are few as well, the features that have an effect lend to each other.
+    lent = variances.mean(axis=0)
+    has_effect = lent > swaps.rounding**2 / n_walks
+    if has_effect.any():
+        lent[has_effect] = np.maximum(lent[has_effect], lent[has_effect].mean() / n_rows)
+    errors = np.sqrt(variances + min(_BORROWED_WALKS / n_walks, 1) * lent)
     return Walked(values, errors, n_walks, sums[counts > 0] / counts[counts > 0, None])
 
 
