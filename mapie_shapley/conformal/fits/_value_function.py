@@ -9,7 +9,7 @@ from ..adapters import Reader, Request, Split, Value, reader_of
 from ..tables import Table, take
 from ._pool import FitPool
 from ._refits import is_inner
-from .workers import Call, Oddities
+from .workers import Call, DegenerateCount
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class ValueFunction:
     With ``for_learning``, the rows are our own: nothing is said about them, and a value that is
     not finite is left as that of the empty coalition. With ``refitted_only``, the full
     coalition is a refit like the others, and not the user's own predictor. What is evaluated
-    ``as_a_check`` will be evaluated again, so its odd predictions are not counted.
+    ``as_a_check`` will be evaluated again, so its degenerate predictions are not counted.
     """
 
     def __init__(
@@ -55,7 +55,9 @@ class ValueFunction:
         self._pool, self._split, self._call = pool, split, call
         self._value, self._y = question.value, question.outcomes(rows)
         self._for_learning, self._refitted_only = for_learning, refitted_only
-        self._oddities = Oddities() if as_a_check else call.oddities[refitted_only]
+        self._degenerate = call.degenerate_in_comparisons if refitted_only else call.degenerate
+        if as_a_check:
+            self._degenerate = DegenerateCount()  # which nobody reads
         request = question.request(pool, rows)
         self.predictions = pool.under(split, call)
         self.rows = pool.rows(split, self.predictions, request, call)
@@ -91,19 +93,19 @@ class ValueFunction:
                 read = reader_of(rows.own)
             if not full:
                 (featureless,) = self.predictions.channels(coalition, rows, call)
-                if (doubt := self._value.settle(featureless)) and not self._for_learning:
+                if (doubt := self._value.ties_warning(featureless)) and not self._for_learning:
                     call.warn_once("ties", doubt)
             self._ends[full] = self.evaluate(coalition, read, as_deployed=as_deployed)[0]
         return self._ends[full]
 
     def evaluate(self, coalitions: Bools, read: Reader, *, as_deployed: bool = False) -> Floats:
-        values, odd = self._value.evaluate(read, self._y, as_deployed=as_deployed)
+        values, degenerate = self._value.evaluate(read, self._y, as_deployed=as_deployed)
         finite = np.isfinite(values)
         if self._for_learning:
             if finite.all():
                 return values
             return np.where(finite, values, self._end(full=False) if coalitions.any() else 0.0)
-        self._oddities.add(odd, bool(coalitions[0].all()), self._value)
+        self._degenerate.add(degenerate, bool(coalitions[0].all()), self._value)
         if not finite.all():
             # A short cut only marks a failure; a real refit raises the error itself.
             first_failed = coalitions[~finite.all(axis=1)][:1]

@@ -20,11 +20,11 @@ def value_for(
     """A call's ``value`` and ``label``, checked, for the predictor that ``adapter`` serves."""
     setup = adapter.setup
     if adapter.naming == SETS:
-        advice = Advice(odd=_for_empty_sets(setup), ties=_for_unshared_ties(setup))
+        advice = Advice(degenerate=_for_empty_sets(setup), ties=_for_unshared_ties(setup))
         shares_ties = setup.family_arguments["ties"] == "share"
         return SetValue(value, has_outcomes, label, setup.data, advice, shares_ties)
     advice = Advice(
-        odd=_for_crossed_bounds(setup),
+        degenerate=_for_crossed_bounds(setup),
         nan=_for_nan_bounds(setup),
         infinite=_for_infinite_bounds(setup),
         other_scores=_for_other_scores(setup),

@@ -107,7 +107,7 @@ class IntervalValue(Value):
                 "does not state. Pass it as `confidence_level`."
             )
 
-    def settle(self, featureless: Floats) -> str | None:
+    def ties_warning(self, featureless: Floats) -> str | None:
         if self.key not in ("width", "coverage") or not _is_numbers(known := self.known_outcomes):
             return None
         bounds = featureless[list(bound_channels(self.level_index)), :1]
@@ -135,11 +135,11 @@ class IntervalValue(Value):
         crossed = intervals.lower > intervals.upper
         return self.function(intervals), crossed
 
-    def odd_warning(self, count: int, total: int, with_all_features: int) -> str:
+    def degenerate_warning(self, count: int, total: int, with_all_features: int) -> str:
         return (
             f"Bounds are crossed (lower above upper) in {count:,} of the {total:,} intervals of "
             f"all coalitions and rows, {with_all_features:,} of them with all features. MAPIE's "
-            f"numbers are kept, so those widths are negative. {self.advice.odd}"
+            f"numbers are kept, so those widths are negative. {self.advice.degenerate}"
         )
 
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:

@@ -146,7 +146,7 @@ class SetValue(Value):
                 "to have `predict_proba`. Give it one, or use another value."
             )
 
-    def settle(self, featureless: Floats) -> str | None:
+    def ties_warning(self, featureless: Floats) -> str | None:
         if not (self._shares_ties and np.isnan(featureless[self._chances]).any()):
             return None
         return (
@@ -177,11 +177,11 @@ class SetValue(Value):
                 return _mean_over_draws(value_of, chances), empty
         return value_of(membership), empty
 
-    def odd_warning(self, count: int, total: int, with_all_features: int) -> str:
+    def degenerate_warning(self, count: int, total: int, with_all_features: int) -> str:
         return (
             f"Sets are empty in {count:,} of the {total:,} sets of all coalitions and rows, "
             f"{with_all_features:,} of them with all features. An empty set has the size 0, which "
-            f"does not mean certainty: no class was likely enough. {self.advice.odd}"
+            f"does not mean certainty: no class was likely enough. {self.advice.degenerate}"
         )
 
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:

@@ -17,7 +17,7 @@ from .._adapter import Reader
 class Advice:
     """The sentences of a value's messages that depend on the kind of predictor, by symptom."""
 
-    odd: str = ""  # bounds cross, or sets are empty
+    degenerate: str = ""  # bounds cross, or sets are empty
     nan: str = ""
     infinite: str = ""
     other_scores: str = ""  # a refit has the user's model, and yet other bounds
@@ -95,14 +95,14 @@ class Value(ABC):
     ) -> tuple[np.ndarray, Bools]:
         """As ``compute``, with the shape of the values checked."""
         with np.errstate(all="ignore"):  # `check_finite` has a better message
-            computed, odd = self.compute(read, y, as_deployed=as_deployed)
+            computed, degenerate = self.compute(read, y, as_deployed=as_deployed)
         values = np.asarray(computed)
-        if values.shape != odd.shape:
+        if values.shape != degenerate.shape:
             raise ValueError(
-                f"`value` returned the shape {values.shape}, where {odd.shape} is needed: one "
+                f"`value` returned the shape {values.shape}, where {degenerate.shape} is needed: one "
                 "number per coalition and row. It must work elementwise on those two axes."
             )
-        return values, odd
+        return values, degenerate
 
     def check_finite(self, values: Floats, read: Reader, describe: Callable[[int], str]) -> None:
         """``describe`` names the coalition that has this index in ``values``, for the error."""
@@ -122,20 +122,20 @@ class Value(ABC):
         """Raise if predictions such as these do not have this value."""
 
     @abstractmethod
-    def settle(self, featureless: Floats) -> str | None:
+    def ties_warning(self, featureless: Floats) -> str | None:
         """A warning, if the empty coalition's channels show ties that distort this value."""
 
     @abstractmethod
     def compute(
         self, read: Reader, y: np.ndarray | None, *, as_deployed: bool = False
     ) -> tuple[ArrayLike, Bools]:
-        """The values, and which predictions are odd: both of shape (coalitions, rows).
+        """The values, and which predictions are degenerate: both of shape (coalitions, rows).
 
         With ``as_deployed`` they are those of MAPIE's own output, and no tie is shared.
         """
 
     @abstractmethod
-    def odd_warning(self, count: int, total: int, with_all_features: int) -> str: ...
+    def degenerate_warning(self, count: int, total: int, with_all_features: int) -> str: ...
 
     @abstractmethod
     def why_not_finite(self, read: Reader, index: int, row: int) -> str: ...

@@ -4,7 +4,7 @@ All work goes through ``Workers.run``. A ``Call`` holds the workers, the deadlin
 and the warnings of one call of an explainer.
 """
 
-from ._call import Call, Oddities
+from ._call import Call, DegenerateCount
 from ._failures import OutOfTime, coalition_error
 from ._isolation import fitting_context
 from ._job_queue import Job
@@ -15,11 +15,11 @@ from ._workers import Workers
 
 __all__ = [
     "Call",
+    "DegenerateCount",
     "FitTask",
     "Fitter",
     "FunctionTask",
     "Job",
-    "Oddities",
     "OutOfTime",
     "Outcome",
     "Progress",

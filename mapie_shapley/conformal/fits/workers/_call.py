@@ -20,19 +20,20 @@ from ._workers import Workers
 
 
 @dataclass
-class Oddities:
-    """A count of odd predictions, such as crossed bounds, and the value that can word it."""
+class DegenerateCount:
+    """A count of crossed bounds or empty sets, and the value that words the warning about them."""
 
-    n_odd: int = 0
+    n_degenerate: int = 0
     n_seen: int = 0
-    n_with_all: int = 0  # of the odd ones, those made from all features
+    n_with_all: int = 0  # of the degenerate ones, those made from all features
     value: Value | None = None
 
-    def add(self, odd: Bools, with_all: bool, value: Value) -> None:
-        count = int(np.count_nonzero(odd))
-        self.n_odd += count
-        self.n_seen += odd.size
-        self.n_with_all += count * with_all
+    def add(self, degenerate: Bools, with_all: bool, value: Value) -> None:
+        count = int(np.count_nonzero(degenerate))
+        self.n_degenerate += count
+        self.n_seen += degenerate.size
+        if with_all:
+            self.n_with_all += count
         self.value = value
 
 
@@ -55,8 +56,10 @@ class Call:
         self.deadline = None
         self._caught: CaughtWarnings = {}
         self._said: set[Hashable] = set()
-        # The second is for plain refits, which may go over the same rows as the first again.
-        self.oddities = Oddities(), Oddities()
+        # A summary compares refits on the rows that it has just attributed. They are counted
+        # apart, so that no prediction counts twice.
+        self.degenerate = DegenerateCount()
+        self.degenerate_in_comparisons = DegenerateCount()
 
     @property
     def deadline(self) -> float | None:
@@ -111,9 +114,10 @@ class Call:
             warn(message, category)
 
     def _report(self) -> None:
-        main, other = self.oddities
-        if (odd := main if main.n_seen else other).value is not None and odd.n_odd:
-            self.warn_once("odd", odd.value.odd_warning(odd.n_odd, odd.n_seen, odd.n_with_all))
+        count = self.degenerate if self.degenerate.n_seen else self.degenerate_in_comparisons
+        if count.value is not None and count.n_degenerate:
+            numbers = count.n_degenerate, count.n_seen, count.n_with_all
+            self.warn_once("degenerate", count.value.degenerate_warning(*numbers))
         for place, message in self._caught.items():
             self.warn_once(
                 str(place), f"{message} (From the refitted models; shown once.)", place[0]
