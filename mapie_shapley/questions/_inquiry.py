@@ -176,8 +176,10 @@ class Inquiry:
         if of_estimator is not None:
             sources.append(of_estimator)
         mean = Mean.of(value, sources, moderate=moderate)
-        # No change at all is a sound finding: the model has no use for those features.
-        unknown = never_varies & (value**2 > negligible)
+        unknown = never_varies
+        if count > 1 or not np.all(never_varies):
+            # No change in any row or split is a sound finding: the model ignores those features.
+            unknown = never_varies & (value**2 > negligible)
         return replace(
             mean,
             low=np.where(unknown, np.nan, mean.low),

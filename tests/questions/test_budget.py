@@ -42,9 +42,9 @@ def _clock(monkeypatch, caplog):
     caplog.set_level(logging.INFO, "mapie_shapley")
 
 
-def explainer_of(data=DATA, **options):
+def explainer_of(data=DATA):
     regressor = SplitConformalRegressor(OneSecond(max_depth=3, random_state=0), prefit=False)
-    return ConformalExplainer(regressor, *data, progress=False, **options)
+    return ConformalExplainer(regressor, *data, progress=False)
 
 
 def named_budget(text):
@@ -85,7 +85,7 @@ QUESTIONS = {
 
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_the_time_is_used_and_kept_and_the_log_says_how_to_repeat_it(name, caplog):
-    seconds = 100 if name == "what_if" else 300
+    seconds = 100 if name == "what_if" else 180
     result = QUESTIONS[name](explainer_of(), max_seconds=seconds)
     assert 0.5 * seconds < Clock.now <= seconds
     assert_allclose(result, QUESTIONS[name](explainer_of(), max_fits=named_budget(caplog.text)))
@@ -99,10 +99,20 @@ def test_time_that_is_too_short_for_new_fits_gives_the_answer_that_is_at_hand(na
     assert Clock.now == before
 
 
-def test_fits_in_the_cache_count_as_finished(tmp_path):
-    explainer_of(cache_dir=tmp_path).summary(X_TEST, max_fits=150)
-    table = explainer_of(cache_dir=tmp_path).summary(X_TEST, max_seconds=65)
-    assert table.attrs["n_fits"] >= 0.9 * 150
+def test_fits_in_the_cache_count_as_finished(tmp_path, monkeypatch):
+    def explainer():  # not of OneSecond, whose clock would count as a change to the model's code
+        regressor = SplitConformalRegressor(DecisionTreeRegressor(max_depth=2), prefit=False)
+        return ConformalExplainer(regressor, *DATA, cache_dir=tmp_path)
+
+    explainer().summary(X_TEST, max_fits=80)
+    plain_fit = DecisionTreeRegressor._fit
+
+    def one_second(*arguments, **keywords):
+        Clock.now += 1
+        return plain_fit(*arguments, **keywords)
+
+    monkeypatch.setattr(DecisionTreeRegressor, "_fit", one_second)
+    assert explainer().summary(X_TEST, max_seconds=25).attrs["n_fits"] >= 80
 
 
 @pytest.mark.parametrize("name", ["summary", "select", "what_if"])
@@ -166,7 +176,7 @@ def test_after_ctrl_c_one_line_names_the_budget_of_the_finished_fits(splits, cap
 
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_after_ctrl_c_every_question_names_a_budget_that_it_takes(name, caplog):
-    explainer, Clock.interrupts_at = explainer_of(), 65
+    explainer, Clock.interrupts_at = explainer_of(), 45
     with pytest.raises(KeyboardInterrupt):
         QUESTIONS[name](explainer)
     (line,) = [record.message for record in caplog.records if record.levelno == logging.WARNING]

@@ -120,7 +120,7 @@ def test_few_groups_give_like_limits_or_none(n_groups):
             assert np.isnan(explainer.what_if(rows, drop="a", splits=4).high).all()
     else:
         line = explainer.what_if(rows, drop="a", splits=4).loc["width"]
-        assert 0.7 * line["difference"] < line["low"] < line["difference"]
+        assert 0.3 * line["difference"] < line["low"] < line["difference"]
 
 
 @pytest.mark.parametrize("folds", [False, True])

@@ -6,6 +6,8 @@ Ctrl-C. With one, each is computed, and its pace decides how large the next can 
 
 import time
 from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic
@@ -14,7 +16,8 @@ from ..._checks import RecordedWarnings, recording_warnings, warn
 from ..._coalitions import coalition_keys
 from ..._logging import logger
 from ..._time_in_words import in_words
-from ...conformal.fits import Call, OutOfTime, count_unfitted, fit_ahead
+from ...conformal.adapters import OWN_SPLIT
+from ...conformal.fits import Call, FitPool, OutOfTime, count_unfitted, fit_ahead
 from ._budget import Budget, BudgetTooSmall
 from ._interrupts import advise_a_budget
 from ._work import Answer, Fits, Work
@@ -22,6 +25,7 @@ from ._work import Answer, Fits, Work
 _STAGE_GROWTH = 3  # of the fits, from one stage to the next
 # Of the fits, from one round to the next. The pace of a small round says little of a large one.
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4
+_FITS_FOR_A_PACE = 4  # on each core; fewer mostly show the time that setting up takes
 _LARGEST_LEAP = 64  # where nothing less buys a better method
 # Shares of `max_seconds`. A round is planned to end early, and is only given up when it is late.
 _AIM, _CUT_OFF = 0.92, 1.12
@@ -75,7 +79,8 @@ def _answer_in_stages(
         for stage in tried:
             _run_fits(work, _among(work.planned_fits(stage), planned), call)
     _run_fits(work, planned, call)
-    return work.answer(max_fits, call)
+    with _noting_the_pace(pool, call) if not planned else nullcontext():
+        return work.answer(max_fits, call)
 
 
 def _stages(fewest: int, n_fits: int) -> list[int]:
@@ -97,16 +102,24 @@ def _among(fits: Fits, others: Fits) -> Fits:
 
 
 def _run_fits(work: Work, fits: Fits, call: Call) -> None:
-    """Run those that are missing, and note their pace."""
-    pool = work.inquiry.pool
-    if not fits:
-        return
+    if fits:
+        splits, coalitions = map(list, zip(*fits, strict=True))
+        with _noting_the_pace(work.inquiry.pool, call):
+            fit_ahead(work.inquiry.pool, splits, coalitions, work.inquiry.question, call)
+
+
+@contextmanager
+def _noting_the_pace(pool: FitPool, call: Call) -> Iterator[None]:
+    """Keep the seconds for each fit that is run within it, for later rounds and calls."""
+    is_batched = pool.fits_are_batched  # to find that out runs the checks, which are not timed
     start, n_before = time.monotonic(), pool.n_fits
-    splits, coalitions = map(list, zip(*fits, strict=True))
-    fit_ahead(pool, splits, coalitions, work.inquiry.question, call)
+    yield
     n_new = pool.n_fits - n_before
-    # A few fits mostly show the set-up, and a batch of linear fits is not run ahead.
-    if n_new >= 4 * call.workers.count_cores() and not pool.fits_are_batched:
+    if is_batched:  # such fits are not run ahead, and count as part of using them
+        pool.seconds_per_fit = 0.0
+    elif n_new >= _FITS_FOR_A_PACE * call.workers.count_cores() or (
+        n_new and pool.seconds_per_fit is None
+    ):
         pool.seconds_per_fit = (time.monotonic() - start) / n_new
 
 
@@ -149,6 +162,8 @@ class _Rounds(Generic[Answer]):
         pool, fewest = self.work.inquiry.pool, self.work.fewest_fits()
         if self.budget.seconds_left() <= 0:
             raise self._refusal("time ran out first")
+        if finished := self._finished_budgets(fewest):
+            return finished[0] if self.work.count_missing(fewest) else fewest
         needed = 0.0
         if pool.seconds_per_fit is None:
             seconds, needed = pool.time_one_fit()
@@ -159,8 +174,6 @@ class _Rounds(Generic[Answer]):
             needed += fewest * pool.seconds_per_fit
         if needed <= self.budget.seconds_left(_CUT_OFF):
             return fewest
-        if finished := self._finished_budgets(fewest):
-            return finished[0]
         in_all = time.monotonic() - self.budget.start + needed
         raise self._refusal(f"it needs about {in_words(in_all)}")
 
@@ -199,7 +212,7 @@ class _Rounds(Generic[Answer]):
     def _answer_in_time(self, max_fits: int) -> _Round[Answer] | None:
         pool, work = self.work.inquiry.pool, self.work
         self.tried.append(max_fits)
-        n_fits = work.count_fits(max_fits)  # this runs the checks, which are not to set the pace
+        pool.under(OWN_SPLIT)  # with the checks, which are not to set the pace
         inner_call = partial(pool.call, self.budget.deadline(_CUT_OFF), within=self.call)
         try:
             with recording_warnings(hold=True) as warnings, inner_call() as call:
@@ -210,7 +223,7 @@ class _Rounds(Generic[Answer]):
             return None
         seconds = time.monotonic() - start
         fitting = (pool.n_fits - n_before) * (pool.seconds_per_fit or 0.0)  # as a search does
-        self.seconds_per_use = max(seconds - fitting, 0.0) / n_fits
+        self.seconds_per_use = max(seconds - fitting, 0.0) / work.count_fits(max_fits)
         return _Round(answer, max_fits, warnings)
 
     def _refusal(self, cause: str) -> BudgetTooSmall:
