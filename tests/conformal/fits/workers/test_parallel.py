@@ -13,8 +13,6 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Ridge
 
 from mapie_shapley import ConformalExplainer
-from mapie_shapley._coalitions import batches
-from mapie_shapley.conformal.fits import _batch_fits, _refits
 from mapie_shapley.conformal.fits.workers import FitTask, FunctionTask
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
@@ -35,15 +33,7 @@ def explain(regressor, **options):
     return explainer(X_TEST, value="upper").values, explainer.n_fits
 
 
-@pytest.fixture
-def _quick_work_leaves_the_caller(monkeypatch, processes_are_ready):
-    """Such as predictions from stored fits, and blocks of linear fits."""
-    monkeypatch.setattr(_refits, "_SECONDS_WORTH_WORKERS", 1e-9)
-    monkeypatch.setattr(_batch_fits, "_SECONDS_WORTH_THREADS", 1e-9)
-    monkeypatch.setattr(_batch_fits, "batches", lambda total, size: batches(total, 2))
-
-
-@pytest.mark.usefixtures("_quick_work_leaves_the_caller")
+@pytest.mark.usefixtures("quick_work_leaves_the_caller")
 @pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
 @pytest.mark.parametrize("name", REGRESSORS)
 def test_workers_give_the_serial_numbers(name, backend, sent_away, request):
