@@ -22,7 +22,6 @@ from ._mapie import (
     lacks_rows,
     unfitted_score,
     with_own_generators,
-    without_stand_ins,
 )
 from ._naming import INTERVALS, Naming
 from ._parts import Timer, predict_in_parts
@@ -210,10 +209,6 @@ class Adapter(ABC):
 
     @abstractmethod
     def fit(self, columns: Bools, part: Part) -> Fit: ...
-
-    def predictor(self, columns: Bools) -> Predictor:
-        """Of the plain way: an ordinary MAPIE object, which takes a table of just these columns."""
-        return without_stand_ins(self.fit(columns, MAIN).predictor)
 
     def part_of(self, channel: int | slice) -> Part:
         """The fit that this channel comes from."""

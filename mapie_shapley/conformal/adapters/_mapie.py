@@ -19,7 +19,7 @@ from sklearn.base import BaseEstimator
 
 from ..._checks import as_seed, function_form
 from ..._types import Estimator, Predictor
-from ..models import package_of
+from ..models import StandIn, package_of
 from ..tables import Table
 
 Score = Any  # a conformity score, MAPIE's or the user's; None where a predictor has none
@@ -98,39 +98,6 @@ def without_draws(regressor: Predictor) -> Predictor:
     with private_access():
         regressor._mapie_regressor.random_state = 0
     return regressor
-
-
-class StandIn:
-    """An object of ours that MAPIE is given in the place of one of the user's."""
-
-    @property
-    def stands_for(self) -> object:
-        raise NotImplementedError
-
-
-def without_stand_ins(predictor: Predictor) -> Predictor:
-    """Puts the user's objects back in their places, anywhere within MAPIE's."""
-    seen: set[int] = set()
-
-    def restored(value: object) -> object:
-        if isinstance(value, StandIn):
-            return restored(value.stands_for)
-        if id(value) in seen:
-            return value
-        seen.add(id(value))
-        if isinstance(value, list):
-            value[:] = map(restored, value)
-        elif isinstance(value, dict):
-            for name, item in list(value.items()):
-                value[name] = restored(item)
-                if isinstance(getattr(item, "__self__", None), StandIn):  # a method of ours
-                    del value[name]
-        elif any(kind.__module__.startswith("mapie.") for kind in type(value).__mro__):
-            restored(vars(value))
-        return value
-
-    restored(predictor)
-    return predictor
 
 
 class Prefit(StandIn, BaseEstimator):

@@ -22,6 +22,7 @@ from ..tables import Data, Table, copy_table, take
 from ._adapter import MAIN, Adapter, Fitted, Request
 from ._arguments import as_dict, check_rows, checked_groups, for_rows, with_checked_weights
 from ._builder import AdapterBuilder, unfitted_copies
+from ._delivery import deliver
 from ._mapie import private_access
 from ._naming import SETS, Naming
 from ._parts import Timer
@@ -69,6 +70,7 @@ class Workflow:
         self.naming, self.data, self.seed = arguments.naming, data, arguments.seed
         self.memory_budget = DEFAULT_BUDGET  # until a pool of fits sets the user's
         self._offered = self.offered_short_cuts if arguments.short_cuts else ShortCut.NONE
+        self._users_class = type(predictor)
         predictor, plain = as_mapie_class(predictor), family[-1]
         with private_access():
             settings = plain.read(predictor)
@@ -90,6 +92,7 @@ class Workflow:
         if not self.is_function:  # from here on, nothing that the user does to it reaches us
             predictor = plain.copy_of(predictor)
             settings = plain.read(predictor)
+        self._users_attributes = {} if self.is_function else vars(predictor)
         given = arguments.predict_params
         params = as_dict(settings.predict_params if given is None else given, "predict_params")
         settings = replace(settings, predict_params=params)
@@ -220,7 +223,10 @@ class Workflow:
                 "The explainer converts them for its own fits, but a predictor of MAPIE's cannot. "
                 "Make `X_train` a pandas frame of numbers and columns of the type `category`."
             )
-        return self._unconverted.predictor(columns)
+        adapter = self._unconverted
+        if self.is_function:  # it builds the user's own objects
+            return adapter.fit(columns, MAIN).predictor
+        return deliver(adapter, columns, self._users_class, self._users_attributes, self.reference)
 
     @cached_property
     def _unconverted(self) -> Adapter:

@@ -7,14 +7,16 @@ This face offers copies of a model, the way to fit one, and the models without f
 from ._copies import is_fitted, quantile_level, quiet_fit_params, refittable_copy, seeded
 from ._featureless import ConstantClassifier, ConstantRegressor, constant_regressor
 from ._fitting import final_step, fit_model, tables_in, weights_in
-from .libraries import library_of, map_tables, package_of, walk
+from .libraries import StandIn, independent_copy, library_of, map_tables, package_of, walk
 
 __all__ = [
     "ConstantClassifier",
     "ConstantRegressor",
+    "StandIn",
     "constant_regressor",
     "final_step",
     "fit_model",
+    "independent_copy",
     "is_fitted",
     "library_of",
     "map_tables",

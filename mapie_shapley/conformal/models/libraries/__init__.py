@@ -16,6 +16,7 @@ from . import (  # noqa: F401
 )
 from ._coalition_columns import CoalitionColumns
 from ._library import SEED_NAMES, CannotRewrite, Library, Reads, library_of
+from ._stand_ins import StandIn, independent_copy
 from ._walking import is_estimator, map_tables, objects_in, package_of, walk
 
 __all__ = [
@@ -24,6 +25,8 @@ __all__ = [
     "CoalitionColumns",
     "Library",
     "Reads",
+    "StandIn",
+    "independent_copy",
     "is_estimator",
     "library_of",
     "map_tables",

@@ -8,7 +8,7 @@ import copy
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
@@ -21,6 +21,7 @@ from ._catboost_pools import copyable_sets, validation_sets
 from ._coalition_columns import CoalitionColumns
 from ._library import Library
 from ._setting_forms import ColumnSetting
+from ._stand_ins import StandIn
 from ._temporary_file import TemporaryFile
 
 _OUTPUT = ("verbose", "verbose_eval", "silent", "logging_level", "plot", "plot_file")
@@ -28,7 +29,7 @@ _FILES = ("train_dir", "save_snapshot", "snapshot_file", "snapshot_interval", "o
 _REPORTS = ("custom_metric", "custom_loss")
 
 
-class _Shared:
+class _Shared(StandIn):
     """A value that is its own deep copy.
 
     ``clone`` demands the very object that it passed in, and CatBoost gives it a deep copy.
@@ -39,15 +40,25 @@ class _Shared:
 
 
 class _SharedList(_Shared, list[Any]):
-    pass
+    @property
+    def stands_for(self) -> list[Any]:
+        return list(self)
 
 
 class _SharedDict(_Shared, dict[Any, Any]):
-    pass
+    @property
+    def stands_for(self) -> dict[Any, Any]:
+        return dict(self)
 
 
-def _itself(value: object, memo: object) -> Any:
-    return value
+@dataclass
+class _NoCopy(StandIn):
+    """Its method is set as the ``__deepcopy__`` of an object whose class we cannot change."""
+
+    value: object
+
+    def deepcopy(self, memo: object) -> object:
+        return self.value
 
 
 def _shared(value: Any) -> Any:
@@ -60,7 +71,7 @@ def _shared(value: Any) -> Any:
     if isinstance(own, np.generic | Path):
         return own.item() if isinstance(own, np.generic) else str(own)
     with suppress(AttributeError):  # a loss or a metric of the user's
-        own.__deepcopy__ = partial(_itself, own)
+        own.__deepcopy__ = _NoCopy(own).deepcopy
     return own
 
 

@@ -179,6 +179,10 @@ class Library:
         levels = (one_level(params.get(name)) for name in names)
         return next((level for level in levels if level is not None), None)
 
+    def misreads_labels(self, model: Estimator, X: Table) -> bool:
+        """Whether it refuses the column labels of the frame ``X``, or takes them for positions."""
+        return False
+
     def takes_categories(self, estimator: Estimator) -> bool:
         """Whether it makes sense of a column of the type ``category`` without being told."""
         return False

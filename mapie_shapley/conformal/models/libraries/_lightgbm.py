@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ...._types import Estimator, Params
+from ...tables import Table
 from . import _setting_forms as forms
 from ._coalition_columns import CoalitionColumns
 from ._library import Library, one_level
@@ -174,6 +175,13 @@ class LightGBM(Library):
         if str(objective).lower() != "quantile":
             return None
         return 0.9 if params.get("alpha") is None else one_level(float(params["alpha"]))
+
+    def misreads_labels(self, model: Estimator, X: Table) -> bool:
+        # It lists the columns of the type `category` by label, and reads integers as positions.
+        for label, dtype in zip(X.columns, X.dtypes, strict=True):
+            if isinstance(dtype, pd.CategoricalDtype) and not isinstance(label, str):
+                return True
+        return self.own and any(re.search(r'[][{}",:]', str(label)) for label in X.columns)
 
     def takes_categories(self, estimator: Estimator) -> bool:
         return True

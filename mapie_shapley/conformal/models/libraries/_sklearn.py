@@ -14,10 +14,11 @@ from sklearn.utils.multiclass import type_of_target
 
 from ...._coalitions import Bools
 from ...._types import Estimator
-from ...tables import Target
-from ._library import Library, Reads, one_level, words
+from ...tables import Table, Target
+from ._library import Library, Reads, library_of, one_level, words
 from ._sklearn_settings import FIT_SETTINGS, settings_of
-from ._walking import is_kernel, package_of
+from ._stand_ins import StandIn
+from ._walking import is_kernel, package_of, walk
 
 _ONE_TO_ONE = words("""
     Binarizer MaxAbsScaler MinMaxScaler OrdinalEncoder PowerTransformer QuantileTransformer
@@ -97,6 +98,11 @@ class ScikitLearn(Library):
             return None
         return one_level(params.get("alpha" if self.kind.startswith("Gradient") else "quantile"))
 
+    def misreads_labels(self, model: Estimator, X: Table) -> bool:
+        """It refuses a mix of text and other labels. Other code within it may need them so."""
+        is_mixed = len({isinstance(label, str) for label in X.columns}) > 1
+        return is_mixed and all(library_of(part).ignores_names for part in walk(model))
+
     def takes_categories(self, estimator: Estimator) -> bool:
         told = getattr(estimator, "categorical_features", None)
         return isinstance(told, str) and told == "from_dtype"
@@ -129,12 +135,16 @@ def _shuffles_unseeded(params: Any) -> bool:
 
 
 @dataclass
-class _ShuffledFolds:
+class _ShuffledFolds(StandIn):
     """The folds that a TargetEncoder draws, which depend on the kind of its target."""
 
     n_splits: int
     target_type: str
     random_state: int
+
+    @property
+    def stands_for(self) -> int:
+        return self.n_splits  # only a fit draws folds
 
     def get_n_splits(self, X: object = None, y: object = None, groups: object = None) -> int:
         return self.n_splits

@@ -6,8 +6,10 @@ import weakref
 from pathlib import Path
 from typing import Self
 
+from ._stand_ins import StandIn
 
-class TemporaryFile(str):
+
+class TemporaryFile(StandIn, str):
     """The path of a file with this content, which lasts as long as anything holds the path.
 
     Copies share the file, and another process writes its own.
@@ -23,6 +25,10 @@ class TemporaryFile(str):
             file.write(content)
         self.content = content
         return self
+
+    @property
+    def stands_for(self) -> str:
+        return str(self)  # only a fit reads the file
 
     def __deepcopy__(self, memo: object) -> Self:
         return self

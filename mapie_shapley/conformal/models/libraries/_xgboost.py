@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from sklearn import get_config
 
 from ...._types import Estimator, Params
+from ...tables import Table
 from . import _setting_forms as forms
 from ._coalition_columns import CoalitionColumns
 from ._library import Library, one_level
@@ -94,6 +96,9 @@ class XGBoost(Library):
         if params["objective"] == "reg:quantileerror" or callable(params["objective"]):
             return one_level(params.get("quantile_alpha"))
         return None
+
+    def misreads_labels(self, model: Estimator, X: Table) -> bool:
+        return self.own and any(re.search(r"[][<]", str(label)) for label in X.columns)
 
     def takes_categories(self, estimator: Estimator) -> bool:
         return bool(estimator.enable_categorical)

@@ -14,6 +14,7 @@ from sklearn.compose import make_column_selector
 from ...._coalitions import Bools, Ints
 from ...._logging import Attempt
 from ...tables import Table, is_frame, select
+from ..libraries import StandIn
 from ._step_input import StepInput
 from ._step_outputs import halves, with_shape
 
@@ -63,11 +64,16 @@ class BranchColumns:
 
 
 @dataclass(frozen=True)
-class _Arriving:
+class _Arriving(StandIn):
     """A selector of those among ``names`` that arrive, behind a step that chooses columns."""
 
     names: tuple[str, ...]
     flat: bool
+
+    @property
+    def stands_for(self) -> Any:
+        """A fitted ColumnTransformer has stored what was selected, and does not ask again."""
+        return self.names[0] if self.flat else list(self.names)
 
     def __call__(self, X: Table) -> Any:
         names = [name for name in self.names if name in X.columns]

@@ -28,6 +28,10 @@ class Filled(Guarded):
     present: Bools
     filler: Table
 
+    @property
+    def stands_for(self) -> "Filled":
+        return self
+
     def _given(self, X: Table) -> Table:
         X = with_shape(super()._given(X))
         if type(X) is not type(self.filler):  # MAPIE may have turned a frame into an array

@@ -15,8 +15,9 @@ import numpy as np
 from ...._checks import function_form
 from ...._coalitions import Bools
 from ...._types import Estimator, Params
-from ...tables import Table, select
-from ..libraries import CannotRewrite, CoalitionColumns, library_of
+from ...tables import Table, is_frame, select
+from ..libraries import CannotRewrite, CoalitionColumns, library_of, map_tables
+from ._step_outputs import plain_labels, with_names
 from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
 
 
@@ -134,6 +135,24 @@ class Shrinking(Node):
         columns = CoalitionColumns(self.sample, present)
         with refusing(self.estimator):
             return library_of(self.estimator).rewrite_fit_params(self.estimator, params, columns)
+
+
+@dataclass
+class WithPlainLabels(Node):
+    """A model that would misread or refuse the table's labels, and gets them as plain text."""
+
+    node: Node  # read with the plain labels
+
+    def on(self, present: Bools | None) -> Any:
+        model = self.node.on(present)
+        return None if model is None else Relabelled(model)
+
+    def fit_params_on(self, present: Bools | None, params: Params) -> Params:
+        return self.node.fit_params_on(present, map_tables(params, with_plain_labels))
+
+
+def with_plain_labels(X: Table) -> Table:
+    return with_names(X, plain_labels(X)) if is_frame(X) else X
 
 
 def _only_predicts(estimator: Estimator) -> bool:

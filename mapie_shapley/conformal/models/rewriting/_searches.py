@@ -51,9 +51,19 @@ class Candidate(Wrapper):
     present: Bools | None
     candidates: Candidates
 
-    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
+    @property
+    def stands_for(self) -> Estimator:
+        if not self._is_fitted:  # it is the search's `estimator`, which still has all columns
+            with Attempt("reading a search's estimator"):  # it may be incomplete without the grid
+                return self._reduced({})[0]
+        return self.inner
+
+    def _reduced(self, params: Params) -> tuple[Estimator, Params]:
         node = self.candidates.node_of(self.inner)
-        self.inner, params = Reducible(node, self.candidates.constant, params).on(self.present)
+        return Reducible(node, self.candidates.constant, params).on(self.present)
+
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
+        self.inner, params = self._reduced(params)
         return super()._fit(method, X, y, params)
 
     def __getstate__(self) -> Params:

@@ -23,7 +23,7 @@ class StepInput:
 
     def becomes(self, table: Table, mixed_by: str | None = None) -> "StepInput":
         """What arrives one step further on."""
-        was_unnamed = self.was_unnamed or not is_frame(self.table)
+        was_unnamed = self.was_unnamed or not _has_names(self.table)
         return StepInput(table, self.y, self.mixed_by or mixed_by, was_unnamed=was_unnamed)
 
     @property
@@ -41,7 +41,11 @@ class StepInput:
     @cached_property
     def lasting_names(self) -> list[str] | None:
         """The names of the columns, if they are the same whichever others are present."""
-        if not is_frame(self.table) or self.has_made_up_names:
+        if not _has_names(self.table) or self.has_made_up_names:
             return None
-        names = list(self.table.columns)
-        return names if all(isinstance(name, str) for name in names) else None
+        return list(self.table.columns)
+
+
+def _has_names(X: Table) -> bool:
+    """To scikit-learn, a frame with integer labels is as nameless as an array."""
+    return is_frame(X) and all(isinstance(label, str) for label in X.columns)

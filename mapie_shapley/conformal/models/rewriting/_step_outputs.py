@@ -1,8 +1,11 @@
 """Comparing what steps put out, whatever the container, and disturbing what they are given."""
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
+from operator import methodcaller
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -51,9 +54,20 @@ def as_columns(X: Table) -> Table:
 
 
 def with_names(X: Table, names: list[Hashable]) -> Table:
+    return renaming(X, names)(X if is_polars(X) else pd.DataFrame(X))
+
+
+def renaming(X: Table, names: list[Hashable]) -> methodcaller:
+    """A function that renames frames like ``X``, and can be pickled without this package."""
     if is_polars(X):
-        return X.rename(dict(zip(X.columns, names, strict=True)))
-    return pd.DataFrame(X).set_axis(names, axis=1)
+        return methodcaller("rename", dict(zip(X.columns, names, strict=True)))
+    return methodcaller("set_axis", names, axis=1)
+
+
+def plain_labels(X: Table) -> list[Hashable]:
+    """A frame's labels as text, with what LightGBM or XGBoost refuses escaped as in a URL."""
+    refused = re.compile(r'[][{}<",:]')
+    return [refused.sub(lambda found: quote(found[0]), str(label)) for label in X.columns]
 
 
 def layout_of(X: Table) -> Layout:

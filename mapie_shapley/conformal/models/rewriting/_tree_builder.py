@@ -12,11 +12,12 @@ from sklearn.preprocessing import FunctionTransformer
 
 from ...._logging import Attempt
 from ...._types import Estimator, Params
+from ...tables import is_frame
 from .._fitting import params_of, routed_to_last
-from ..libraries import Reads, library_of
+from ..libraries import Reads, library_of, map_tables
 from ._behind_selectors import prepared_for_no_columns
 from ._composite_nodes import Chain, Dropped
-from ._nodes import Node, Shrinking, Unexplainable
+from ._nodes import Node, Shrinking, Unexplainable, WithPlainLabels, with_plain_labels
 from ._read_column_transformer import read_branches
 from ._read_estimator import read_estimator, with_outputs
 from ._reducible import Reducible, Training
@@ -70,6 +71,10 @@ class TreeBuilder:
     def predictor(
         self, model: Estimator, incoming: StepInput, params: Params, name: str = ""
     ) -> Node:
+        if is_frame(incoming.table) and library_of(model).misreads_labels(model, incoming.table):
+            plain = replace(incoming, table=with_plain_labels(incoming.table))
+            node = self.member(model, plain, map_tables(params, with_plain_labels), name)
+            return WithPlainLabels(model, node, apart=False)
         if isinstance(model, Pipeline):
             try:
                 return self._pipeline(model, incoming, params)

@@ -5,12 +5,14 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import wraps
 from numbers import Integral
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone
 from sklearn.feature_selection import SelectorMixin
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
@@ -18,8 +20,8 @@ from ...._coalitions import Ints
 from ...._types import Estimator, Params
 from ...tables import Table, Target, select, take
 from .._fitting import fit_step
-from ..libraries import CoalitionColumns, is_estimator, library_of
-from ._step_outputs import width_of, with_names
+from ..libraries import CoalitionColumns, StandIn, is_estimator, library_of
+from ._step_outputs import plain_labels, renaming, width_of, with_names
 
 _COUNTS = (
     "k",
@@ -35,7 +37,7 @@ _USES = ("transform", "predict", "predict_proba", "predict_log_proba", "decision
 
 
 @dataclass(eq=False, repr=False)
-class Wrapper(BaseEstimator):
+class Wrapper(StandIn, BaseEstimator):
     """Looks like ``inner`` to pipelines, searches and MAPIE: its parameters, tags and methods.
 
     All those methods pass through ``_fit`` or ``_use``, and each table through ``_given``, which
@@ -43,6 +45,14 @@ class Wrapper(BaseEstimator):
     """
 
     inner: Estimator
+
+    @property
+    def stands_for(self) -> Estimator:
+        return self.inner
+
+    @property
+    def _is_fitted(self) -> bool:
+        return "fitted_" in vars(self)  # `hasattr` would ask `inner`
 
     def _given(self, X: Table) -> Table:
         return X
@@ -120,14 +130,11 @@ class Capped(Wrapper):
         elif selects and not (width > 1 and excess == ["max_features"]):
             self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
         elif width == 1 and type(self.inner).__name__ in _NEED_TWO_COLUMNS:
-            self.inner, params = FunctionTransformer(_dense, feature_names_out="one-to-one"), {}
+            to_dense = methodcaller("toarray") if sparse.issparse(X) else None
+            self.inner, params = FunctionTransformer(to_dense, feature_names_out="one-to-one"), {}
         else:
             self.inner.set_params(**dict.fromkeys(excess, width))
         return super()._fit(method, X, y, params)
-
-
-def _dense(X: Table) -> Table:
-    return X.toarray() if sparse.issparse(X) else X
 
 
 @dataclass(eq=False, repr=False)
@@ -144,12 +151,22 @@ class Guarded(Wrapper):
 
 @dataclass(eq=False, repr=False)
 class Relabelled(Wrapper):
-    """Gives the columns the names that they have in the user's own model."""
+    """Gives the columns other ``names``; without any, their own labels as plain text."""
 
-    names: list[Hashable]
+    names: list[Hashable] | None = None
+
+    @property
+    def stands_for(self) -> Estimator:
+        if not self._is_fitted or hasattr(self.inner, "fit_resample"):  # it only acts in a fit
+            return self.inner
+        return make_pipeline(FunctionTransformer(self.rename_), self.inner)
+
+    def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
+        self.rename_ = renaming(X, self.names or plain_labels(X))
+        return super()._fit(method, X, y, params)
 
     def _given(self, X: Table) -> Table:
-        return with_names(X, self.names)
+        return with_names(X, self.names or plain_labels(X))
 
 
 @dataclass(eq=False, repr=False)

@@ -263,8 +263,7 @@ def test_the_predictor_for_some_columns_is_the_loops(name):
     assert type(predictor) is type(expected)
     assert_allclose(value_of(case, predictor, rows), value_of(case, expected, rows), atol=1e-6)
     modules = [text for _, text, _ in pickletools.genops(pickled) if isinstance(text, str)]
-    # A conditional predictor's feature map is rewritten for the columns, as a model's steps are.
-    assert "conditional" in name or not [each for each in modules if "mapie_shapley" in each]
+    assert not [each for each in modules if "mapie_shapley" in each]
 
 
 @every_case

@@ -7,14 +7,17 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from ....._coalitions import Bools, Floats
 from ....._logging import Attempt
 from ....._types import Estimator, Predictor
+from ....models import StandIn
 from ....tables import Data, Table, convert_like, is_frame, take, typical_row
-from ..._adapter import MAIN, Adapter, Request, Settings, Setup, view
+from ..._adapter import Adapter, Request, Settings, Setup, view
 from ..._mapie import Score, private_access, without_draws
-from .._arrays_to_tables import FromArrays, as_array
+from .._arrays_to_tables import FromArrays, as_array, portable_conversion
 from .._scale_model import score_with
 from ..split import SplitAdapter
 from ._cutoffs import ready_to_predict
@@ -25,7 +28,7 @@ _NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
-class _MapOfCoalition:
+class _MapOfCoalition(StandIn):
     """A feature map for the ``columns`` of a coalition.
 
     The user's ``function`` still sees all columns. The absent ones are held at their ``typical``
@@ -46,6 +49,26 @@ class _MapOfCoalition:
         given = rows if self.like is None else convert_like(rows, self.like)
         features = np.asarray(self.function(given), dtype=float)
         return features if self.basis is None else features @ self.basis
+
+    @property
+    def stands_for(self) -> Callable:
+        """The steps of ``__call__``, as a pipeline of NumPy's functions and the user's."""
+        steps: list[Callable]
+        if self.function is None:
+            steps = [partial(np.take, indices=[0], axis=1), partial(np.ones_like, dtype=float)]
+        else:
+            absent = ~self.columns
+            places = np.cumsum(self.columns)[absent]  # how many present columns precede each
+            steps = [
+                partial(np.asarray, dtype=np.result_type(self.typical, float)),
+                partial(np.insert, obj=places, values=self.typical[:, absent], axis=1),
+                *([] if self.like is None else portable_conversion(self.like)),
+                self.function,
+                partial(np.asarray, dtype=float),
+            ]
+        if self.basis is not None:
+            steps.append(partial(np.dot, b=self.basis))
+        return make_pipeline(*map(FunctionTransformer, steps)).transform
 
     def well_conditioned(self, X: np.ndarray) -> "_MapOfCoalition":
         """The same map, with orthogonal outputs if they are nearly dependent on the rows ``X``.
@@ -105,12 +128,6 @@ class Conditional(Adapter):
         )
         predictor.rng = copy.deepcopy(options["rng"])  # every coalition draws as the user's would
         return predictor
-
-    def predictor(self, columns: Bools) -> Predictor:
-        if isinstance(self.data.X_train, np.ndarray):
-            return super().predictor(columns)
-        # MAPIE makes an array of a table, so the stand-in that turns it back has to stay.
-        return self.fit(columns, MAIN).predictor
 
     def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:

@@ -13,8 +13,9 @@ from sklearn.model_selection import BaseCrossValidator
 
 from ....._coalitions import Ints
 from ....._types import Predictor
+from ....models import StandIn
 from ....tables import Table
-from ..._mapie import StandIn, private_access
+from ..._mapie import private_access
 
 
 def never_held_out(

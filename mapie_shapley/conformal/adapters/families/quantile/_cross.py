@@ -5,10 +5,10 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from ....._coalitions import Bools, Floats
 from ....._types import Estimator, Predictor
-from ....models import ConstantRegressor, constant_regressor, fit_model
+from ....models import ConstantRegressor, StandIn, constant_regressor, fit_model
 from ....tables import Table
 from ..._adapter import Fit, Part, Settings, Setup, view
-from ..._mapie import Prefit, StandIn, levels_from, private_access
+from ..._mapie import Prefit, levels_from, private_access
 from .._regression_scores import ScoredRegression
 from ..folds import FoldAdapter
 from ._plain import level_parameter, or_default_quantile_model
@@ -65,15 +65,11 @@ class CrossQuantileAdapter(ScoredRegression, FoldAdapter):
                 _AtLevel.__name__: {"loss_name": "loss", "alpha_name": "level"}
             }
         self.fit_conformalize(regressor, columns, fit_params)
+        del vars(regressor)["quantile_estimator_params"]  # its class has MAPIE's own
         # MAPIE memoizes this property without a bound, which would keep every fit alive.
         memoized = getattr(getattr(kind, "reverse_key_mapping", None), "fget", None)
         getattr(memoized, "cache_clear", lambda: None)()
         return Fit(regressor)
-
-    def predictor(self, columns: Bools) -> Predictor:
-        regressor = super().predictor(columns)
-        del vars(regressor)["quantile_estimator_params"]  # its class has MAPIE's own
-        return regressor
 
 
 class _AtLevel(StandIn, RegressorMixin, BaseEstimator):
