@@ -51,7 +51,7 @@ class Settings:
     conformalized: bool = False
     fitted_models: list[Estimator] = field(default_factory=list)  # as far as MAPIE knows
     options: Params = field(default_factory=dict)  # further arguments of `kind`
-    habits: frozenset[str] | None = None  # how the user fits it, once its family has found out
+    weighs_scale: bool | None = None  # as `Adapter.weighs_scale`; None until that has been asked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,14 +171,14 @@ class Adapter(ABC):
         return
 
     @classmethod
-    def habits(
+    def weighs_scale(
         cls, settings: Settings, copies: list[Estimator], data: Data, fit_params: Params
-    ) -> frozenset[str]:
-        """What only a fit can tell of how the user fits. ``copies`` are the unfitted models."""
-        return frozenset()
+    ) -> bool:
+        """Whether a scale model gets the sample weights. ``copies`` are the unfitted models."""
+        return False
 
     @staticmethod
-    def doubts(settings: Settings) -> str | None:
+    def coverage_warning(settings: Settings) -> str | None:
         """Why the user's own set-up gives a wrong coverage, if it does."""
         return None
 

@@ -60,7 +60,7 @@ class AdapterBuilder:
         if any(size < own for size, own in zip(sizes, own_sizes, strict=False)):
             self.featureless(split)  # it may have too few rows
         setup = self._setup(split, short_cuts)
-        setup = replace(setup, settings=replace(setup.settings, habits=self._habits))
+        setup = replace(setup, settings=replace(setup.settings, weighs_scale=self._weighs_scale))
         try:
             return next(kind for kind in self.family if kind.suits(setup))(setup)
         except (Unexplainable, StepFailed) as error:
@@ -80,13 +80,14 @@ class AdapterBuilder:
     def without_fitted_models(self) -> "AdapterBuilder":
         """One that is light to send to a worker. It gives the same adapters for the own split."""
         settings = self._setup(OWN_SPLIT, ShortCut.NONE).settings
-        return replace(self, settings=replace(settings, habits=self._habits))
+        return replace(self, settings=replace(settings, weighs_scale=self._weighs_scale))
 
     @cached_property
-    def _habits(self) -> frozenset[str]:
-        if self.settings.habits is not None:
-            return self.settings.habits
-        return self.family[-1].habits(self.settings, self.copies, self.data, self.fit_params)
+    def _weighs_scale(self) -> bool:
+        """Finding out may take a fit, so it is done once, and a worker is given the answer."""
+        if self.settings.weighs_scale is not None:
+            return self.settings.weighs_scale
+        return self.family[-1].weighs_scale(self.settings, self.copies, self.data, self.fit_params)
 
     def _setup(self, split: Split, short_cuts: ShortCut) -> Setup:
         data, groups, models, plain = self.data, self.groups, self.copies, self.family[-1]

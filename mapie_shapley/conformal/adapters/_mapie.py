@@ -131,7 +131,7 @@ class Prefit(StandIn, BaseEstimator):
         return copy.deepcopy(X)
 
 
-class Told(BaseEstimator):
+class Precomputed(BaseEstimator):
     """Stands in for a model whose predictions are at hand: MAPIE is given them as ``X``."""
 
     def __init__(self, column: int = 0, classes: np.ndarray | None = None) -> None:
@@ -143,7 +143,7 @@ class Told(BaseEstimator):
     def classes_(self) -> np.ndarray | None:
         return self.classes
 
-    def fit(self, X: Table, y: ArrayLike) -> "Told":
+    def fit(self, X: Table, y: ArrayLike) -> "Precomputed":
         return self
 
     def predict(self, X: np.ndarray, **_: object) -> np.ndarray:

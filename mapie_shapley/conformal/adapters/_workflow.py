@@ -108,7 +108,7 @@ class Workflow:
             family_arguments=arguments.family_arguments,
             seed=self.seed,
         )
-        self.doubts, self.remedy = plain.doubts(settings), plain.remedy
+        self.coverage_warning, self.remedy = plain.coverage_warning(settings), plain.remedy
         self._why_no_integer_splits = plain.why_no_integer_splits(settings)
         if self.is_function and data.X_conformalize is None:
             self._why_no_integer_splits = (

@@ -125,7 +125,7 @@ class ValueFunction:
                 f"The {workflow.naming.output} then lose their guarantee and cover too little, "
                 "and features get credit for overfitting. Pass held-out rows.",
             )
-        if workflow.doubts is not None:
-            self._call.warn_once("set-up", workflow.doubts)
+        if workflow.coverage_warning is not None:
+            self._call.warn_once("set-up", workflow.coverage_warning)
         elif (message := self._pool.mismatch(self._value, self.rows, refitted)) is not None:
             self._call.warn_once("refit", message)

@@ -19,8 +19,6 @@ from .._adapter import Settings, Setup, view
 from .._mapie import Prefit, Score, private_access
 from ._regression_scores import ScoredRegression
 
-_WEIGHS_SCALE = "a prefit scale model gets the sample weights too"
-
 
 def with_scale_model(model: Estimator | None, score: Score) -> list[Estimator]:
     """The regressor's models, with MAPIE's default for one that is left out."""
@@ -33,7 +31,7 @@ def has_scale_model(settings: Settings) -> bool:
 
 
 def scale_params(setup: Setup) -> Params:
-    return weights_in(setup.fit_params) if _WEIGHS_SCALE in (setup.settings.habits or ()) else {}
+    return weights_in(setup.fit_params) if setup.settings.weighs_scale else {}
 
 
 def with_dispersion(channels: Floats, score: Score, X: Table) -> Floats:
@@ -56,11 +54,22 @@ class WithScaleModel(ScoredRegression):
             _check_default_scale_model(data)
 
     @classmethod
-    def habits(
+    def weighs_scale(
         cls, settings: Settings, copies: list[Estimator], data: Data, fit_params: Params
-    ) -> frozenset[str]:
-        weighs = has_scale_model(settings) and _weighs_scale(settings, copies[1], data, fit_params)
-        return frozenset({_WEIGHS_SCALE} if weighs else ())
+    ) -> bool:
+        """Weights go to a prefit scale model too, unless the user's own was fitted without."""
+        if not (has_scale_model(settings) and settings.score.prefit and weights_in(fit_params)):
+            return False
+        if not has_fit_parameter(final_step(copies[1])[1], "sample_weight"):
+            return False
+        own = own_models(settings, [], data)
+        if own is None:
+            return True
+        # A model does not remember its weights, so it is compared with one fitted without any.
+        X, (model, scale) = data.X_train, map(Prefit, own)
+        residuals = np.abs(data.targets_as_given[0] - np.ravel(model.predict(X)))
+        unweighted = Prefit(fit_model(clone(copies[1]), copy.deepcopy(X), residuals, {}))
+        return not np.allclose(unweighted.predict(X), scale.predict(X), rtol=1e-5, atol=0)
 
 
 class ScaleModel:
@@ -128,16 +137,3 @@ def _check_default_scale_model(data: Data) -> None:
             "some. Pass ResidualNormalisedScore(residual_estimator=...) with a model or pipeline "
             "that handles them."
         ) from error
-
-
-def _weighs_scale(settings: Settings, unfitted: Estimator, data: Data, fit_params: Params) -> bool:
-    """Weights go to a prefit scale model too, unless the user's own was fitted without."""
-    takes_weights = has_fit_parameter(final_step(unfitted)[1], "sample_weight")
-    if not (settings.score.prefit and weights_in(fit_params) and takes_weights):
-        return False
-    if (own := own_models(settings, [], data)) is None:
-        return True
-    X, (model, scale) = data.X_train, map(Prefit, own)
-    residuals = np.abs(data.targets_as_given[0] - np.ravel(model.predict(X)))
-    unweighted = Prefit(fit_model(clone(unfitted), copy.deepcopy(X), residuals, {}))
-    return not np.allclose(unweighted.predict(X), scale.predict(X), rtol=1e-5, atol=0)

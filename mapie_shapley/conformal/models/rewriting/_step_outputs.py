@@ -133,7 +133,7 @@ def halves(width: int) -> list[Bools]:
     return [*bits, *(~bit for bit in bits)]
 
 
-def telling_subsets(width: int) -> Bools:
+def trial_subsets(width: int) -> Bools:
     """The halves, and each of a few columns alone: a selector may take it for want of a better."""
     alone = list(np.eye(width, dtype=bool)) if width <= FEW_COLUMNS else []
     return np.unique([*halves(width), *alone], axis=0)

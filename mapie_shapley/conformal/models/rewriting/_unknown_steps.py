@@ -34,7 +34,7 @@ from ._step_outputs import (
     choose,
     layout_of,
     same_columns,
-    telling_subsets,
+    trial_subsets,
     width_of,
     with_shape,
 )
@@ -149,7 +149,7 @@ def require_in_place(incoming: StepInput, label: str) -> None:
 
 def _simply_shrinks(node: Shrinking, X: Table, y: Target, output: Table) -> bool:
     """Whether, given only some of the columns, it puts out just their share of ``output``."""
-    for present in telling_subsets(X.shape[1]):
+    for present in trial_subsets(X.shape[1]):
         share = node.outputs(present)
         same = not share.any()  # if it fails: no harm, where it is left out for these columns
         with Attempt("giving a step fewer columns"):
@@ -164,7 +164,7 @@ def _simply_shrinks(node: Shrinking, X: Table, y: Target, output: Table) -> bool
 
 def _stays_apart(held: Held, constant: Held, X: Table, y: Target, output: Table) -> bool:
     """Whether the outputs of some columns are the same, whatever the others hold."""
-    for present in telling_subsets(X.shape[1]):
+    for present in trial_subsets(X.shape[1]):
         expected = choose(output, held.outputs(present))
         for node in (held, constant):
             with Attempt("filling in a step's absent columns") as attempt:
@@ -199,7 +199,7 @@ def _needs(held: Held, X: Table, y: Target) -> Bools:
 
 def _checked(held: Held, X: Table, y: Target, label: str) -> Held:
     """``held``, once it is clear that a constant column carries no information through it."""
-    for present in telling_subsets(X.shape[1]):
+    for present in trial_subsets(X.shape[1]):
         with Attempt("holding a step's absent columns") as attempt:
             trial = try_step(held.filled(present), select(X, present), y)
         if error := attempt.error:

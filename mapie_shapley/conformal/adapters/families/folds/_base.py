@@ -38,8 +38,8 @@ class FoldAdapter(Adapter):
             )
 
     @staticmethod
-    def doubts(settings: Settings) -> str | None:
-        return _doubts_about_folds(settings)
+    def coverage_warning(settings: Settings) -> str | None:
+        return _unseeded_folds_warning(settings)
 
     @classmethod
     def why_no_integer_splits(cls, settings: Settings) -> str | None:
@@ -117,7 +117,7 @@ class FoldRegression(ScoredRegression, FoldAdapter):
         if len(rows) and self.splitter.get_n_splits(self.data.X_train, None, self.groups) > 1:
             self.unscored = rows
         # Of unseeded resamples, the count would hold for ours and not for the user's.
-        if len(self.unscored) and _doubts_about_folds(self.settings) is None:
+        if len(self.unscored) and _unseeded_folds_warning(self.settings) is None:
             self.notices.append(
                 f"The predictor's {type(self.splitter).__name__} never holds out {len(rows):,} of "
                 "the training rows, so MAPIE gives them no conformity score. More folds or "
@@ -130,7 +130,7 @@ class FoldRegression(ScoredRegression, FoldAdapter):
         return super().finish_own(predictor, settings, data)
 
 
-def _doubts_about_folds(settings: Settings) -> str | None:
+def _unseeded_folds_warning(settings: Settings) -> str | None:
     """Why the user's own set-up gives intervals that are too narrow, if it does."""
     if settings.held_out is not False:
         return None

@@ -15,7 +15,7 @@ from ....models.short_cuts import LinearLearner, ShortCut, linear_learner, make_
 from ....tables import Table, take
 from ..._adapter import Reader, Request
 from ..._channels import PREDICTION
-from ..._mapie import Told
+from ..._mapie import Precomputed
 from ..split import FEW_COLUMNS, outwards, ranks_in
 from ._base import FoldAdapter
 
@@ -106,7 +106,7 @@ class LinearFolds:
     def _ask_ranks(self, adapter: FoldAdapter) -> Ints:
         score = AbsoluteConformityScore(sym=self.symmetric)
         probe = CrossConformalRegressor(
-            Told(), adapter.settings.levels, score, self.method, KFold(2), 1, random_state=0
+            Precomputed(), adapter.settings.levels, score, self.method, KFold(2), 1, random_state=0
         )
         probe.fit_conformalize(np.zeros((len(self.y), 1)), np.arange(float(len(self.y))))
         return ranks_in(

@@ -8,7 +8,7 @@ from ....._coalitions import Bools, Floats
 from ....models.short_cuts import PreparedRows, Trained, encode_for
 from ..._adapter import MAIN, Fit, Fitted, Part, Setup
 from ..._channels import PREDICTION
-from ..._mapie import Told
+from ..._mapie import Precomputed
 from .._direct import Direct, needed_by_all
 from ._plain import QuantileRegression, corrected_bounds
 
@@ -39,7 +39,9 @@ class DirectQuantileAdapter(Direct, QuantileRegression):
     def _ask_rank(self) -> int:
         """Which order statistic MAPIE takes: its correction, if the scores are 0, 1, 2..."""
         count, zero = len(self.data.y_conformalize), np.zeros(1)
-        probe = self.conformalize([Told()] * 3, np.zeros((count, 1)), np.arange(float(count)))
+        probe = self.conformalize(
+            [Precomputed()] * 3, np.zeros((count, 1)), np.arange(float(count))
+        )
         return round(corrected_bounds(probe, zero, zero, self.setup.output_params)[1][0])
 
     def part_of(self, channel: int | slice) -> Part:

@@ -15,7 +15,7 @@ from ....models import constant_regressor, is_fitted, quantile_level
 from ....models.rewriting import Training
 from ....tables import Data, Table, take
 from ..._adapter import Adapter, Fit, Part, Request, Settings, Setup, view
-from ..._mapie import Prefit, Told, complement, levels_from, private_access
+from ..._mapie import Precomputed, Prefit, complement, levels_from, private_access
 from .._sample_weights import as_mapie_weighs
 
 
@@ -131,7 +131,7 @@ def corrected_bounds(
     regressor, count = copy.copy(regressor), len(lower)
     with private_access():
         inner = regressor._mapie_quantile_regressor = copy.copy(regressor._mapie_quantile_regressor)
-    inner.estimators_ = [Told(column) for column in range(3)]
+    inner.estimators_ = [Precomputed(column) for column in range(3)]
     rows = np.full((2 * count, 3), np.nan)
     rows[:count, 0], rows[count:, 1] = lower, upper
     bounds = regressor.predict_interval(rows, **params)[1]

@@ -4,7 +4,7 @@ from ....._coalitions import Bools, Floats
 from ....models import ConstantClassifier
 from ....models.short_cuts import VALIDATION_LOCK, PreparedRows, Trained
 from ..._adapter import Fit, Fitted, Part, Prepared, Request, Setup
-from ..._mapie import Told, is_mapies
+from ..._mapie import Precomputed, is_mapies
 from .._direct import Direct
 from ._channels import check_class_order
 from ._classifiers import SplitClassification
@@ -32,7 +32,7 @@ class DirectSetAdapter(Direct, SplitClassification):
     def fit(self, columns: Bools, part: Part) -> Fit:
         model = self._learner.fit(columns)
         check_class_order(model.estimator)
-        told, X = Told(classes=self.data.classes), self._probabilities(model, self._scored)
+        told, X = Precomputed(classes=self.data.classes), self._probabilities(model, self._scored)
         with VALIDATION_LOCK:
             classifier = self.conformalize_built(self.build(told), X, self.data.y_conformalize)
         return Fit((model, classifier), self._learner.needed(model))

@@ -18,7 +18,7 @@ from sklearn.model_selection import train_test_split
 
 from ....._coalitions import Floats, Ints
 from ..._adapter import Setup
-from ..._mapie import Score, Told, without_draws
+from ..._mapie import Precomputed, Score, without_draws
 
 _SCORES = (AbsoluteConformityScore, GammaConformityScore, ResidualNormalisedScore)
 _ROUNDING = 2.0**-46  # 64 units in the last place
@@ -103,7 +103,7 @@ def split_rule(setup: Setup) -> SplitRule | None:
                 scored, test_size=score.split_size, random_state=deepcopy(score.random_state)
             )
         plain = AbsoluteConformityScore(sym=score.sym)
-        probe = without_draws(SplitConformalRegressor(Told(), settings.levels, plain))
+        probe = without_draws(SplitConformalRegressor(Precomputed(), settings.levels, plain))
         probe.conformalize(np.zeros((len(scored), 1)), np.arange(len(scored), dtype=float))
         ranks = ranks_in(probe.predict_interval(np.zeros((1, 1)), **setup.output_params)[1][0])
     except (TypeError, ValueError):  # too few rows, or bad settings: MAPIE will say so

@@ -10,7 +10,7 @@ from ....._coalitions import Floats, batches
 from ....._logging import Attempt, logger
 from ....._types import Estimator, Params, Predictor
 from ....tables import Table, take
-from ..._mapie import Prefit, Told, private_access
+from ..._mapie import Precomputed, Prefit, private_access
 from .._arrays_to_tables import FromArrays, as_array
 from .._scale_model import shield_scale_model
 from ._online import Online
@@ -48,7 +48,7 @@ def ready_for_blocks(
         models = [ensemble.single_estimator_, *ensemble.estimators_]
     regressor._predict_params = False
     if at_once and (predictions := _predict_at_once(models, X, online.every, params)) is not None:
-        ensemble.single_estimator_, *ensemble.estimators_ = map(Told, range(len(models)))
+        ensemble.single_estimator_, *ensemble.estimators_ = map(Precomputed, range(len(models)))
         if online.update and online.gamma and online.every > 1:
             # An outcome can then lie on its own bound, and rounding decides if it is covered.
             ensemble.single_estimator_ = _AsAsked(models[0], X, params)
