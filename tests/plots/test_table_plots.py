@@ -123,6 +123,16 @@ def test_a_selection_shows_the_path_its_limits_and_the_choice():
     assert "interval score" in ax.get_xlabel()
 
 
+def test_a_selection_states_its_claim_and_its_best_guess():
+    result = selected(["abcdefghijkl"[:size] for size in range(1, 13)], "abcdefghijkl")
+    result.path.attrs |= {"tolerance": 0.05, "best_guess": 2, "rows_needed": 1200}
+    ax = plots.selection(result, max_display=2, show=False)
+    title = " ".join(ax.get_title().split())
+    assert "at most 5%" in title and "too thin" in title and "1,200 rows" in title
+    assert labels(ax) == ["2: a, b", "All 12 features"]
+    assert_allclose(ax.lines[3].get_xdata(), 21)
+
+
 @pytest.mark.parametrize(
     ("max_display", "expected"),
     [(1, ["6 features"]), (4, ["5 features", "6: + f", "7: + g", "All 12 features"])],

@@ -53,7 +53,8 @@ class Selection:
     def __repr__(self) -> str:
         n_all = int(self.path.index[-1])
         head = f"Selection of {len(self.features)} of {count_of(n_all, 'feature')}: {self.features}"
-        text = "\n".join([head, self._claim(), *self._undecided(), *self._best_guess()])
+        lines = [head, self._claim(), *self._undecided(), *self._best_guess()]
+        text = "\n".join([*lines, "Other sets of features may do as well."])
         return text.replace("\N{MINUS SIGN}", "-")  # which Windows' code pages lack
 
     def _claim(self) -> str:
@@ -73,7 +74,7 @@ class Selection:
         limits = "has no limits" if np.isnan(chosen["high"]) else f"is between {low} and {high}"
         return (
             f"{claim} It is {value}, against {reference} with all (lower is better), and the "
-            f"difference {limits}.\nOther sets of features may do as well."
+            f"difference {limits}."
         )
 
     def _undecided(self) -> list[str]:
@@ -103,8 +104,7 @@ class Selection:
                 remedy = f"About {rows_needed:,} rows in `X` would decide it."
         return [
             f"The evidence is too thin to drop {'any' if self._keeps_all else 'more'}. The best "
-            f"guess is {count_of(count, 'feature')}, {guess['features']}, {risk}. {remedy} Other "
-            "sets may do as well as that guess."
+            f"guess is {count_of(count, 'feature')}, {guess['features']}, {risk}. {remedy}"
         ]
 
     @property
