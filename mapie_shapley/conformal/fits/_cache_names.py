@@ -14,7 +14,7 @@ import numpy as np
 from ..._checks import warn
 from ..._logging import Attempt
 from ..._types import Params
-from ..adapters import MAIN, OWN_SPLIT, Adapter, Workflow
+from ..adapters import MAIN, OWN_SPLIT, PREDICTION, Adapter, Workflow
 from .storage import CodeDigest, Folder, UserClasses, file_digest
 from .workers import FitTask, Fitter, Outcome, Workers, fitting_context
 
@@ -35,7 +35,7 @@ class Cache:
         self._name = ""
         self._read: dict[str, str] = {}  # the digests of the files that the name holds for
         self._written: set[str] = set()  # by the trial fits
-        self._last_seen: object = None
+        self._last_inputs: object = None  # the `_changeable_inputs` at the end of the last call
         self._folders: dict[str, Folder] = {}  # in this call
 
     def label(self, split_key: str, adapter: Adapter) -> str:
@@ -43,9 +43,10 @@ class Cache:
         if self.path is None:
             return ""
         setup = adapter.setup
+        label = ""  # if this digest fails, so does that of the settings, which turns the cache off
         with Attempt("digesting `fit_params`"):
-            return CodeDigest((split_key, type(adapter), setup.short_cuts, setup.fit_params)).value
-        return ""  # the digest of the settings will fail alike, and turn `cache_dir` off
+            label = CodeDigest((split_key, type(adapter), setup.short_cuts, setup.fit_params)).value
+        return label
 
     def folder(self, label: str) -> Folder | None:
         """None without `cache_dir`, or if changes to the user's code cannot be told."""
@@ -61,11 +62,16 @@ class Cache:
         if self._folders:
             self._folders = {}
             code = self._digest_code()
-            self._last_seen = code and self._surroundings(code)
+            self._last_inputs = None if code is None else self._changeable_inputs(code)
 
     def _update_name(self) -> None:
-        """After an edit it builds on the old name, as splits that are set up stay as they were."""
-        if (code := self._digest_code()) is None or self._surroundings(code) == self._last_seen:
+        """Name the folder anew if the user has changed anything since the last call.
+
+        The new name builds on the old one, because splits that are already set up keep the old
+        code: such a mixture must not share a folder with a fresh explainer.
+        """
+        code = self._digest_code()
+        if code is None or self._changeable_inputs(code) == self._last_inputs:
             return
         trials = self._run_trials()
         accesses = [trial.files for trial in trials if trial.files is not None]
@@ -75,6 +81,7 @@ class Cache:
         data = self._workflow.data
         rows = (data.X_train, data.y_train, data.X_conformalize, data.y_conformalize)
         tables = (rows, data.targets_as_given, data.column_names, data.player_of_column)
+        # In float32, so that rounding in the last digits does not change the name.
         behaviour = [None if t.returned is None else t.returned.astype(np.float32) for t in trials]
         inputs = (code.value, code.versions(), _environment(code), list(self._read.values()))
         self._name = CodeDigest((self._name, tables, inputs, behaviour)).value
@@ -82,9 +89,12 @@ class Cache:
     def _digest_code(self) -> CodeDigest | None:
         """Of the settings and all code behind them. If there is none, `cache_dir` is given up."""
         described = dict(vars(self._workflow.adapter(OWN_SPLIT).setup))
+        # The data is digested apart, and the other two change no fit.
         del described["data"], described["family_arguments"], described["findings"]
         with Attempt("digesting the predictor") as attempt:
-            return CodeDigest((described, self._config))
+            code = CodeDigest((described, self._config))
+        if attempt.error is None:
+            return code
         self.path = None
         warn(
             "`cache_dir` is not used, because there is no telling when the code or the values "
@@ -93,7 +103,7 @@ class Cache:
         )
         return None
 
-    def _surroundings(self, code: CodeDigest) -> object:
+    def _changeable_inputs(self, code: CodeDigest) -> object:
         """All that the user can change between two calls."""
         files = self._named_files(code) | {path: file_digest(path) for path in self._read}
         return code.value, _environment(code), files
@@ -112,11 +122,14 @@ class Cache:
             rows = workers.broadcast(self._workflow, adapter.prepare(self._workflow.reference))
         fitter = workers.broadcast(self, Fitter(adapter, self._classes, watches_files=True))
         players = np.arange(len(adapter.data.player_names))
-        trials = [(MAIN, players >= 0), (adapter.part_of(0), players % 3 == 1)]
+        everyone, every_third = np.ones(len(players), dtype=bool), players % 3 == 1
+        # The point prediction may have a model of its own, which the second trial then tries.
+        trials = [(MAIN, everyone), (adapter.part_of(PREDICTION), every_third)]
         tasks = [FitTask(fitter, rows, adapter.data.columns_of(c), part) for part, c in trials]
         with closing(workers):
             return workers.outcomes(tasks, fitter.open().runs)
 
 
 def _environment(code: CodeDigest) -> dict[str, str]:
+    """The environment variables whose names occur as text in the user's code or settings."""
     return {name: os.environ[name] for name in code.texts.intersection(os.environ)}

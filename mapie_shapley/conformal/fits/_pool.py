@@ -54,7 +54,7 @@ class Resources:
     def __post_init__(self) -> None:
         if not isinstance(self.progress, bool) and self.progress != "auto":
             raise ValueError(f"`progress` must be True, False or 'auto'; got {self.progress!r}.")
-        size = self.max_memory
+        size = self.max_memory  # a float such as 2e9 will do
         is_number = isinstance(size, Real) and not isinstance(size, bool)
         if size is not None and not (is_number and 0 <= size < np.inf and size % 1 == 0):
             raise ValueError(
@@ -139,7 +139,8 @@ class FitPool:
             return self._own
         if call is not None and not self.has_seen(split):
             call.check_deadline()
-        if (found := self.memory.get(("split", split.key))) is None:
+        found = self.memory.get(("split", split.key))
+        if found is None:  # new, or forgotten for want of memory; its fits are kept in `_stores`
             found = self._set_up(split)
             self.memory.put(("split", split.key), found, found.nbytes)
         return found
@@ -171,7 +172,7 @@ class FitPool:
         if not self.has_seen(split):
             return coalitions
         store = self._stores[split.key]
-        if self._own.batch_fits is None:
+        if self._own.batch_fits is None:  # else the split's batch knows of more fits
             return store.lacking(coalitions, MAIN)
         return self.under(split).unfitted(coalitions)
 
@@ -179,7 +180,8 @@ class FitPool:
         """These rows, with what has been predicted for them."""
         outcomes = None if request.y is None else request.y.tobytes()
         key = ("rows", split.key, rows_key(request.X), outcomes, request.level)
-        if (rows := self.memory.get(key)) is None:
+        rows = self.memory.get(key)
+        if rows is None:
             with Attempt("preparing the rows") as attempt, fitting_context(self._config):
                 rows = predictions.prepare(request)
                 rows.key = key
@@ -194,7 +196,7 @@ class FitPool:
     def remember(
         self, split: Split, predictions: Predictions, rows: Rows, to_come: int = 0
     ) -> None:
-        """Tell the memory what these have grown to, or will with ``to_come`` more bytes."""
+        """Update the sizes that the memory has for these, counting ``to_come`` more bytes."""
         self.memory.put(("split", split.key), predictions, predictions.nbytes)
         self.memory.put(rows.key, rows, rows.nbytes + to_come)
 
@@ -230,18 +232,20 @@ class FitPool:
             return self.workflow.rows_together
         if self._rows_together is None:
             predictions = self.under(split, call)
-            among_all, apart = (
-                predictions.channels(
-                    predictions.full, self.rows(split, predictions, rows, call), call
-                )
-                for rows in (whole, replace(whole, X=take(whole.X, slice(1, None, 2))))
-            )
+
+            def predict(request: Request) -> Floats:
+                rows = self.rows(split, predictions, request, call)
+                return predictions.channels(predictions.full, rows, call)
+
+            among_all = predict(whole)
+            apart = predict(replace(whole, X=take(whole.X, slice(1, None, 2))))
             self._rows_together = not agree(among_all[..., 1::2], apart)
             if self._rows_together:
                 logger.info("A row's prediction depends on the others, so all are taken at once.")
         return self._rows_together
 
     def __getstate__(self) -> Params:
+        """The state is packed in bytes, so that versions can be checked before it is opened."""
         with self._lock:
             state = {name: value for name, value in vars(self).items() if name != "_lock"}
             splits = {key: self.memory.get(("split", key)) for key in self._stores}
@@ -263,6 +267,7 @@ class FitPool:
 
 
 def _versions() -> dict[str, str | None]:
+    """Of the packages whose private attributes a pickle holds."""
     found: dict[str, str | None] = dict.fromkeys(_PINNED_VERSIONS)
     for name in found:
         with suppress(PackageNotFoundError):

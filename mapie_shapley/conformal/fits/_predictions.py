@@ -21,7 +21,11 @@ _BYTES_PER_PREDICTION = 3 * 8  # a float, as it arrives, in the table, and as it
 
 
 class Predictions:
-    """One split, set up: it predicts through its batch where it can, and else from refits."""
+    """One split, set up for predicting.
+
+    A linear model may have a short cut that fits many coalitions at once, ``batch_fits``. Else,
+    and for rows that the short cut cannot take, each coalition has one of the ``refits``.
+    """
 
     def __init__(self, workflow: Workflow, fitter: Fitter, store: Store, memory: Memory) -> None:
         self.adapter, self._memory = fitter.adapter, memory
@@ -34,7 +38,8 @@ class Predictions:
 
     @property
     def nbytes(self) -> int:
-        return self._set_up_bytes + size_of(self.batch_fits and self.batch_fits.table)
+        table = None if self.batch_fits is None else self.batch_fits.table
+        return self._set_up_bytes + size_of(table)
 
     def prepare(self, request: Request) -> Rows:
         prepared, for_batch = self.adapter.prepare(request), None
@@ -50,14 +55,18 @@ class Predictions:
         """Shape (coalitions, channels, rows), from real fits."""
         table, keys = rows.tables[part], coalition_keys(coalitions)
         if len(table.missing(keys)):
-            # Beyond half of the room, predictions for these rows would push out all else.
+            # Once these rows take half of the memory for predictions, more would push out all
+            # else. They then go into a table that is dropped afterwards.
             if len(keys) > 1 and rows.nbytes > self._memory.room // 2:
                 table = CoalitionTable()
             fill([PendingPredictions(self.refits, coalitions, rows, part, table)], call)
         return table.get(keys)
 
     def reader(self, coalitions: Bools, rows: Rows, call: Call) -> Callable[..., Floats]:
-        """From real fits. Those of a part are run when one of its channels is first read."""
+        """A function that reads a channel, for all of ``coalitions`` or a block of them.
+
+        Nothing is fitted until it is read, as some channels need a fit of their own (a ``Part``).
+        """
         made: dict[Part, Floats] = {}
 
         def read(channel: int | slice, block: slice = slice(None)) -> Floats:
@@ -72,8 +81,10 @@ class Predictions:
         self, coalitions: Bools, rows: Rows, call: Call, evaluate: Callable[[Bools, Reader], Floats]
     ) -> Floats:
         """What ``evaluate`` makes of the predictions, which it gets a few coalitions at a time."""
-        values, block_size = np.empty((len(coalitions), rows.count)), _BLOCK_CELLS // rows.count
-        if (batch_fits := self.batch_for(rows)) is not None:
+        values = np.empty((len(coalitions), rows.count))
+        block_size = _BLOCK_CELLS // rows.count
+        batch_fits = self.batch_for(rows)
+        if batch_fits is not None:
             with one_blas_thread():
                 fits = batch_fits.fits(coalitions, call)
                 for block in batches(len(coalitions), block_size):
@@ -81,8 +92,11 @@ class Predictions:
                     read = batch_fits.batch.predict(fits[block], rows.for_batch)
                     values[block] = evaluate(coalitions[block], read)
             return values
+
+        # Workers get chunks as large as memory allows, and those are evaluated in small blocks.
         coalition_bytes = _BYTES_PER_PREDICTION * self.channels(self.full, rows, call).size
         chunk_size = working_memory(self._memory.budget) // coalition_bytes
+        # A large fit that ignores some of its columns also serves smaller coalitions.
         largest_first = np.argsort(-coalitions.sum(axis=1), kind="stable")
         for chunk in batches(len(coalitions), chunk_size):
             places = largest_first[chunk]
@@ -96,6 +110,6 @@ class Predictions:
         """Those of ``coalitions`` that no finished fit serves."""
         if self.batch_fits is None:
             return self.refits.store.lacking(coalitions, MAIN)
-        inner = is_inner(coalitions)
+        inner = is_inner(coalitions)  # the empty and the full coalition are always real fits
         ends = self.refits.store.lacking(coalitions[~inner], MAIN)
         return np.vstack([ends, self.batch_fits.missing(coalitions[inner])])

@@ -40,10 +40,10 @@ class Rows:
 
 def size_of(value: object) -> int:
     """The bytes of a table, of something that has one as ``X``, or of a list of those."""
+    if value is None:
+        return 0
     if isinstance(value, list):
         return sum(map(size_of, value))
     if isinstance(value, CoalitionTable):
         return value.nbytes + _BYTES_PER_KEY * len(value)
-    if value is None:
-        return 0
     return nbytes_of(value) if hasattr(value, "shape") else size_of(getattr(value, "X", None))

@@ -1,6 +1,7 @@
 """The value function of one game: one value, of some rows, under one split."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Question:
         return None if self.y is None else self.y[rows]
 
     def request(self, pool: FitPool, rows: slice) -> Request:
+        """What an adapter needs to predict these rows. It also checks the level."""
         level = pool.workflow.level_for(self.value, self.confidence_level)
         return pool.workflow.request(take(self.X, rows), self.outcomes(rows), level)
 
@@ -34,10 +36,17 @@ class ValueFunction:
 
     Making one fits the full coalition, since what is wrong with that is wrong with all.
 
-    With ``for_learning``, the rows are our own: nothing is said about them, and a value that is
-    not finite is left as that of the empty coalition. With ``refitted_only``, the full
-    coalition is a refit like the others, and not the user's own predictor. What is evaluated
-    ``as_a_check`` will be evaluated again, so its degenerate predictions are not counted.
+    Parameters
+    ----------
+    rows : slice
+        The part of the question's rows that it gives values for.
+    for_learning : bool
+        The rows are the explainer's own, and only steer an estimate or a search. They bring no
+        warning, and a value that is not finite is replaced by that of the empty coalition.
+    refitted_only : bool
+        The full coalition is a refit like the others, and not the user's own predictor.
+    as_a_check : bool
+        The values will be computed again, so crossed bounds and empty sets are not counted now.
     """
 
     def __init__(
@@ -61,20 +70,19 @@ class ValueFunction:
         request = question.request(pool, rows)
         self.predictions = pool.under(split, call)
         self.rows = pool.rows(split, self.predictions, request, call)
-        self._ends: dict[bool, Floats] = {}  # by whether the coalition is full
 
         (refitted,) = self.predictions.channels(self.predictions.full, self.rows, call)
         self._value.bind(refitted, question.confidence_level, pool.levels(self.predictions))
         if not for_learning:
-            self._warn_of_doubts(refitted)
-        self(self.predictions.full)
+            self._warn_of_the_set_up(refitted)
+        self(self.predictions.full)  # a value function that fails should do so before the long run
 
     def __call__(self, coalitions: Bools) -> Floats:
         inner = is_inner(coalitions)
         values = np.empty((len(coalitions), self.rows.count))
         try:
             for index in np.flatnonzero(~inner):
-                values[index] = self._end(full=bool(coalitions[index, 0]))
+                values[index] = self._of_all if coalitions[index].all() else self._of_none
             if inner.any():
                 values[inner] = self.predictions.values(
                     coalitions[inner], self.rows, self._call, self.evaluate
@@ -83,28 +91,34 @@ class ValueFunction:
             self._pool.remember(self._split, self.predictions, self.rows)
         return values
 
-    def _end(self, *, full: bool) -> Floats:
-        """The value of the full coalition or of the empty one."""
-        if full not in self._ends:
-            coalition, rows, call = self.predictions.full & full, self.rows, self._call
-            as_deployed = full and not self._refitted_only
-            read: Reader = self.predictions.reader(coalition, rows, call)
-            if as_deployed and rows.own is not None:
-                read = reader_of(rows.own)
-            if not full:
-                (featureless,) = self.predictions.channels(coalition, rows, call)
-                if (doubt := self._value.ties_warning(featureless)) and not self._for_learning:
-                    call.warn_once("ties", doubt)
-            self._ends[full] = self.evaluate(coalition, read, as_deployed=as_deployed)[0]
-        return self._ends[full]
+    @cached_property
+    def _of_all(self) -> Floats:
+        """The full coalition's values. They are the deployed predictor's, so that rows add up."""
+        full, as_deployed = self.predictions.full, not self._refitted_only
+        if as_deployed and self.rows.own is not None:
+            read = reader_of(self.rows.own)
+        else:
+            read = self.predictions.reader(full, self.rows, self._call)
+        return self.evaluate(full, read, as_deployed=as_deployed)[0]
+
+    @cached_property
+    def _of_none(self) -> Floats:
+        """The empty coalition's values. That is where ties show, if they distort the value."""
+        empty = ~self.predictions.full
+        (featureless,) = self.predictions.channels(empty, self.rows, self._call)
+        message = self._value.ties_warning(featureless)
+        if message and not self._for_learning:
+            self._call.warn_once("ties", message)
+        return self.evaluate(empty, self.predictions.reader(empty, self.rows, self._call))[0]
 
     def evaluate(self, coalitions: Bools, read: Reader, *, as_deployed: bool = False) -> Floats:
+        """The checked values (coalitions, rows) of the predictions that ``read`` gives."""
         values, degenerate = self._value.evaluate(read, self._y, as_deployed=as_deployed)
         finite = np.isfinite(values)
         if self._for_learning:
             if finite.all():
                 return values
-            return np.where(finite, values, self._end(full=False) if coalitions.any() else 0.0)
+            return np.where(finite, values, self._of_none if coalitions.any() else 0.0)
         self._degenerate.add(degenerate, bool(coalitions[0].all()), self._value)
         if not finite.all():
             # A short cut only marks a failure; a real refit raises the error itself.
@@ -116,7 +130,8 @@ class ValueFunction:
             )
         return values
 
-    def _warn_of_doubts(self, refitted: Floats) -> None:
+    def _warn_of_the_set_up(self, refitted: Floats) -> None:
+        """``refitted`` has the channels of a refit on all columns."""
         workflow = self._pool.workflow
         if workflow.data.conformalizes_on_training_rows:
             self._call.warn_once(
@@ -127,5 +142,7 @@ class ValueFunction:
             )
         if workflow.coverage_warning is not None:
             self._call.warn_once("set-up", workflow.coverage_warning)
-        elif (message := self._pool.mismatch(self._value, self.rows, refitted)) is not None:
+            return  # a refit is bound to differ then, and the cause has been named
+        message = self._pool.mismatch(self._value, self.rows, refitted)
+        if message is not None:
             self._call.warn_once("refit", message)

@@ -1,4 +1,8 @@
-"""Why is this row, or this batch, less certain than others? The allocation of the swap game."""
+"""Why is this row, or this batch, less certain than others? The allocation of the swap game.
+
+In that game a coalition's value is the predictor's mean value for mixed rows, which take the
+coalition's columns from the explained row and the others from a reference row.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -32,12 +36,13 @@ from ._row_context import (
     without_index,
 )
 from ._swap_game import Swaps, trial_rows
-from ._walks import walk
+from ._walks import estimate_by_walks
 
 if TYPE_CHECKING:
     import shap
 
-# Predictions: for one row, and for all rows together unless they are too many for so few.
+# What method="auto" may predict: for one row, and for all rows together. For a boosted model that
+# is a fraction of a second, and a few seconds. Very many rows get more, for the fewest walks.
 _PREDICTIONS_PER_ROW, _PREDICTIONS = 24_000, 600_000
 _FEWEST_WALKS = 30
 
@@ -46,7 +51,8 @@ _FEWEST_WALKS = 30
 class _Allocated:
     """The swap game's attributions (rows, players), with their errors and half of their 95% limits.
 
-    ``by_reference`` gives each reference row's part in the mean over the rows.
+    ``by_reference`` gives each reference row's part in the mean over the rows. It is a function,
+    since an exact game has to predict all mixed rows again for it.
     """
 
     values: Floats
@@ -56,7 +62,10 @@ class _Allocated:
 
 
 class Contrast:
-    """Some rows against reference rows, under the user's own predictor."""
+    """Some rows against reference rows, under the user's own predictor.
+
+    Making one predicts both tables, and raises ``NothingToContrast`` if columns cannot be swapped.
+    """
 
     def __init__(
         self, workflow: Workflow, question: Question, reference: Table | None, call: Call
@@ -69,7 +78,9 @@ class Contrast:
         # Mixed rows repeat their labels, which a step that joins tables on them cannot take. So
         # they keep their index only if the model reads it.
         self._keeps_index = True
-        X, reference = question.X, self._usual_rows if reference is None else reference
+        X = question.X
+        if reference is None:
+            reference = self._usual_rows
         self._swaps = swaps = Swaps(self._predict, workflow.data, X, reference)
         tables = (X, swaps.own), (reference, swaps.base)
         self._keeps_index = any(reads_index(self._predict, *table) for table in tables)
@@ -84,7 +95,7 @@ class Contrast:
     def _predict(self, X: Table) -> Floats:
         rows = X if self._keeps_index else without_index(X)
         values = own_values(self._workflow, self._question, rows, self._call, rows_stand_alone=True)
-        if self._n_planned:
+        if self._n_planned:  # the set-up is not part of the progress
             self._n_predicted += len(values)
             self._call.progress.allocating(min(self._n_predicted / self._n_planned, 1))
         return values
@@ -96,6 +107,7 @@ class Contrast:
         return bool(np.ptp(values) <= self._swaps.rounding)
 
     def of_rows(self, system: WeightSystem, method: str | Method) -> "shap.Explanation":
+        """Each row's way from the reference rows' mean value to its own."""
         result, data = self._allocate(system, method), self._workflow.data
         numbers, labels = data.display(self._question.X)
         return build_explanation(
@@ -110,8 +122,9 @@ class Contrast:
         )
 
     def of_batch(self, system: WeightSystem, method: str | Method) -> pd.DataFrame:
-        """The limits allow for the choice of both batches' rows, and with it for the walks."""
-        result, first, second = self._allocate(system, method), self._swaps.base, self._swaps.own
+        """The way from the reference rows' mean value to the rows', with 95% limits."""
+        result = self._allocate(system, method)
+        first, second = self._swaps.base, self._swaps.own
         sources = batch_variances(
             (result.by_reference(), result.values),
             (len(first), len(second)),
@@ -119,7 +132,9 @@ class Contrast:
             rounding=self._swaps.rounding,
             in_order=not self._workflow.has_random_splits,
         )
-        if isinstance(method, Method) and not _walks_of(method):  # all rows share its luck
+        # Each row has its own walks, so their error shows in the spread of the rows. Any other
+        # estimate takes the same coalitions for all rows, and its error does not average out.
+        if isinstance(method, Method) and not _walks_of(method):
             sources.append(Variance(result.errors.mean(axis=0) ** 2))
         mean = Mean.of(result.values.mean(axis=0), sources)
         table = pd.DataFrame(
@@ -138,39 +153,48 @@ class Contrast:
         return replace(self._swaps, reference=sample).variance_alone(players)
 
     def _allocate(self, system: WeightSystem, method: str | Method) -> _Allocated:
-        swaps, n_players = self._swaps, len(self._workflow.data.player_names)
-        n_rows, n_walks = len(swaps.own), _walks_of(method)
-        every_coalition = min(2**n_players - 2, 2**40) * len(swaps.base)
-        if isinstance(method, str) and method == "auto":
-            allowed = min(_PREDICTIONS_PER_ROW, _PREDICTIONS // n_rows)
-            n_walks = max(allowed // max(n_players - 1, 1), _FEWEST_WALKS)
-            if every_coalition <= n_walks * (n_players - 1) or not can_sample(system):
-                method, n_walks = "exact", None
         self._warn_of_empty_sets()
         if self.all_alike:
             self._warn_of_one_value()
+        n_walks = _walks_of(method)
+        if isinstance(method, str) and method == "auto":
+            n_walks, method = self._affordable_walks(), "exact"
         if n_walks and can_sample(system):
-            self._n_planned = n_rows * n_walks * (n_players - 1)
-            check_sampling(system, swaps.game(np.arange(1)))
-            walked = walk(swaps, system, n_walks, self._workflow.seed)
-            values, errors = self._cleaned(walked.values), self._cleaned(walked.errors)
-            half_widths = stdtrit(max(walked.n_walks - 2, 1), 0.975) * errors
-            return _Allocated(
-                values, errors, half_widths, lambda: self._cleaned(walked.by_reference)
-            )
+            return self._by_walks(system, n_walks)
+        return self._by_coalitions(system, method)
 
-        self._n_planned = n_rows * every_coalition
+    def _affordable_walks(self) -> int | None:
+        """The number of walks for each row, or None if the exact game costs no more."""
+        n_steps = len(self._workflow.data.player_names) - 1  # a walk's two ends are known
+        allowed = min(_PREDICTIONS_PER_ROW, _PREDICTIONS // len(self._swaps.own))
+        n_walks = max(allowed // max(n_steps, 1), _FEWEST_WALKS)
+        return None if self._swaps.n_mixed_per_row <= n_walks * n_steps else n_walks
+
+    def _by_walks(self, system: WeightSystem, n_walks: int) -> _Allocated:
+        swaps = self._swaps
+        self._n_planned = len(swaps.own) * n_walks * (len(swaps.data.player_names) - 1)
+        check_sampling(system, swaps.game(np.arange(1)))
+        estimate = estimate_by_walks(swaps, system, n_walks, self._workflow.seed)
+        errors = self._denoised(estimate.errors)
+        # Student's t: the walks' mean and their slope take two degrees of freedom.
+        half_widths = stdtrit(max(estimate.n_walks - 2, 1), 0.975) * errors
+        by_reference = partial(self._denoised, estimate.by_reference)
+        return _Allocated(self._denoised(estimate.values), errors, half_widths, by_reference)
+
+    def _by_coalitions(self, system: WeightSystem, method: str | Method) -> _Allocated:
+        swaps = self._swaps
+        self._n_planned = len(swaps.own) * swaps.n_mixed_per_row
         share_out = partial(allocate, method=method, random_state=self._workflow.seed)
-        result = share_out(swaps.game(np.arange(n_rows)), system)
-        errors = self._cleaned(result.standard_errors)
+        result = share_out(swaps.game(np.arange(len(swaps.own))), system)
+        errors = self._denoised(result.standard_errors)
         return _Allocated(
-            self._cleaned(result.values),
+            self._denoised(result.values),
             errors,
             ndtri(0.975) * errors if errors.any() else None,
-            lambda: self._cleaned(share_out(swaps.game_of_references(), system).values),
+            lambda: self._denoised(share_out(swaps.game_of_references(), system).values),
         )
 
-    def _cleaned(self, numbers: Floats) -> Floats:
+    def _denoised(self, numbers: Floats) -> Floats:
         """Where all rows have one value, the rounding of their bounds must not pass for a cause."""
         slack = self._swaps.rounding if self.all_alike else 0.0
         return np.where(np.abs(numbers) <= slack, 0.0, numbers)

@@ -32,10 +32,12 @@ class Swaps:
 
     @cached_property
     def own(self) -> Floats:
+        """The values of the rows of ``X``."""
         return self.predict(self.X)
 
     @cached_property
     def base(self) -> Floats:
+        """The values of the reference rows."""
         return self.predict(self.reference)
 
     @property
@@ -44,11 +46,19 @@ class Swaps:
         return _ROUNDING * max(np.abs(self.own).max(), np.abs(self.base).max())
 
     @property
+    def n_mixed_per_row(self) -> int:
+        """The mixed rows in one row's exact game: each reference row, for each inner coalition."""
+        n_players = min(len(self.data.player_names), 40)  # beyond that, just "too many"
+        return (2**n_players - 2) * len(self.base)
+
+    @property
     def _rows_at_once(self) -> int:
         return _CELLS_AT_ONCE // len(self.data.column_names)
 
     def mixed(self, rows: Ints, references: Ints, coalitions: Bools) -> Floats:
-        """One value for each row, reference row and coalition, which are equally many."""
+        """Value ``i`` is that of ``X[rows[i]]`` in the columns of ``coalitions[i]``, and of
+        ``reference[references[i]]`` in the others."""
+        # The empty and the full coalition mix nothing, so their values are known.
         sizes = coalitions.sum(axis=1)
         values = np.where(sizes == 0, self.base[references], self.own[rows])
         inner = np.flatnonzero((sizes > 0) & (sizes < coalitions.shape[1]))
@@ -90,10 +100,14 @@ class Swaps:
         return Game(partial(self._means, rows, by_reference), len(names), player_names=names)
 
     def _means(self, rows: Ints, by_reference: bool, coalitions: Bools) -> Floats:
-        shape = (len(coalitions), len(rows), len(self.base))
-        sums = np.zeros((shape[0], shape[2 if by_reference else 1]))
+        """Of the values of all (coalitions, rows, references), the mean over the reference rows,
+        or ``by_reference`` over the rows. There are too many to hold, so they are summed in lots.
+        """
+        n_rows, n_references = len(rows), len(self.base)
+        shape = (len(coalitions), n_rows, n_references)
+        sums = np.zeros((len(coalitions), n_references if by_reference else n_rows))
         for lot in batches(int(np.prod(shape)), self._rows_at_once):
             coalition, row, reference = np.unravel_index(np.arange(lot.start, lot.stop), shape)
             values = self.mixed(rows[row], reference, coalitions[coalition])
             np.add.at(sums, (coalition, reference if by_reference else row), values)
-        return sums / shape[1 if by_reference else 2]
+        return sums / (n_rows if by_reference else n_references)

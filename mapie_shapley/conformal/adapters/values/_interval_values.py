@@ -14,6 +14,7 @@ from ._value import Value
 
 _CLEARLY_DIFFERENT = 0.005  # of the mean width
 _MANY_ON_A_BOUND = 0.02  # of the outcomes
+_MUCH_NARROWER = 0.8  # the user's mean width over a refit's
 _OTHER_FIT = (
     "Likely causes: other training or conformalization rows, a transformed target, missing "
     "`fit_params`, or an unseeded model or score (set its random_state)."
@@ -61,7 +62,18 @@ class _LazyIntervals(Intervals):
         return self._read(PREDICTION)
 
 
+def _coverage(intervals: _LazyIntervals) -> Floats:
+    lower, upper, y = intervals.lower, intervals.upper, intervals.y
+    # A comparison with NaN is False, which would pass for a miss.
+    return np.where(np.isnan(upper - lower), np.nan, (lower <= y) & (y <= upper))
+
+
 def _interval_score(intervals: _LazyIntervals) -> Floats:
+    """The width, plus ``2 / alpha`` times the distance by which the outcome is missed.
+
+    ``alpha`` is one less the confidence level. See Gneiting and Raftery (2007), "Strictly proper
+    scoring rules, prediction, and estimation".
+    """
     assert intervals.y is not None and intervals._level is not None
     lower, upper, y = intervals.lower, intervals.upper, intervals.y
     miss = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
@@ -83,9 +95,7 @@ class IntervalValue(Value):
             "midpoint": lambda intervals: (intervals.lower + intervals.upper) / 2,
             "prediction": lambda intervals: intervals.prediction,
             "dispersion": lambda intervals: intervals._read(DISPERSION),
-            "coverage": lambda i: np.where(
-                np.isnan(i.upper - i.lower), np.nan, (i.lower <= i.y) & (i.y <= i.upper)
-            ),
+            "coverage": _coverage,
             "interval_score": _interval_score,
         }
     )
@@ -93,7 +103,7 @@ class IntervalValue(Value):
     need_outcomes = ("coverage", "interval_score")
 
     def count_levels(self, channels: Floats) -> int:
-        return (len(channels) - 1) // 2
+        return (len(channels) - 1) // 2  # the prediction, two bounds a level, perhaps a dispersion
 
     def check(self, channels: Floats) -> None:
         if self.key == "dispersion" and not _has_dispersion(channels):
@@ -108,13 +118,17 @@ class IntervalValue(Value):
             )
 
     def ties_warning(self, featureless: Floats) -> str | None:
-        if self.key not in ("width", "coverage") or not _is_numbers(known := self.known_outcomes):
+        known = self.known_outcomes
+        if self.key not in ("width", "coverage") or not _is_numbers(known):
             return None
+        # Without features all rows have the same bounds, so the first row will do.
         bounds = featureless[list(bound_channels(self.level_index)), :1]
-        shares = np.isclose(bounds, known, rtol=1e-12, atol=1e-9 * np.ptp(known * 1.0)).mean(axis=1)
-        # One such bound moves the coverage. Both are levels if they come from quantile models.
+        rounding = 1e-9 * np.ptp(known.astype(float))
+        shares = np.isclose(bounds, known, rtol=1e-12, atol=rounding).mean(axis=1)
+        # Ties on either bound move the coverage. The width suffers only if both are levels of the
+        # target, as they are when they come from quantile models.
         share = shares.sum() if self.key == "coverage" else shares.min()
-        if share <= max(_MANY_ON_A_BOUND, 2 / len(known)):
+        if share <= max(_MANY_ON_A_BOUND, 2 / len(known)):  # a quantile may itself be an outcome
             return None
         return (
             f"Without features, {shares.sum():.0%} of the training outcomes lie exactly on a "
@@ -154,6 +168,7 @@ class IntervalValue(Value):
         if not (np.isfinite(own[bounds]).all() and np.isfinite(refitted[bounds]).all()):
             return None
         width = np.abs(np.diff(own[bounds], axis=0)).mean()
+        # The second term allows for rounding, where the bounds are far larger than the width.
         slack = _CLEARLY_DIFFERENT * width + 1e-6 * np.abs(own[bounds]).mean()
         # NaN where the point prediction has a model of its own, which has not been refitted.
         model_gap = np.abs(refitted[PREDICTION] - own[PREDICTION]).mean()
@@ -163,12 +178,13 @@ class IntervalValue(Value):
         if gap <= slack:
             return None
         causes = _OTHER_FIT
-        if model_gap <= slack and not _has_dispersion(own):
+        same_model = model_gap <= slack
+        if same_model and not _has_dispersion(own):
             causes += f" {self.advice.other_scores}"
-        if width < 0.8 * np.ptp(refitted[bounds], axis=0).mean():
+        if width < _MUCH_NARROWER * np.ptp(refitted[bounds], axis=0).mean():
             causes += " Yours is narrower, as happens if its model saw the conformalization rows."
-        other_scale = _has_dispersion(own) and not np.allclose(own[-1], refitted[-1], 1e-3, 0)
-        if model_gap <= slack and other_scale:
+        same_scale = np.allclose(own[DISPERSION], refitted[DISPERSION], rtol=1e-3, atol=0)
+        if same_model and _has_dispersion(own) and not same_scale:
             causes = self.advice.other_scale
         return (
             f"A refit on all columns does not reproduce the interval of `regressor`: its {what} "
@@ -183,4 +199,5 @@ def _is_numbers(y: np.ndarray | None) -> TypeGuard[np.ndarray]:
 
 
 def _has_dispersion(channels: Floats) -> bool:
+    """The prediction and the pairs of bounds alone make an odd number of channels."""
     return len(channels) % 2 == 0

@@ -14,8 +14,9 @@ from .._adapter import Reader
 from .._channels import set_channels
 from ._value import Advice, Value
 
-_OTHER_PROBABILITIES = 0.005  # on average
-_OTHER_SETS = 0.1  # of the rows
+# A refit counts as another classifier beyond either of these.
+_OTHER_PROBABILITIES = 0.005  # the mean gap
+_OTHER_SETS = 0.1  # the share of rows whose set differs
 _NAMELESS = ("size", "undecided", None)  # the values that need no names of classes
 
 
@@ -128,17 +129,23 @@ class SetValue(Value):
 
     @property
     def _members(self) -> slice:
+        """The channels that say whether MAPIE's set holds each class."""
         return set_channels(self.level_index, len(self._classes))[0]
 
     @property
     def _chances(self) -> slice:
+        """The channels with each class's chance to be in the set, if ties break at random."""
         return set_channels(self.level_index, len(self._classes))[1]
 
     def count_levels(self, channels: Floats) -> int:
-        return len(channels) // len(self._classes) // 2 if len(self._classes) else 1
+        if not len(self._classes):  # a target that names no classes is allowed only one level
+            return 1
+        per_class = len(channels) // len(self._classes)  # its probability, and two for each level
+        return (per_class - 1) // 2
 
     def check(self, channels: Floats) -> None:
         if not len(self._classes):  # the target names none, so they are numbered
+            # At one level, each class has a probability, a membership and a chance.
             self._classes = np.arange(len(channels) // 3)
         if self.key == "probability" and np.isnan(channels[0]).all():
             raise ValueError(
@@ -173,6 +180,7 @@ class SetValue(Value):
         if self._shares_ties and not as_deployed:
             chances = read(self._chances).transpose(0, 2, 1)
             if (chances != membership).any():
+                # Where a chance is not known, MAPIE's own set stands.
                 chances = np.where(np.isnan(chances), membership, chances)
                 return _mean_over_draws(value_of, chances), empty
         return value_of(membership), empty
@@ -187,8 +195,10 @@ class SetValue(Value):
     def why_not_finite(self, read: Reader, index: int, row: int) -> str:
         held = self._classes[read(self._members)[index, :, row] > 0].tolist()
         chances = read(self._chances)[index, :, row]
-        tied = self._classes[(chances > 0) & (chances < 1)].tolist() * self._shares_ties
-        shared = f", and the classes {tied} tie, so that they may be left out" * bool(tied)
+        tied = self._classes[(chances > 0) & (chances < 1)].tolist()
+        shared = ""
+        if tied and self._shares_ties:
+            shared = f", and the classes {tied} tie, so that they may be left out"
         return (
             f"Its set for one row is {held}{shared}. Make the `value` function finite for every "
             "set, the empty one included."
@@ -212,14 +222,17 @@ class SetValue(Value):
 def _mean_over_draws(value_of: Callable[[Bools], np.ndarray], chances: Floats) -> np.ndarray:
     """The mean value of the set of those classes whose chance exceeds one uniform draw.
 
-    That set changes only where the draw passes a chance, so the mean is a short, exact sum.
+    ``chances`` has the shape (coalitions, rows, classes). As the draw rises from 0 to 1, the set
+    changes only where it passes a chance. So the mean is an exact sum over those stretches, each
+    weighted by its length.
     """
-    total, passed = np.zeros((2, *chances.shape[:2]))
-    while (passed < 1).any():
-        reached = np.where(chances > passed[..., None], chances, 1).min(axis=-1)
-        values = value_of(chances >= reached[..., None])
+    total = np.zeros(chances.shape[:2])
+    start = np.zeros(chances.shape[:2])
+    while (start < 1).any():
+        stop = np.where(chances > start[..., None], chances, 1).min(axis=-1)
+        values = value_of(chances >= stop[..., None])
         if values.shape != total.shape:
             return values  # for the caller to refuse
-        total += (reached - passed) * values
-        passed = reached
+        total += (stop - start) * values
+        start = stop
     return total

@@ -54,14 +54,17 @@ class Value(ABC):
             )
         self.key = value if isinstance(value, str) else None
         self.function = self.named[value] if isinstance(value, str) else value
-        own_name = getattr(value, "__name__", "<")
-        self.name: str = self.key or ("value" if own_name.startswith("<") else own_name)
+        self.name = self.key or _name_of(value)
         self.advice = advice
         self.level_index = 0
         self.level: float | None = None
 
     def choose_level(self, wanted: float | None, levels: list[float] | None, n_levels: int) -> None:
-        """``levels`` is None where the predictor does not say which they are."""
+        """Set ``level`` and ``level_index`` to the ``wanted`` one of the predictor's ``levels``.
+
+        ``levels`` is None where the predictor does not say which they are. If it has only one,
+        the user's word is then taken for it.
+        """
         if levels is None and n_levels == 1 and (wanted is None or _is_level(wanted)):
             self.level = None if wanted is None else float(wanted)
             return
@@ -71,8 +74,8 @@ class Value(ABC):
                 "MAPIE's predictors. Make it predict at one level."
             )
         for index, level in enumerate(levels or []):
-            picked = _is_level(wanted) and abs(float(wanted) - level) < 1e-7
-            if picked or (wanted is None and n_levels == 1):
+            is_wanted = _is_level(wanted) and abs(float(wanted) - level) < 1e-7  # it may be float32
+            if is_wanted or (wanted is None and n_levels == 1):
                 self.level_index, self.level = index, level
                 return
         choices = "a number between 0 and 1" if levels is None else f"one of the levels {levels}"
@@ -99,8 +102,9 @@ class Value(ABC):
         values = np.asarray(computed)
         if values.shape != degenerate.shape:
             raise ValueError(
-                f"`value` returned the shape {values.shape}, where {degenerate.shape} is needed: one "
-                "number per coalition and row. It must work elementwise on those two axes."
+                f"`value` returned the shape {values.shape}, where {degenerate.shape} is "
+                "needed: one number per coalition and row. It must work elementwise on those "
+                "two axes."
             )
         return values, degenerate
 
@@ -115,7 +119,8 @@ class Value(ABC):
             )
 
     @abstractmethod
-    def count_levels(self, channels: Floats) -> int: ...
+    def count_levels(self, channels: Floats) -> int:
+        """The number of confidence levels in one predictor's (channels, rows)."""
 
     @abstractmethod
     def check(self, channels: Floats) -> None:
@@ -131,18 +136,26 @@ class Value(ABC):
     ) -> tuple[ArrayLike, Bools]:
         """The values, and which predictions are degenerate: both of shape (coalitions, rows).
 
+        Degenerate are crossed bounds and empty sets.
         With ``as_deployed`` they are those of MAPIE's own output, and no tie is shared.
         """
 
     @abstractmethod
-    def degenerate_warning(self, count: int, total: int, with_all_features: int) -> str: ...
+    def degenerate_warning(self, count: int, total: int, with_all_features: int) -> str:
+        """The warning that ``count`` of ``total`` predictions are degenerate."""
 
     @abstractmethod
-    def why_not_finite(self, read: Reader, index: int, row: int) -> str: ...
+    def why_not_finite(self, read: Reader, index: int, row: int) -> str:
+        """The prediction of coalition ``index`` for this row in words, and the remedy."""
 
     @abstractmethod
     def mismatch(self, own: Floats, refitted: Floats) -> str | None:
         """A warning, if a refit on all columns is clearly not the user's predictor."""
+
+
+def _name_of(function: object) -> str:
+    name = getattr(function, "__name__", "<unnamed>")
+    return "value" if name.startswith("<") else name  # "<lambda>" is no label for a plot
 
 
 def _is_level(value: object) -> TypeGuard[float]:
