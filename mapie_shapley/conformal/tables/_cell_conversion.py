@@ -14,13 +14,18 @@ import pandas as pd
 from ._labels import MISSING_AS_TEXT, AmbiguousLabel, listed, meaning, shown, sort_of
 from ._training_columns import Kind, TrainingColumn
 
+# Times as text are read only in forms that have one meaning, where pandas would guess.
+# A time of day, which may be absent: " 14:30", "T14:30:00.5Z" or " 2:30 PM +01:00".
 _CLOCK = r"(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z| UTC| ?[+-]\d\d(?::?\d\d)?)?)?"
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
+# "2024-03-01", "2024/3/1", "20240301", "1 March 2024" or "Mar 1, 2024".
 _CLEAR_DATE = re.compile(
     rf"(?:\d{{4}}-\d\d?-\d\d?|\d{{4}}/\d\d?/\d\d?|(?:19|20)\d{{6}}|\d\d?[ -]{_MONTH}[ -]\d{{4}}"
     rf"|{_MONTH} \d\d?,? \d{{4}}){_CLOCK}"
 )
+# "13/03/2024", which is clear only if one of its first two numbers cannot be a month.
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d)({_CLOCK})")
+# "3 days", "1 day, 2:30:00" or "P1DT2H30M0S", as Python and pandas write them.
 _DURATION = re.compile(
     r"-?\d+ days?|(\d+ days?,? |-\d+ days \+)?\d+:\d\d:\d\d(\.\d+)?|P\d+DT\d+H\d+M\d+(\.\d+)?S"
 )
@@ -54,6 +59,7 @@ def _as_number(value: Any, column: TrainingColumn) -> object:
         return Decimal(str(number))
     if not isinstance(number, Decimal):
         return number
+    # Text was read as a Decimal, so that a long integer keeps all its digits.
     whole = number.is_finite() and number == number.to_integral_value() and abs(number) < 2**63
     return int(number) if whole and not isinstance(column.example, float) else float(number)
 
@@ -77,7 +83,7 @@ def _as_label(value: object, column: TrainingColumn) -> object:
     if position is not None:
         return labels.values[position]
     if sort_of(value) in labels.sorts or not labels.values:
-        return value
+        return value  # a new label, of a type that the column has
     # A new label is written like the others: 40 among "10" and "20", or "40" among 10 and 20.
     meant: Any = meaning(value)
     plain = meant
@@ -125,7 +131,8 @@ def _as_date(value: object, column: TrainingColumn) -> object:
 
 
 def _parse_date(text: str) -> pd.Timestamp:
-    if parts := _YEAR_LAST.fullmatch(text):
+    parts = _YEAR_LAST.fullmatch(text)
+    if parts:
         month, day = sorted(map(int, parts.group(1, 2)))
         if (month != day and day <= 12) or len(parts[3]) == 2:
             raise Unfit(f"which could be day-first or month-first. {_PARSE_DATES}")
@@ -166,6 +173,7 @@ def _in_unit(
 
 
 def _as_other(value: object, column: TrainingColumn) -> object:
+    """Lists and other objects pass as they are. Text becomes a period or a time, if it is one."""
     example = column.example
     if not isinstance(value, str | Real) or example is None:
         return value

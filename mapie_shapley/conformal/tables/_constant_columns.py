@@ -21,11 +21,11 @@ def constant_column_like(X: Table) -> Table:
 def typical_row(X: Table) -> Table:
     """One row of values that were really seen: each column's median, or its commonest label."""
     if sparse.issparse(X):
-        return type(X)((1, X.shape[1]), dtype=X.dtype)
+        return type(X)((1, X.shape[1]), dtype=X.dtype)  # zeros, like most of its cells
     cells = []
     for position, (_, column) in enumerate(to_pandas(X).items()):
         present = np.flatnonzero(column.notna())
-        row = 0
+        row = 0  # any will do, if all are missing
         if len(present) and column.dtype.kind in "iufMm":
             row = present[np.argsort(column.iloc[present].to_numpy())[len(present) // 2]]
         elif len(present):

@@ -53,6 +53,7 @@ class Data:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def columns_of(self, coalitions: Bools) -> Bools:
+        """From masks over the players to masks over the columns."""
         return coalitions[..., self.player_of_column]
 
     def align(self, X: object, argument: str = "X") -> Table:
@@ -77,11 +78,11 @@ class Data:
                 f"`{argument}` has {table.shape[1]} columns, but `X_train` has "
                 f"{len(self.column_names)}. Pass the same columns, in the same order."
             )
-        shown: Sequence[object] = self.column_names  # as the user knows the columns
-        if not self.named:
-            shown = (
-                list(table.columns) if is_frame(table) and not unlabelled else range(table.shape[1])
-            )
+        shown: Sequence[object] = range(table.shape[1])  # in messages, as the user knows them
+        if self.named:
+            shown = self.column_names
+        elif is_frame(table) and not unlabelled:
+            shown = list(table.columns)
         aligned = convert(table, self._columns, shown, argument)
         warn_of_unseen_labels(aligned, self._columns, shown, argument)
         return aligned
@@ -89,8 +90,11 @@ class Data:
     def _refuse_columns(self, names: list[str], argument: str) -> None:
         missing = [name for name in self.column_names if name not in names]
         extra = [name for name in names if name not in self.column_names]
-        faults = [f"lacks the columns {missing}"] * bool(missing)
-        faults += [f"has the unknown columns {extra}"] * bool(extra)
+        faults = []
+        if missing:
+            faults.append(f"lacks the columns {missing}")
+        if extra:
+            faults.append(f"has the unknown columns {extra}")
         raise ValueError(f"`{argument}` {' and '.join(faults)}. Pass the columns of `X_train`.")
 
     def outcomes(self, y: object, X: object) -> np.ndarray:
@@ -158,9 +162,9 @@ class Data:
         if np.array_equal(train, np.arange(len(self.y_train))):
             rest = None if self.X_conformalize is None else np.arange(len(train), self.n_pooled)
             if np.array_equal(np.asarray(conformalize), np.asarray(rest)):
-                return self
+                return self  # the user's own split, with its tables just as they were given
         X_train, y_train, given_train = self._part(train, self.targets_as_given[0])
-        form = self.targets_as_given[0 if self.X_conformalize is None else 1]
+        form = self.targets_as_given[0 if self.X_conformalize is None else 1]  # the container
         held_out = (None, None, None) if conformalize is None else self._part(conformalize, form)
         return replace(
             self,
@@ -172,6 +176,7 @@ class Data:
         )
 
     def _part(self, rows: Ints, given: object) -> tuple[Table, np.ndarray, Any]:
+        """These pooled rows, their target, and that target in the container of ``given``."""
         X, y = take(self.pooled[0], rows), self.pooled[1][rows]
         return X, y, like_given(y, given, X.index if isinstance(X, pd.DataFrame) else rows)
 
@@ -199,6 +204,7 @@ def _mostly_among(rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarra
 
 
 def _one_key_per_row(y: np.ndarray) -> np.ndarray:
+    """A target of any form as one value for each row, such that 1 and 1.0 are the same."""
     y = y.astype(float) if y.dtype.kind in "biu" else y
     return y if y.ndim == 1 and y.dtype.kind not in "OV" else np.array(list(map(str, y.tolist())))
 
@@ -245,8 +251,8 @@ def prepare_data(
     X_held_out = data.align(X_conformalize, "X_conformalize")
     y_held_out = data._later_target(y_conformalize, X_held_out.shape[0], "_conformalize")
     warn_if_reordered(y_conformalize, X_conformalize, "conformalize")
-    if target_columns(y_conformalize) and (in_order := target_columns(y_train)):
-        y_conformalize = y_conformalize[in_order]
+    if target_columns(y_conformalize) and target_columns(y_train):
+        y_conformalize = y_conformalize[target_columns(y_train)]  # in the same order
     return replace(
         data,
         X_conformalize=X_held_out,
@@ -256,9 +262,9 @@ def prepare_data(
 
 
 def _row_hashes(X: Table, y: np.ndarray) -> np.ndarray:
-    if sparse.issparse(X):
+    if sparse.issparse(X):  # one random projection tells rows apart, without making them dense
         X = (X @ np.random.default_rng(0).random(X.shape[1]))[:, None]
-    frame = to_pandas(X).set_axis(y)
+    frame = to_pandas(X).set_axis(y)  # as the index, the target is hashed along
     try:
         return pd.util.hash_pandas_object(frame).to_numpy()
     except TypeError:  # lists in its cells

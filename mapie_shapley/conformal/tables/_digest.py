@@ -32,6 +32,7 @@ def rows_key(X: Table) -> Hashable:
 
 
 def _parts(X: Table) -> Iterator[object]:
+    """All that defines a table, as arrays where possible: those are digested without pickling."""
     if isinstance(X, pd.DataFrame):
         yield X.columns.tolist(), list(X.index.names)
         for values in (X.index, *(column for _, column in X.items())):
@@ -66,10 +67,11 @@ def _pickled(value: object) -> bytes:
     buffer = io.BytesIO()
     pickler = pickle.Pickler(buffer)
     pickler.fast = True  # or equal strings would differ by whether they are the same object
-    with Attempt("pickling the cells of a table"):
+    with Attempt("pickling the cells of a table") as attempt:
         pickler.dump(value)
-        return buffer.getvalue()
-    return uuid.uuid4().bytes  # cells that cannot be read are like no others
+    if attempt.error is not None:
+        return uuid.uuid4().bytes  # cells that cannot be read are like no others
+    return buffer.getvalue()
 
 
 def nbytes_of(X: Any) -> int:

@@ -4,6 +4,7 @@ A cell's number depends only on the cell and the training table, so results can 
 """
 
 import hashlib
+import math
 from bisect import bisect_left
 from typing import Any
 
@@ -19,6 +20,7 @@ from ._training_columns import Kind, TrainingColumn, TrainingColumns
 _MISSING = "missing"
 _MOST_SHOWN_OF_GROUP = 3
 _ROWS_THAT_ORDER_A_GROUP = 1000
+_SECONDS_PER_DAY = 86_400
 _Cells = tuple[Any, Any]  # numbers and labels, one of each per row
 
 
@@ -56,6 +58,7 @@ class Display:
 
 
 def _cells(values: pd.Series, column: TrainingColumn) -> _Cells:
+    """The numbers and labels of one column. Each distinct value is worked out once."""
     if column.kind is Kind.NUMBER:
         numbers = values.to_numpy(float, na_value=np.nan)
         return numbers, numbers
@@ -74,10 +77,11 @@ def _cell(value: object, column: TrainingColumn) -> tuple[float, str]:
         return np.nan if column.kind in (Kind.DATE, Kind.DURATION) else len(known.values), _MISSING
     if column.kind is Kind.DATE:
         date = pd.Timestamp(value)
-        return date.timestamp() / 86400, str(date).removesuffix(" 00:00:00")
+        return date.timestamp() / _SECONDS_PER_DAY, str(date).removesuffix(" 00:00:00")
     if column.kind is Kind.DURATION:
         return pd.Timedelta(value).total_seconds(), str(pd.Timedelta(value))
-    if (position := known.positions.get(value)) is not None:
+    position = known.positions.get(value)
+    if position is not None:
         return position, str(known.values[position])
     return len(known.values) + 1 + _fraction(str(value)), str(value)
 
@@ -98,7 +102,8 @@ class _Group:
         self._columns = columns
         self._positions = positions
         self._one_hot = bool((self._active(columns.table) >= 0).all())
-        step = -(-columns.table.shape[0] // _ROWS_THAT_ORDER_A_GROUP)
+        # The colour of another group is its rank among a sample of the training rows.
+        step = math.ceil(columns.table.shape[0] / _ROWS_THAT_ORDER_A_GROUP)
         sample = take(columns.table, slice(None, None, step))
         self._order = [] if self._one_hot else sorted({key for key, _ in self._values(sample)})
 
@@ -109,8 +114,9 @@ class _Group:
         active = self._active(X)
         names = [*(self._columns.names[position] for position in self._positions), "none"]
         numbers, labels = active.astype(float), [names[column] for column in active]
-        if len(odd := np.flatnonzero(active < 0)):
-            for row, (_, label) in zip(odd, self._values(take(X, odd)), strict=True):
+        others = np.flatnonzero(active < 0)  # not one-hot, although all training rows were
+        if len(others):
+            for row, (_, label) in zip(others, self._values(take(X, others)), strict=True):
                 numbers[row], labels[row] = len(names) + _fraction(label), label
         return numbers, labels
 
@@ -122,18 +128,19 @@ class _Group:
         if block is None:
             return np.full(X.shape[0], -1)
         ones = (block == 1).astype(np.int8)
-        n_ones, n_filled = (np.asarray(part.sum(axis=1)).ravel() for part in (ones, block != 0))
+        n_ones = np.asarray(ones.sum(axis=1)).ravel()  # a sparse matrix keeps two axes
+        n_filled = np.asarray((block != 0).sum(axis=1)).ravel()
         active = np.where(n_ones, np.asarray(ones.argmax(axis=1)).ravel(), block.shape[1])
         return np.where((n_ones == n_filled) & (n_ones <= 1), active, -1)
 
     def _values(self, X: Table) -> list[tuple[tuple[float, ...], str]]:
         """For each row, the numbers of the values that are shown, and its label."""
         shown = self._positions[:_MOST_SHOWN_OF_GROUP]
-        more = ", ..." * (len(self._positions) > len(shown))
-        parts = [
-            [_rounded(*cell) for cell in zip(*cells, strict=True)]
-            for cells in (_cells(column_of(X, at), self._columns[at]) for at in shown)
-        ]
+        more = ", ..." if len(self._positions) > len(shown) else ""
+        parts = []
+        for position in shown:
+            numbers, labels = _cells(column_of(X, position), self._columns[position])
+            parts.append(list(map(_rounded, numbers, labels)))
         return [
             (tuple(number for number, _ in row), ", ".join(text for _, text in row) + more)
             for row in zip(*parts, strict=True)
@@ -142,10 +149,12 @@ class _Group:
     def _rank(self, key: tuple[float, ...], label: str) -> float:
         """The place among the training rows' values, sorted by the first column, then the next."""
         place = bisect_left(self._order, key)
-        return place if self._order[place : place + 1] == [key] else place - _fraction(label)
+        was_seen = place < len(self._order) and self._order[place] == key
+        return place if was_seen else place - _fraction(label)  # between its two neighbours
 
 
 def _rounded(number: float, label: object) -> tuple[float, str]:
+    """Numbers that read alike get one rank, and missing ones the last."""
     if not isinstance(label, str):
         label = format_feature_value(number + 0.0)  # adding zero turns -0 into 0
         number = float(label)

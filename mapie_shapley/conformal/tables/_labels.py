@@ -33,8 +33,8 @@ class Labels:
 
         Text stands only for a label that is no text, and the reverse: "7" is not "007".
         """
-        if (position := self.positions.get(value)) is not None:
-            return position
+        if value in self.positions:
+            return self.positions[value]
         candidates = self._others_by_meaning if isinstance(value, str) else self._texts_by_meaning
         others = candidates.get(meaning(value), []) if candidates else []
         if len(others) > 1:
@@ -47,7 +47,7 @@ class Labels:
 
     @cached_property
     def by_spelling(self) -> dict[Hashable, Any]:
-        return {_spelling(label): label for label in reversed(self.values)}
+        return {_spelling(label): label for label in reversed(self.values)}  # the first one wins
 
     @cached_property
     def sorts(self) -> set[type]:
@@ -85,6 +85,7 @@ def sort_of(value: object) -> type:
 
 
 def _spelling(value: object) -> Hashable:
+    """Equal for labels that differ only in case, spaces or how a number is written."""
     return meaning("".join(str(value).split()).casefold())
 
 
@@ -99,9 +100,10 @@ def meaning(value: object) -> Hashable:
 
 
 def listed(values: Sequence[object], most: int = 3) -> str:
-    return ", ".join(map(shown, values[:most])) + ", ..." * (len(values) > most)
+    return ", ".join(map(shown, values[:most])) + (", ..." if len(values) > most else "")
 
 
 def shown(value: object) -> str:
+    """For a message: without NumPy's type around it, and cut if it is long."""
     text = repr(value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value)
     return text if len(text) <= 70 else f"{text[:67]}..."

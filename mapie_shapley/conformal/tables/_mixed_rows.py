@@ -22,6 +22,7 @@ def mix(
         return _cells(first[first_rows], from_first) + _cells(second[second_rows], ~from_first)
     if isinstance(first, np.ndarray):
         return np.where(from_first, first[first_rows], second[second_rows])
+    # Frames are stacked, so that each column is one gather and keeps its type.
     both = one_above_other(first, second)
     second_rows = second_rows + first.shape[0]
     sources = (np.where(chosen, first_rows, second_rows) for chosen in from_first.T)

@@ -60,6 +60,7 @@ def copy_table(X: Table) -> Table:
     if not isinstance(X, pd.DataFrame):
         return copy.deepcopy(X) if _has_containers(X) else X.copy()
     frame = X.copy()
+    # Even a deep copy of pandas shares the index, lists in cells, and Arrow's memory.
     frame.index = X.index.copy(deep=True)
     dtypes = X.dtypes.to_numpy()
     objects = np.flatnonzero(dtypes == np.dtype(object))
@@ -132,11 +133,13 @@ def to_numbers(X: Table) -> np.ndarray | None:
         dtype.kind in "biuf" and not isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes
     ):
         return None
+    # As scikit-learn would convert it: float32 only if all columns are.
     single = all(dtype == np.float32 for dtype in frame.dtypes)
     return frame.to_numpy(np.float32 if single else float, na_value=np.nan)
 
 
 def side_by_side(tables: list[Table]) -> Table:
+    """The columns of tables of one kind, with rows matched by position and not by label."""
     first = tables[0]
     if isinstance(first, pd.DataFrame):
         return pd.concat([table.set_axis(first.index) for table in tables], axis=1)
@@ -173,7 +176,7 @@ def one_above_other(top: Table, bottom: Table) -> Table:
 
 def _common_type(first: Any, second: Any) -> Any:
     """The type for two columns of which pandas would make objects; None for the others."""
-    if isinstance(first, pd.CategoricalDtype):
+    if isinstance(first, pd.CategoricalDtype):  # unsorted, so that labels keep their codes
         return pd.CategoricalDtype(
             first.categories.union(second.categories, sort=False), first.ordered
         )
@@ -187,6 +190,7 @@ def _labels_of_both(first: Any, second: Any) -> list[str]:
 
 
 def varying_columns(X: Table) -> Bools:
+    """Which columns have more than one value. Missing counts as a value."""
     if sparse.issparse(X):
         if not X.shape[1]:
             return np.zeros(0, dtype=bool)

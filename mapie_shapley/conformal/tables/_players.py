@@ -29,7 +29,8 @@ def column_labels(X: Table, feature_names: Sequence[object] | None) -> list[obje
 
 def distinct_names(labels: Iterable[object], argument: str) -> list[str]:
     names = [str(label) for label in labels]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise ValueError(
             f"`{argument}` has the repeated (duplicate) names {repeated}. Rename them."
         )
@@ -37,6 +38,7 @@ def distinct_names(labels: Iterable[object], argument: str) -> list[str]:
 
 
 def form_players(names: list[str], groups: Mapping[Any, Any] | None) -> tuple[list[str], Ints]:
+    """The players' names, and each column's player. Groups come first, then the other columns."""
     groups = {} if groups is None else groups
     if not isinstance(groups, Mapping):
         raise TypeError(
@@ -44,7 +46,7 @@ def form_players(names: list[str], groups: Mapping[Any, Any] | None) -> tuple[li
             f"{{'place': ['lat', 'lon']}}; got {type(groups).__name__}."
         )
     players = [str(group) for group in groups]
-    player_of_column = np.full(len(names), -1)
+    player_of_column = np.full(len(names), -1)  # -1: in no group so far
     for player, (group, members) in enumerate(groups.items()):
         alone = isinstance(members, str) or not isinstance(members, Iterable)
         columns = [members] if alone else list(members)

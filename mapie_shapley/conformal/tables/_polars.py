@@ -20,7 +20,7 @@ def from_polars(column: Any) -> pd.Series:
         return pd.Series(column.to_list(), dtype=object)
     if dtype.is_integer() and dtype not in (polars.Int64, polars.UInt64) and column.null_count():
         column = column.cast(polars.Float64)  # small integers with gaps would become float32
-    series = pd.Series(column.to_numpy())
+    series = pd.Series(column.to_numpy())  # which gives times in UTC, without their zone
     zone = getattr(dtype, "time_zone", None)
     return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
 
@@ -42,8 +42,10 @@ def to_polars(values: pd.Series, model: Any) -> Any:
     column = polars.Series(name, cells.tolist(), strict=False)
     if not dtype.is_numeric():
         return column if dtype == polars.Null else column.cast(dtype)
+    # Numbers take the training type only if that changes none of them: 2.5 must not become 2.
     cast = column.cast(dtype, strict=False)
     if column.dtype == polars.Null or cast.cast(column.dtype, strict=False).equals(column):
         column = cast
+    # Polars tells NaN from null, so gaps are written as the training column writes them.
     gaps_are_nan = dtype.is_float() and not model.null_count() and model.is_nan().any()
     return column.fill_null(np.nan) if gaps_are_nan else column

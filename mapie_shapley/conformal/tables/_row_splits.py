@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import warn
 from ..._coalitions import Bools, Ints
+from ..._wording import count_of
 from ._data import Data
 
 _FORMS = (
@@ -56,6 +57,7 @@ def choose_splits(
 
 
 def _random_splits(count: int, data: Data, groups: ArrayLike | None, seed: int) -> list[SplitRows]:
+    """The user's own split, and then random ones of its sizes that keep classes and groups."""
     if data.X_conformalize is None:
         raise ValueError(
             f"`splits`={count} draws splits of the sizes of your own, and there is no "
@@ -67,7 +69,7 @@ def _random_splits(count: int, data: Data, groups: ArrayLike | None, seed: int) 
     chosen = [SplitRows(np.arange(n_train), np.arange(n_train, n_rows))]
     seen = {_identity(chosen[0])}
     for number in range(1, count):
-        rng = np.random.default_rng([seed, number])
+        rng = np.random.default_rng([seed, number])  # so that more splits begin with the same ones
         for _ in range(_MOST_DRAWS):
             if members is None:
                 trains = _draw_rows(strata, n_train, rng)
@@ -99,19 +101,27 @@ def _group_codes(groups: ArrayLike) -> Ints:
 def _draw_rows(strata: Ints, n_train: int, rng: np.random.Generator) -> Bools:
     """Each class trains with its share of rows, and is in both parts if it has two rows."""
     sizes = np.bincount(strata)
-    share = sizes * n_train / len(strata)
-    counts = np.maximum(share.astype(int), 1)
-    ties = rng.random(len(sizes)) * 1e-6
-    while gap := n_train - counts.sum():
-        if gap > 0:
-            need = share - counts + ties - 1e6 * np.maximum(counts + 2 - sizes, 0)
-            counts[need.argmax()] += 1
-        else:
-            counts[np.where(counts > 1, counts - share + ties, -np.inf).argmax()] -= 1
+    counts = _training_counts(sizes, n_train, rng)
+    # Sorted by class and shuffled within it, the first `counts` rows of each class train.
     order = np.lexsort((rng.random(len(strata)), strata))
+    class_starts = np.cumsum(sizes) - sizes
     trains = np.empty(len(strata), dtype=bool)
-    trains[order] = np.arange(len(strata)) < (np.cumsum(sizes) - sizes + counts)[strata[order]]
+    trains[order] = np.arange(len(strata)) < (class_starts + counts)[strata[order]]
     return trains
+
+
+def _training_counts(sizes: Ints, n_train: int, rng: np.random.Generator) -> Ints:
+    """Divides ``n_train`` between classes of these sizes, by the largest remainder method."""
+    quota = sizes * n_train / sizes.sum()
+    counts = np.maximum(quota.astype(int), 1)
+    tie_breaks = rng.random(len(sizes)) * 1e-6
+    while counts.sum() < n_train:
+        # A class gives up its last held-out row only if no other has one to spare.
+        penalty = 1e6 * np.maximum(counts + 2 - sizes, 0)
+        counts[np.argmax(quota - counts + tie_breaks - penalty)] += 1
+    while counts.sum() > n_train:  # rare classes were rounded up to one row
+        counts[np.where(counts > 1, counts - quota + tie_breaks, -np.inf).argmax()] -= 1
+    return counts
 
 
 def _draw_groups(members: Ints, strata: Ints, n_train: int, rng: np.random.Generator) -> Bools:
@@ -119,7 +129,7 @@ def _draw_groups(members: Ints, strata: Ints, n_train: int, rng: np.random.Gener
     share = np.bincount(strata) * n_train / len(strata)
     sizes = np.bincount(members)
     draws = [
-        ~_fill(sizes, len(members) - n_train, rng)[members]
+        ~_held_out_groups(sizes, len(members) - n_train, rng)[members]
         for _ in range(_DRAWS_TO_STRATIFY_GROUPS if len(share) > 1 else 1)
     ]
 
@@ -130,23 +140,25 @@ def _draw_groups(members: Ints, strata: Ints, n_train: int, rng: np.random.Gener
     return min(draws, key=misfit)
 
 
-def _fill(sizes: Ints, room: int, rng: np.random.Generator) -> Bools:
-    """Groups in random order, each taken if that brings their rows nearer to ``room``."""
+def _held_out_groups(sizes: Ints, n_wanted: int, rng: np.random.Generator) -> Bools:
+    """Groups in random order, each taken if that brings their rows nearer to ``n_wanted``."""
     taken = np.zeros(len(sizes), dtype=bool)
     order = rng.permutation(len(sizes))
+    n_lacking = n_wanted
     for group in order.tolist():
-        if sizes[group] < 2 * room:
+        if sizes[group] < 2 * n_lacking:  # it overshoots by less than is lacking now
             taken[group] = True
-            room -= sizes[group]
-        if room <= 0:
+            n_lacking -= sizes[group]
+        if n_lacking <= 0:
             break
     if taken.all() or not taken.any():  # neither part may be empty
-        taken[order[sizes[order].argmin()]] ^= True
+        smallest = order[sizes[order].argmin()]
+        taken[smallest] = not taken[smallest]
     return taken
 
 
 def _run_splitter(splitter: Any, data: Data, groups: ArrayLike | None, seed: int) -> list[Any]:
-    if hasattr(splitter, "random_state"):
+    if hasattr(splitter, "random_state"):  # a seeded copy, so that no generator of the user's moves
         state = splitter.random_state
         splitter = copy.copy(splitter)
         unseeded = state is None or state is np.random or state is np.random.mtrand._rand
@@ -162,9 +174,10 @@ def _run_splitter(splitter: Any, data: Data, groups: ArrayLike | None, seed: int
 
 def _checked(pairs: list[Any], n_rows: int) -> list[SplitRows]:
     if len(pairs) < 2:
+        hint = "" if pairs else " A generator can be used only once."
         raise ValueError(
-            f"`splits` gives {len(pairs)} split{'s' * (not pairs)}, and a standard error needs at "
-            f"least two. Pass {_FORMS}." + " A generator can be used only once." * (not pairs)
+            f"`splits` gives {count_of(len(pairs), 'split')}, and a standard error needs at least "
+            f"two. Pass {_FORMS}.{hint}"
         )
     chosen = []
     for number, pair in enumerate(pairs):
@@ -195,7 +208,8 @@ def _positions(part: ArrayLike, n_rows: int, name: str) -> Ints:
             f"`splits`: {name} must be a list of integer positions, or a mask over the {n_rows} "
             f"pooled rows; got {rows.dtype} of shape {rows.shape}. Pass {_FORMS}."
         )
-    if len(outside := rows[(rows < 0) | (rows >= n_rows)]):
+    outside = rows[(rows < 0) | (rows >= n_rows)]
+    if len(outside):
         raise ValueError(
             f"`splits`: {name} has the index {outside[0]}, which is out of range. Use positions "
             f"from 0 to {n_rows - 1}, which count the rows of `X_train`, then `X_conformalize`."
@@ -204,6 +218,7 @@ def _positions(part: ArrayLike, n_rows: int, name: str) -> Ints:
 
 
 def _identity(split: SplitRows) -> tuple[bytes, ...]:
+    """Equal for splits with the same rows in each part, in whatever order."""
     return tuple(hashlib.sha256(np.sort(part).tobytes()).digest() for part in split)
 
 
@@ -212,7 +227,8 @@ def _check_classes(chosen: list[SplitRows], data: Data) -> None:
         return
     for number, (train, _) in enumerate(chosen):
         present = set(pd.unique(data.pooled[1][train]).tolist())
-        if absent := [label for label in data.classes.tolist() if label not in present]:
+        absent = [label for label in data.classes.tolist() if label not in present]
+        if absent:
             raise ValueError(
                 f"`splits`: the training part of split {number} lacks the classes {absent}. Use "
                 "stratified splits, such as StratifiedShuffleSplit, or merge rare classes."
@@ -227,7 +243,8 @@ def _warn_of_shared_rows(chosen: list[SplitRows]) -> None:
             f"{overlapping[0]}, the two parts overlap. Conformalizing on training rows makes "
             "intervals and sets too small. Pass parts that share no row."
         )
-    if repeats := len(chosen) - len(set(map(_identity, chosen))):
+    repeats = len(chosen) - len(set(map(_identity, chosen)))
+    if repeats:
         warn(
             f"`splits`: {repeats} of {len(chosen)} splits repeat an earlier one, so the error "
             "bars are too small. Use splits that differ, or fewer of them."

@@ -19,7 +19,8 @@ from ._training_columns import Kind, TrainingColumn, TrainingColumns, dtypes_of,
 def convert(X: Table, columns: TrainingColumns, names: Sequence[object], argument: str) -> Table:
     """The columns of ``X`` match by position, and errors call them ``names``."""
     model = columns.table
-    if columns.all_numbers and (numbers := _plain_numbers(X)) is not None:
+    numbers = _plain_numbers(X) if columns.all_numbers else None
+    if numbers is not None:
         return _like_matrix(numbers, model)
     X = X.toarray() if sparse.issparse(X) else X
 
@@ -32,6 +33,8 @@ def convert(X: Table, columns: TrainingColumns, names: Sequence[object], argumen
         if columns.all_numbers:
             return _like_matrix(np.column_stack(parts).astype(float), model)
         return _like_array(parts, model, argument)
+
+    # Most columns of a frame have the right type already, and are taken as they are.
     ready = [False] * X.shape[1]
     if is_frame(X) and is_polars(X) == is_polars(model):
         ready = [_is_ready(X, at, dtype, columns) for at, dtype in enumerate(dtypes_of(X))]
@@ -82,13 +85,15 @@ def _like_matrix(numbers: Table, model: Table) -> Table:
 
 
 def _like_array(parts: list[object], model: Table, argument: str) -> np.ndarray:
+    """The converted columns as an array of text, times or objects, whichever ``model`` is."""
     table = np.column_stack([np.asarray(part) for part in parts])
     if model.dtype.kind in "US" and not pd.isna(table).any():
         return table.astype(model.dtype.kind)  # with no length, which could cut a new label short
     if model.dtype.kind not in "Mm":
         return table
     cast = table.astype(model.dtype)
-    if len(changed := table[(cast != table) & ~np.isnat(table)]):
+    changed = table[(cast != table) & ~np.isnat(table)]
+    if len(changed):
         raise ValueError(
             f"`{argument}` has the value {changed[0]}, which is finer than the type {model.dtype} "
             "of `X_train`. Round it to that type."
@@ -103,7 +108,7 @@ def _is_ready(X: Table, position: int, dtype: Any, columns: TrainingColumns) -> 
         return False
     if isinstance(wanted, pd.CategoricalDtype):  # they count as equal in any order
         return dtype is wanted or dtype.categories.equals(wanted.categories)
-    if isinstance(wanted, np.dtype) and not is_plain(wanted):
+    if isinstance(wanted, np.dtype) and not is_plain(wanted):  # objects can be anything
         held = pd.api.types.infer_dtype(column_of(X, position), skipna=False)
         return held == "string" and columns[position].is_text
     return True
@@ -126,11 +131,13 @@ def _convert_column(values: pd.Series, column: TrainingColumn, place: str) -> An
         try:
             if column.kind is not Kind.OTHER and isinstance(value, list | dict | set | np.ndarray):
                 raise Unfit("but `X_train` has single values there. Pass one value in each cell")
+            # For a list in a cell, `isna` gives an array.
             cells.append(None if pd.isna(value) is True else convert_cell(value, column))
         except Unfit as error:
             raise ValueError(f"{place} has the value {shown(value)}, {error}.") from None
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _as_categories(cells, codes, column)
+    # A missing value has the code -1, which picks the None at the end.
     converted = np.fromiter([*cells, None], dtype=object, count=len(cells) + 1)[codes]
     return _as_type(converted, objects, column)
 
@@ -155,20 +162,21 @@ def _as_categories(
 ) -> pd.Categorical:
     """New labels follow the training categories, which keep their codes."""
     dtype, known = column.dtype, column.labels.positions
-    if new := sorted({cell for cell in cells if cell is not None and cell not in known}, key=str):
+    new = sorted({cell for cell in cells if cell is not None and cell not in known}, key=str)
+    if new:
         dtype = pd.CategoricalDtype(dtype.categories.append(pd.Index(new)), dtype.ordered)
         known = known | {label: len(known) + number for number, label in enumerate(new)}
-    positions = np.array([*(known.get(cell, -1) for cell in cells), -1])
+    positions = np.array([*(known.get(cell, -1) for cell in cells), -1])  # last, for the code -1
     return pd.Categorical.from_codes(positions[codes], dtype=dtype, validate=False)
 
 
 def _as_type(converted: np.ndarray, given: np.ndarray, column: TrainingColumn) -> Any:
-    """``converted`` holds objects, with None where one is missing."""
+    """``converted`` holds objects, with None where one is missing. ``given`` has the originals."""
     dtype, missing = column.dtype, pd.isna(converted)
     if column.polars_column is not None and column.kind is Kind.BOOLEAN:
         return converted
     if column.dtype == object:
-        if missing.any():
+        if missing.any():  # encoders tell None from NaN, so use a marker that training had
             markers = column.missing_markers
             kept = tuple(map(type, markers))
             converted[missing] = [
@@ -176,6 +184,7 @@ def _as_type(converted: np.ndarray, given: np.ndarray, column: TrainingColumn) -
             ]
         return converted
     if column.kind is Kind.NUMBER or (isinstance(dtype, np.dtype) and dtype.kind == "b"):
+        # NumPy's booleans cannot be missing, so with gaps they become floats, as integers do.
         numbers = np.where(missing, np.nan, converted)
         if isinstance(column.example, Decimal):
             with suppress(ValueError):  # more digits than the type has

@@ -44,14 +44,17 @@ def as_target(
         )
     if not any_target:
         return _read(target, argument, labels=labels)
-    with suppress(TypeError, ValueError):
-        if target.ndim == 1 and not (role and target.dtype.kind in "biu"):  # these may be labels
-            return _read(target, argument, labels=labels)
+    # The integers and booleans that a function is trained on may be labels, so they stay.
+    may_be_labels = role != "" and target.dtype.kind in "biu"
+    if target.ndim == 1 and not may_be_labels:
+        with suppress(TypeError, ValueError):
+            target = _read(target, argument, labels=labels)
     return target
 
 
 def _read(target: np.ndarray, argument: str, *, labels: bool) -> np.ndarray:
-    if missing := np.count_nonzero(pd.isna(target)):
+    missing = np.count_nonzero(pd.isna(target))
+    if missing:
         raise ValueError(f"`{argument}` has {missing} missing (NaN) values. Drop those rows.")
     return _as_labels(target, argument) if labels else _as_numbers(target, argument)
 
@@ -60,13 +63,16 @@ def classes_of(target: np.ndarray, given: object) -> np.ndarray | None:
     """The sorted labels, or a class for each of several columns. None if it holds no classes."""
     if target.ndim == 2:
         return np.array(target_columns(given) or range(target.shape[1]))
-    with suppress(TypeError, ValueError):
-        if not target.dtype.names:
-            return np.sort(pd.unique(_read(target, "y_train", labels=True))).astype(target.dtype)
-    return None
+    if target.dtype.names:  # records, such as survival times with their events
+        return None
+    try:
+        return np.sort(pd.unique(_read(target, "y_train", labels=True))).astype(target.dtype)
+    except (TypeError, ValueError):
+        return None
 
 
 def target_columns(y: Any) -> list[Hashable] | None:
+    """The names of a target's columns, if it is a frame of several."""
     return list(y.columns) if is_frame(y) and y.shape[1] > 1 else None
 
 
@@ -75,7 +81,8 @@ def like_training_target(
 ) -> np.ndarray:
     """``target`` with the columns of the training target, which names may put in another order."""
     wanted, names = target_columns(trained), target_columns(given)
-    if target.shape[1:] != trained.shape[1:] or (wanted and names and set(wanted) != set(names)):
+    has_other_names = wanted and names and set(wanted) != set(names)
+    if target.shape[1:] != trained.shape[1:] or has_other_names:
         raise ValueError(
             f"`y{role}` must have the columns of `y_train`, which has {wanted or trained.shape}; "
             f"got {names or target.shape}."
@@ -111,7 +118,8 @@ def _as_numbers(target: np.ndarray, argument: str) -> np.ndarray:
             f"`{argument}` must hold numbers, as this is regression: {error}. Convert it, or use "
             "ConformalSetExplainer for a classifier."
         ) from error
-    if bad := np.count_nonzero(~np.isfinite(numbers)):
+    bad = np.count_nonzero(~np.isfinite(numbers))
+    if bad:
         raise ValueError(f"`{argument}` has {bad} NaN or infinite values. Drop those rows.")
     return numbers
 
@@ -163,7 +171,9 @@ def check_same_index(y: object, X: object, argument: str = "y") -> None:
     if len(X) != len(y) or y.index.equals(X.index):
         return
     pairs = zip(y.index.tolist(), X.index.tolist(), strict=True)
-    if differing := next(((ours, theirs) for ours, theirs in pairs if ours != theirs), None):
+    # Indexes of different types may still hold the same labels.
+    differing = next(((ours, theirs) for ours, theirs in pairs if ours != theirs), None)
+    if differing:
         raise ValueError(
             f"The index of `{argument}` disagrees with that of `X`: it has {differing[0]!r} where "
             f"`X` has {differing[1]!r}. Pass {argument}.loc[X.index] to match them by label, or "
@@ -195,6 +205,7 @@ def like_given(target: np.ndarray, given: Any, index: pd.Index | Ints | None = N
     if not isinstance(given, pd.Series):
         return target
     series = pd.Series(target, index, name=given.name)
+    # A regression target has become floats, and stays so even if it was given as categories.
     labelled = isinstance(given.dtype, pd.CategoricalDtype) and target.dtype.kind != "f"
     if labelled and series.isin(given.dtype.categories).all():
         return series.astype(given.dtype)

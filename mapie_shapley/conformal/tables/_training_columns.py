@@ -48,8 +48,10 @@ def kind_of(column: pd.Series) -> Kind:
         return _OF_DTYPE[dtype.kind]
     values = column.to_numpy(object)
     values = values[~pd.isna(values)]
-    if kind := _OF_OBJECTS.get(pd.api.types.infer_dtype(values)):
-        return kind
+    inferred = pd.api.types.infer_dtype(values)
+    if inferred in _OF_OBJECTS:
+        return _OF_OBJECTS[inferred]
+    # A mixture of simple values, such as 1 and "two", is labels.
     scalars = all(isinstance(value, str | bytes | int | float | np.generic) for value in values)
     return Kind.LABEL if len(values) and scalars else Kind.OTHER
 
@@ -154,6 +156,7 @@ class TrainingColumns:
 
     @cached_property
     def of_labels(self) -> list[int]:
+        """The positions of the columns that hold labels."""
         if self.all_numbers:
             return []
         return [at for at, dtype in enumerate(self.dtypes) if self._holds_labels(at, dtype)]

@@ -28,11 +28,12 @@ def warn_of_unseen_labels(
             if finding:
                 findings.append(f"The column {names[position]!r} {finding}")
     if findings:
-        more = len(findings) - _MOST_COLUMNS_NAMED
+        n_more = len(findings) - _MOST_COLUMNS_NAMED
+        more = f" So do {n_more} more columns." if n_more > 0 else ""
         warn(
             f"`{argument}` has labels that the training rows never had (unseen labels). "
             + " ".join(findings[:_MOST_COLUMNS_NAMED])
-            + f" So do {more} more columns." * (more > 0)
+            + more
             + " The model has learnt nothing about them. Correct them if they are mistakes."
         )
 
@@ -40,23 +41,27 @@ def warn_of_unseen_labels(
 def _new_labels(
     counts: dict[Hashable, int], n_rows: int, column: TrainingColumn, *, strict: bool
 ) -> str:
+    """What to say of the labels in ``counts`` that training never had; empty if nothing."""
     new = [label for label in counts if label not in column.counts]
     if not new:
         return ""
     n_new = sum(counts[label] for label in new)
-    # A further row has a new label about as often as a training row has one of its own.
+    # A further row has a new label about as often as a training row has one of its own: the
+    # Good-Turing estimate.
     n_alone = column.n_labels_seen_once
     share = n_alone / len(column.values)
     open_ended = share >= _OPEN_ENDED_SHARE and n_alone >= _OPEN_ENDED_ROWS
     expected = share * n_rows
+    # That is rough, so allow half as many again, three Poisson deviations, and a few rows.
     by_chance = n_new <= 1.5 * expected + 3 * expected**0.5 + max(2, _SMALL_SHARE * n_rows)
     if open_ended and by_chance:
         return ""
     labels = column.labels
     twins = {label: labels.resembling(label) for label in new if label not in labels.positions}
     twins = {label: twin for label, twin in twins.items() if twin is not None}
-    tidy = len(labels.by_spelling) == len(labels.values)
-    if by_chance and not strict and not (twins and tidy):
+    # "paris" for "Paris" is a mistake however rare, unless training mixes such spellings too.
+    is_misspelt = bool(twins) and len(labels.by_spelling) == len(labels.values)
+    if by_chance and not strict and not is_misspelt:
         return ""
     new.sort(key=lambda label: -counts[label])
     finding = f"has them in {n_new} of {n_rows} rows: {listed(new)}."
@@ -66,7 +71,8 @@ def _new_labels(
             f"{finding} {shown(label)} differs from the training label {shown(twins[label])} only "
             "in case, spaces or how a number is written."
         )
-    if blank := [label for label in new if str(label).strip() in MISSING_AS_TEXT]:
+    blank = [label for label in new if str(label).strip() in MISSING_AS_TEXT]
+    if blank:
         return f"{finding} If {shown(blank[0])} means that a value is missing, pass NaN or None."
     return finding
 

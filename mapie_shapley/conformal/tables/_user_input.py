@@ -12,7 +12,7 @@ from ._operations import Table, copy_table, is_frame
 
 def as_rows(X: object, column_names: list[str], argument: str) -> Table:
     """Like `as_table`, but something one-dimensional is one row, unless there is one column."""
-    if type(X).__name__ == "Explanation":
+    if type(X).__name__ == "Explanation":  # by name, since importing shap takes seconds
         raise TypeError(f"`{argument}` must be the rows to explain, not a result. Pass the table.")
     several = len(column_names) > 1
     if isinstance(X, pd.Series) and (several or list(map(str, X.index)) == column_names):
@@ -28,6 +28,7 @@ def as_rows(X: object, column_names: list[str], argument: str) -> Table:
 
 
 def as_table(X: Any, argument: str) -> Table:
+    """A checked copy with two dimensions. Something one-dimensional is one column."""
     X = X.to_frame() if isinstance(X, pd.Series) else _with_names(X, argument)
     table = X
     if not (is_frame(X) or sparse.issparse(X)):
@@ -63,6 +64,7 @@ def _with_names(X: Any, argument: str) -> Any:
         return pd.DataFrame(np.atleast_1d(X))
     records = isinstance(X, list | tuple) and all(isinstance(row, Mapping | pd.Series) for row in X)
     try:
+        # Series whose labels are only 0, 1, 2... have no names, and become an array later.
         if records and X and not all(isinstance(row.keys(), pd.RangeIndex) for row in X):
             return pd.DataFrame([dict(row) for row in X])
         if isinstance(X, Mapping):
@@ -77,14 +79,17 @@ def _with_names(X: Any, argument: str) -> Any:
 
 
 def _one_row(cells: list[Any], names: object) -> pd.DataFrame:
+    """As objects, so that each cell keeps its type until it is converted to its column's."""
     row = np.fromiter(cells, dtype=object, count=len(cells))
     return pd.DataFrame(row[None], columns=names, dtype=object)
 
 
 def _checked_type(X: object, argument: str) -> Any:
     if not hasattr(X, "__len__") and not np.isscalar(X) and not hasattr(X, "__array__"):
+        is_lazy = hasattr(X, "collect")  # as polars' and Spark's frames may be
+        remedy = "Call its collect()" if is_lazy else "Pass a data frame or array"
         raise ValueError(
             f"`{argument}` must be a table with its rows in memory; got {type(X).__name__}. "
-            f"{'Call its collect()' if hasattr(X, 'collect') else 'Pass a data frame or array'}."
+            f"{remedy}."
         )
     return X
