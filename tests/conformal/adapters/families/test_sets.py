@@ -21,6 +21,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import mapie_shapley
 from mapie_shapley import ConformalExplainer, load, save
+from mapie_shapley.conformal.adapters import OWN_SPLIT
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Sets are empty", "ignore:X does not have valid", "error:A refit on"
@@ -86,6 +87,8 @@ def test_every_score_and_value(score, params):
                 table_of(explainer, y=y, confidence_level=level, **options), expected
             )
     assert explainer.n_fits == 8
+    # A short cut that differed from MAPIE would have been switched off, and so have passed.
+    assert "direct scores" in str(explainer._pool.workflow.adapter(OWN_SPLIT).short_cuts)
 
 
 def test_probability_starts_from_the_training_shares():
