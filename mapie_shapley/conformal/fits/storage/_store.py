@@ -1,4 +1,4 @@
-"""The finished fits of one split: ready to predict within the memory budget, and else on disk."""
+"""The finished fits of one split: within the memory budget, and else on disk."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -44,7 +44,7 @@ class Store:
         self.fits_repeat: bool | None = None
         self._memory, self._classes = memory, classes
         self._links: dict[tuple[Part, bytes], bytes] = {}
-        # A fit, or the function that reads its pickle from disk.
+        # A fit, its pickle, or the function that reads that from disk.
         self._fits: dict[tuple[Part, bytes], Fit | bytes | Callable[[], bytes | None]] = {}
 
     def source_of(self, key: bytes, part: Part) -> bytes | None:
@@ -84,20 +84,27 @@ class Store:
             folder.put(entry_name(f"{part}-link", key), source)
 
     def get(self, key: bytes, part: Part) -> Fit | bytes | None:
-        """The fit or its pickle. None if there is none, or its file is lost or damaged."""
+        """The fit, or its pickle if memory has no room for it.
+
+        None if there is none, or its file is lost or damaged.
+        """
         stored = self._fits.get((part, key))
         if stored is None and (folder := self.folder()) is not None:
             stored = partial(folder.get, entry_name(part, key))
-        if not callable(stored):
-            return stored
-        try:
-            content = stored()
-        except OSError:
-            return None
-        if content is not None and not self._hold(key, part, content):
-            self._fits[part, key] = stored
-            return content
-        return None if content is None else self.get(key, part)
+        if callable(stored):  # it is on disk
+            try:
+                content = stored()
+            except OSError:
+                return None
+            if content is None:
+                return None
+            if not self._reserve_memory(content):
+                self._fits[part, key] = stored
+                return content
+            stored = content
+        if isinstance(stored, bytes):  # unpickled only now, as many fits are never asked again
+            stored = self._fits[part, key] = self._classes.loads(stored)
+        return stored
 
     def put(self, key: bytes, part: Part, fit: Fit | bytes, files: FileAccess | None) -> None:
         """Keep a new fit. If the disk refuses it, it stays in memory and the error is raised."""
@@ -109,19 +116,16 @@ class Store:
         if folder is not None and not folder.vouches_for(files):
             logger.info("A fit is left out of `cache_dir`, as it has read from %s.", files)
             folder = None
-        is_held = self._hold(key, part, fit)
+        stays_in_memory = self._reserve_memory(fit)
         if folder is not None:
             folder.put(name := entry_name(part, key), fit)
-        if not is_held:
+        if not stays_in_memory:
             read = self._memory.spill([fit]).read if folder is None else partial(folder.get, name)
             self._fits[part, key] = read
 
-    def _hold(self, key: bytes, part: Part, content: bytes) -> bool:
-        """Make it ready to predict, if the budget has room."""
-        size = _LIVE_OVER_PICKLED * len(content) + _LIVE_OVERHEAD
-        if has_room := self._memory.reserve_for_fit(size):
-            self._fits[part, key] = self._classes.loads(content)
-        return has_room
+    def _reserve_memory(self, pickled: bytes) -> bool:
+        """Whether the budget has room for this fit, which it then takes."""
+        return self._memory.reserve_for_fit(_LIVE_OVER_PICKLED * len(pickled) + _LIVE_OVERHEAD)
 
     def __getstate__(self) -> Params:
         """With the fits that are on disk, since their files may not outlive the explainer."""
@@ -136,5 +140,7 @@ class Store:
     def __setstate__(self, state: Params) -> None:
         vars(self).update(state)
         for (part, key), content in state["_fits"].items():
-            if not self._hold(key, part, content):
+            if self._reserve_memory(content):  # a service wants its first row quick
+                self._fits[part, key] = self._classes.loads(content)
+            else:
                 self._fits[part, key] = self._memory.spill([content]).read
