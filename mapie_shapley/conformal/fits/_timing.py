@@ -53,6 +53,7 @@ def time_fits(
             fit, predict = min(_time_batch(function, batch_fits, inner, call) for _ in range(2))
         return Timing(n_fits, seconds + n_fits * fit + total * predict, n_cores)
 
+    call.workers.wait_until_ready()
     new = function.predictions.unfitted(inner)
     new_keys = set(coalition_keys(new))
     if len(held := inner[[key not in new_keys for key in coalition_keys(inner)]]):

@@ -75,6 +75,10 @@ class LocalProcesses:
             self._ping = self._executor.submit(_answer)
         wait([self._ping], timeout=_PING_SECONDS)
 
+    def wait_until_ready(self) -> None:
+        if self._ping is not None:
+            wait([self._ping])
+
     def _are_ready(self) -> bool:
         """If they cannot start, they never are, and the caller does all the work."""
         return self._ping is not None and self._ping.done() and self._ping.exception() is None

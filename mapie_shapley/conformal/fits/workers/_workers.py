@@ -45,6 +45,11 @@ class Workers:
             broadcast = self._broadcasts[owner] = Broadcast(content)
         return broadcast
 
+    def wait_until_ready(self) -> None:
+        """For a timing: the caller would else fit alone while its processes are starting."""
+        if self._processes is not None:
+            self._processes.wait_until_ready()
+
     def close(self) -> None:
         self._broadcasts.clear()
         self._cluster.recall()

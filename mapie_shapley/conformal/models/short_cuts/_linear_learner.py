@@ -5,6 +5,7 @@ from scipy import sparse
 from sklearn.linear_model import Ridge
 
 from ...._coalitions import Bools, Floats
+from ...._threads import one_blas_thread
 from ...tables import Table, is_frame, to_numbers
 from .._fitting import final_step
 from ._learner import Learner, PreparedRows
@@ -68,7 +69,8 @@ def linear_learner(learner: Learner) -> LinearLearner | None:
     # In float32, scikit-learn's own rounding is part of the answer.
     if X is None or X.dtype != float or widens_floats(learner.X, X) or not np.isfinite(X).all():
         return None
-    return LinearLearner(learner, X, may_be_sparse)
+    with one_blas_thread():
+        return LinearLearner(learner, X, may_be_sparse)
 
 
 def _dense(X: Table) -> Floats | None:
