@@ -2,17 +2,17 @@
 
     python examples/benchmarks/speed.py --data-dir DATA --update docs/speed.md
     python examples/benchmarks/speed.py --rows ames-ridge without-encoding-once
+    python examples/benchmarks/speed.py --older CHECKOUT --rows older-ames-ridge
 
-Each row runs in a fresh process, so the explainer's time includes its construction and starting
-its workers. The loop is timed on a random sample of the same coalitions, half before and half
-after the explainer, and scaled up. It is not charged for the allocation.
-
-To time another version on the rows against the loop, put it first in PYTHONPATH.
+Each run has a fresh process, so the explainer's time includes its construction and starting its
+workers. The loop is timed on a random sample of the same coalitions, half before and half after
+the explainer, and scaled up. It is not charged for the allocation.
 """
 
 import argparse
 import json
 import logging
+import os
 import re
 import subprocess
 import sys
@@ -21,21 +21,31 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import shap  # noqa: F401 - its import is not what is measured
-from peak_memory import PeakMemory
-from speed_cases import CASES, EVERYDAY, WITHOUT, Case, as_arrays, keep
+from speed_cases import A_MINUTE, CASES, EVERYDAY, SIX_SECONDS, WITHOUT, Case, as_arrays, keep
 
 from mapie_shapley import Exact, Game, PermutationSampling, allocate
 
 N_ROWS = 50
 LOOP_SECONDS = 3
+LONG_LOOP_SECONDS = 10
 FIRST_ANSWER_FITS = 48
-ROWS = [*CASES, *(f"without-{name}" for name in WITHOUT), "everyday"]
+FIRST_SUMMARY_SECONDS, FIRST_SUMMARY_ROWS = 120, 1_000
+MOSTLY_SET_UP = ["sobol-linear", "ames-ridge"]  # which are also timed for an older checkout
+LOOPS = CASES | SIX_SECONDS | A_MINUTE
+ROWS = [
+    *LOOPS,
+    *(f"older-{name}" for name in MOSTLY_SET_UP),
+    *(f"without-{name}" for name in WITHOUT),
+    "everyday",
+    "everyday-summary",
+]
 LOG = BufferingHandler(capacity=10**6)
 
 Figures = dict[str, float]
@@ -85,19 +95,23 @@ def seconds_checking() -> float:
     return float(said[1]) if said else np.nan
 
 
-def against_the_loop(case: Case, data_dir: Path) -> Figures:
+def against_the_loop(name: str, data_dir: Path, n_jobs: int = -1) -> Figures:
+    case = LOOPS[name]
+    sample_seconds = LONG_LOOP_SECONDS if name in A_MINUTE else LOOP_SECONDS
     split, method = case.read(data_dir), method_of(case)
     rows, for_loop = split.X_test[:N_ROWS], as_arrays(split)
     coalitions = coalitions_of(method, rows.shape[1])
     plain_loop(case, for_loop, coalitions, 0)  # warms up
 
-    before = plain_loop(case, for_loop, coalitions, LOOP_SECONDS / 2)
+    before = plain_loop(case, for_loop, coalitions, sample_seconds / 2)
     start = time.perf_counter()
-    explainer = case.explainer(split)
+    explainer = case.explainer(split, n_jobs)
     explainer(rows, method=method)
     seconds = time.perf_counter() - start
-    new_rows = [timed(lambda k=k: explainer(rows[k : k + 1], method=method)) for k in range(3)]
-    after = plain_loop(case, for_loop, coalitions[::-1], LOOP_SECONDS / 2)
+    new_rows = [np.nan]
+    if name in CASES:
+        new_rows = [timed(lambda k=k: explainer(rows[k : k + 1], method=method)) for k in range(3)]
+    after = plain_loop(case, for_loop, coalitions[::-1], sample_seconds / 2)
 
     sample = np.vstack([before.coalitions, after.coalitions])
     values = np.vstack([before.values, after.values])
@@ -145,32 +159,63 @@ def first_answer(data_dir: Path) -> Figures:
     }
 
 
-def measure(row: str, data_dir: Path) -> Figures:
+def first_summary(data_dir: Path) -> Figures:
+    """The README's call."""
+    split, start = EVERYDAY.read(data_dir), time.perf_counter()
+    explainer = EVERYDAY.explainer(split)
+    rows = split.X_test[:FIRST_SUMMARY_ROWS]
+    table = explainer.summary(rows, splits="auto", max_seconds=FIRST_SUMMARY_SECONDS)
+    return {
+        "fits": table.attrs["n_fits"],
+        "splits": table.attrs["n_splits"],
+        "seconds": time.perf_counter() - start,
+        "checks": seconds_checking(),
+        "error": np.linalg.norm(table["error_std"]) / np.linalg.norm(table["mean"]),
+    }
+
+
+def measure(run: str, data_dir: Path) -> Figures:
+    """One run in this process. It is named as its row, or "one-core-" and a row."""
     warnings.simplefilter("ignore")
     logging.root.addHandler(logging.NullHandler())  # or MAPIE would log each fit of the loop
     logging.getLogger("mapie_shapley").addHandler(LOG)
     logging.getLogger("mapie_shapley").setLevel(logging.INFO)
-    if row in CASES:
-        return against_the_loop(CASES[row], data_dir)
-    return (
-        first_answer(data_dir)
-        if row == "everyday"
-        else without(row.removeprefix("without-"), data_dir)
-    )
+    if run == "everyday":
+        return first_answer(data_dir)
+    if run == "everyday-summary":
+        return first_summary(data_dir)
+    if run.startswith("without-"):
+        return without(run.removeprefix("without-"), data_dir)
+    if run.startswith("one-core-"):
+        return against_the_loop(run.removeprefix("one-core-"), data_dir, n_jobs=1)
+    return against_the_loop(run.removeprefix("older-"), data_dir)
 
 
-def in_a_fresh_process(row: str) -> Figures:
-    child = subprocess.Popen(
-        [sys.executable, *sys.argv, "--child", row], stdout=subprocess.PIPE, text=True
-    )
-    with PeakMemory(child.pid) as memory:
-        output = child.communicate()[0]
+def case_of(run: str) -> str:
+    if run.startswith("without-"):
+        return WITHOUT[run.removeprefix("without-")]
+    return run.removeprefix("one-core-").removeprefix("older-")
+
+
+def in_a_fresh_process(run: str, older: Path | None) -> Figures:
+    environment = os.environ | ({"PYTHONPATH": str(older)} if run.startswith("older-") else {})
+    command = [sys.executable, *sys.argv, "--child", run]
+    child = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=environment)
     if child.returncode:
-        print(f"The row {row} failed.", file=sys.stderr)
-        return {}
-    figures = json.loads(output.splitlines()[-1]) | {"peak GB": memory.gigabytes}
-    print(row, {name: float(f"{value:.3g}") for name, value in figures.items()}, file=sys.stderr)
+        raise RuntimeError(f"{run} failed")
+    figures = json.loads(child.stdout.splitlines()[-1])
+    print(run, {name: float(f"{value:.3g}") for name, value in figures.items()}, file=sys.stderr)
+    if "gap" in figures and figures["gap"] > (1e-2 if LOOPS[case_of(run)].iterates else 1e-6):
+        raise RuntimeError(f"{run} disagrees with the plain loop")
     return figures
+
+
+@cache
+def median_figures(run: str, older: Path | None) -> Figures:
+    """Of three runs for the short rows that are compared closely, and else of one."""
+    is_repeated = case_of(run) in [*SIX_SECONDS, *MOSTLY_SET_UP] and not run.startswith("without-")
+    runs = [in_a_fresh_process(run, older) for _ in range(3 if is_repeated else 1)]
+    return {name: np.median([figures[name] for figures in runs]) for name in runs[0]}
 
 
 def two_digits(number: float) -> str:
@@ -183,18 +228,34 @@ def duration(seconds: float) -> str:
     return f"{two_digits(1e3 * seconds)} ms" if seconds < 0.0995 else f"{two_digits(seconds)} s"
 
 
-def cells(row: str, results: dict[str, Figures]) -> list[str]:
+def beside_the_loop(figures: Figures) -> list[str]:
+    loop, seconds = figures["loop"], figures["seconds"]
+    ratio = f"{loop / seconds:.2f}" if loop / seconds < 3 else two_digits(loop / seconds)
+    return [f"{figures['fits']:,.0f}", duration(loop), duration(seconds), ratio]
+
+
+def cells(row: str, older: Path | None) -> list[str]:
     """The last cells of this row's line in docs/speed.md."""
-    figures = results[row]
+    figures = median_figures(row, older)
     seconds = figures["seconds"]
-    if row.startswith("without-"):
-        with_it = results[WITHOUT[row.removeprefix("without-")]]["seconds"]
-        return [duration(with_it), duration(seconds), f"{1 - with_it / seconds:.0%}"]
-    fits, checks = f"{figures['fits']:,}", duration(figures["checks"])
-    if row == "everyday":
-        return [fits, duration(seconds), checks, f"{figures['error']:.0%}"]
-    loop, new_row = figures["loop"], duration(figures["new row"])
-    return [fits, duration(loop), duration(seconds), two_digits(loop / seconds), checks, new_row]
+    if row in CASES:
+        return [
+            *beside_the_loop(figures),
+            duration(figures["checks"]),
+            duration(figures["new row"]),
+        ]
+    if row in SIX_SECONDS:
+        one_core = median_figures(f"one-core-{row}", older)
+        return [*beside_the_loop(figures), duration(one_core["seconds"])]
+    if row in A_MINUTE:
+        return beside_the_loop(figures)
+    if row.startswith("everyday"):
+        counts = [f"{figures['fits']:,.0f}", f"{figures.get('splits', 1):.0f}"]
+        return [*counts, duration(seconds), duration(figures["checks"]), f"{figures['error']:.0%}"]
+    usual = median_figures(case_of(row), older)
+    if row.startswith("older-"):
+        return [duration(usual["seconds"]), duration(usual["checks"]), duration(seconds)]
+    return [duration(usual["seconds"]), duration(seconds), f"{1 - usual['seconds'] / seconds:.0%}"]
 
 
 def update(page: Path, row: str, figures: list[str]) -> None:
@@ -215,29 +276,27 @@ def main() -> None:
         "--rows", nargs="+", choices=ROWS, default=ROWS, metavar="ROW", help=" ".join(ROWS)
     )
     parser.add_argument("--update", type=Path, metavar="PAGE", help="write the figures into it")
-    parser.add_argument("--child", choices=ROWS, help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--older", type=Path, metavar="CHECKOUT", help="without it, the older- rows are left out"
+    )
+    parser.add_argument("--child", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:
         print(json.dumps(measure(args.child, args.data_dir)))
         return
-    results, faults = {}, []
+    faults = []
     for row in args.rows:
-        case = WITHOUT.get(row.removeprefix("without-"), row)
-        if case in CASES and CASES[case].needs_data_dir and args.data_dir is None:
+        lacks_data = args.data_dir is None and LOOPS.get(case_of(row), EVERYDAY).needs_data_dir
+        if lacks_data or (row.startswith("older-") and args.older is None):
             continue
-        results |= {
-            each: in_a_fresh_process(each)
-            for each in dict.fromkeys([case, row])
-            if each not in results
-        }
-        if not (results[case] and results[row]):
-            faults.append(f"{row} failed")
+        try:
+            line = cells(row, args.older)
+        except RuntimeError as error:
+            faults.append(str(error))
             continue
-        if row in CASES and results[row]["gap"] > (1e-2 if CASES[row].iterates else 1e-6):
-            faults.append(f"{row} disagrees with the plain loop")
-        print(f"| `{row}` | {' | '.join(cells(row, results))} |", flush=True)
+        print(f"| `{row}` | {' | '.join(line)} |", flush=True)
         if args.update:
-            update(args.update, row, cells(row, results))
+            update(args.update, row, line)
     if faults:
         raise SystemExit("; ".join(faults))
 

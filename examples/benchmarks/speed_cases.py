@@ -14,7 +14,7 @@ from mapie.regression import CrossConformalRegressor, SplitConformalRegressor
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_friedman1
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
@@ -54,14 +54,15 @@ class Case:
     model: object  # an estimator, or a function that writes one for a table
     n_orders: int | None = None  # None: exact
     iterates: bool = False  # on sparse input, so that rounding moves where the solver stops
+    shape: tuple[int, int] = (100_000, 20)  # the training rows and features of "friedman"
 
     @property
     def needs_data_dir(self) -> bool:
         return self.data in ("uscrime", "blog")
 
     def read(self, data_dir: Path) -> paper_data.Split:
-        if self.data == "everyday":
-            return everyday_data()
+        if self.data == "friedman":
+            return friedman(*self.shape, as_classes=self.method == "sets")
         if self.data.startswith("sobol"):
             return paper_data.sobol_levitan(n_features=int(self.data[-2:]))
         if self.data == "ames":
@@ -89,10 +90,10 @@ class Case:
             return paper_data.lacp(model, model)
         return paper_data.cqr(model) if self.method == "CQR" else paper_data.smr(model)
 
-    def explainer(self, split: paper_data.Split, **options: object) -> object:
+    def explainer(self, split: paper_data.Split, n_jobs: int = -1) -> object:
         kind = ConformalSetExplainer if self.method == "sets" else ConformalExplainer
         data = split.fitting[:2] if self.method == "cross" else split.fitting
-        return kind(self.unfitted(split.X_train), *data, n_jobs=-1, progress=False, **options)
+        return kind(self.unfitted(split.X_train), *data, n_jobs=n_jobs, progress=False)
 
     def plain_fit(self, split: paper_data.Split, columns: np.ndarray) -> object:
         """What a user would write for one coalition."""
@@ -131,10 +132,12 @@ def keep(X: pd.DataFrame | np.ndarray, columns: np.ndarray) -> pd.DataFrame | np
     return X.loc[:, columns] if isinstance(X, pd.DataFrame) else X[:, columns]
 
 
-def everyday_data(n_rows: int = 100_000, n_features: int = 20) -> paper_data.Split:
-    """Friedman's function, with noise that grows with two further features."""
+def friedman(n_rows: int, n_features: int, *, as_classes: bool) -> paper_data.Split:
+    """Friedman's function, with noise that grows with two further features, or its thirds."""
     X, y = make_friedman1(n_rows * 25 // 16, n_features, random_state=0)
     y += np.random.default_rng(0).normal(size=len(y)) * (0.5 + 2 * X[:, 5] + X[:, 6])
+    if as_classes:
+        y = np.digitize(y, np.quantile(y, [1 / 3, 2 / 3]))
     return paper_data.split(pd.DataFrame(X).add_prefix("x"), y)
 
 
@@ -156,7 +159,21 @@ CASES = {
     "ames-forest": Case("ames", "split", pipeline(FOREST, sparse=False)),
     "ames-logistic-sets": Case("ames", "sets", pipeline(LogisticRegression())),
 }
-EVERYDAY = Case("everyday", "CQR", paper_data.lightgbm(300, objective="quantile", alpha=0.5))
+TREE = DecisionTreeRegressor(max_depth=8, random_state=0)
+HISTOGRAM = HistGradientBoostingRegressor(max_iter=25, random_state=0)
+# Models without a short cut of their own, by the time that the loop takes on two cores.
+SIX_SECONDS = {
+    "tree-short": Case("friedman", "split", TREE, shape=(5_000, 9)),
+    "histogram-short": Case("friedman", "split", HISTOGRAM, shape=(2_000, 7)),
+    "logistic-short": Case("friedman", "sets", LogisticRegression(), shape=(2_000, 10)),
+}
+A_MINUTE = {
+    "tree-long": Case("friedman", "split", TREE, shape=(5_000, 12)),
+    "histogram-long": Case("friedman", "split", HISTOGRAM, shape=(2_000, 10)),
+    "logistic-long": Case("friedman", "sets", LogisticRegression(), shape=(2_000, 13)),
+    "histogram-large": Case("friedman", "split", HISTOGRAM, shape=(100_000, 8)),
+}
+EVERYDAY = Case("friedman", "CQR", paper_data.lightgbm(300, objective="quantile", alpha=0.5))
 # For each short cut, a case in which it matters.
 WITHOUT = {
     "least-squares": "sobol-linear",
