@@ -164,9 +164,10 @@ def test_cross_conformal(score, agg):
 
 def test_a_randomized_set_keeps_its_draw_when_rows_are_taken_in_parts(monkeypatch):
     explainer = ConformalSetExplainer(unfitted(score="aps"), *DATA, predict_set_params=RANDOMIZED)
-    sizes = table_of(explainer).mean(axis=1)
-    monkeypatch.setattr("mapie_shapley.questions._inquiry._BATCH_CELLS", 40)
-    added_last = explainer.summary(X_TEST)["added_last"].sort_index()
+    X = X_TEST.sample(1_500, replace=True, random_state=0)  # the smallest parts have 1,000 rows
+    sizes = table_of(explainer, X).mean(axis=1)
+    monkeypatch.setattr("mapie_shapley.questions._inquiry.working_memory", lambda budget: 0)
+    added_last = explainer.summary(X)["added_last"].sort_index()
     assert_allclose(added_last, sizes[7] - sizes[[3, 5, 6]], atol=1e-12)
 
 
