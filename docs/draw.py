@@ -6,9 +6,11 @@ python docs/draw.py recipes     # one page, or one example's picture
 
 import contextlib
 import io
+import os
 import re
 import runpy
 import shutil
+import subprocess
 import sys
 import tempfile
 from itertools import count
@@ -16,6 +18,7 @@ from pathlib import Path
 
 import matplotlib
 import matplotlib.pyplot as plt
+from PIL import Image, ImageOps
 
 DOCS = Path(__file__).resolve().parent
 BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.S)
@@ -62,7 +65,36 @@ def draw_example(script: str) -> None:
             shutil.copy(f"output/{name}.png", DOCS / "images")
 
 
+def draw_report() -> None:
+    """A picture of the findings that open the page of report.md's example."""
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        sys.exit("The picture of the report needs Chromium on the PATH.")
+    options = ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"]
+    options += ["--disable-component-update", "--disable-sync", "--disable-quic"]
+    if os.name == "posix" and os.geteuid() == 0:
+        options.append("--no-sandbox")  # Chromium does not start as root with it
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec(BLOCK.search(find_page("report").read_text(encoding="utf-8"))[2], {})
+        page = Path("report.html").resolve()
+        opening = page.read_text(encoding="utf-8").partition("<h2>")[0]
+        page.write_text(opening, encoding="utf-8")
+        options += [f"--user-data-dir={folder}/profile", "--window-size=900,1200"]
+        command = [browser, *options, f"--screenshot={folder}/page.png", page.as_uri()]
+        subprocess.run(command, check=True, capture_output=True)
+        with Image.open("page.png") as screenshot:
+            picture = screenshot.convert("RGB")
+    picture = ImageOps.expand(picture.crop(ImageOps.invert(picture).getbbox()), 12, "white")
+    palette = picture.quantize(64, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    palette.save(DOCS / "images/report.png", optimize=True)
+
+
 if __name__ == "__main__":
     matplotlib.use("Agg")
-    for name in sys.argv[1:] or [*pages_with_output(), *FROM_EXAMPLES]:
-        draw_example(name) if name in FROM_EXAMPLES else run_page(name)
+    for name in sys.argv[1:] or [*pages_with_output(), *FROM_EXAMPLES, "report"]:
+        if name in FROM_EXAMPLES:
+            draw_example(name)
+        elif name == "report":
+            draw_report()
+        else:
+            run_page(name)

@@ -507,23 +507,40 @@ class BaseExplainer(ABC):
 
     @says_what_is_kept
     def report(
-        self, X: Table, y: ArrayLike | None = None, *, splits: Splits = "auto", **options: Any
+        self,
+        X: Table,
+        y: ArrayLike | None = None,
+        *,
+        reference: Table | None = None,
+        tolerance: float | None = 0.05,
+        splits: Splits = "auto",
+        **options: Any,
     ) -> Report:
-        """Make one page that a colleague can read without the manual.
+        """Make one page that tells a colleague how far the predictor can be trusted.
+
+        It says whether the coverage holds and for whom it fails, who gets the wide intervals or
+        the undecided sets, which features matter, and which can be dropped.
 
         Parameters
         ----------
         X : table of shape (rows, columns)
             Rows that the predictor has not seen.
         y : array-like of shape (rows,), optional
-            Their outcomes.
+            Their outcomes. Without them the coverage cannot be checked.
+        reference : table of shape (other rows, columns), optional
+            An earlier batch. The page then tells what has changed since.
+        tolerance : float or None, default=0.05
+            As for :meth:`select`, which makes the list of features to drop.
         splits, **options
-            The keywords of a call, such as ``max_seconds``. A budget covers the whole page.
+            The keywords of a call. ``max_fits`` and ``max_seconds`` cover the whole page, which
+            leaves out what they cannot afford. ``value``, ``label``, ``allocation`` and ``method``
+            are for the features' effects alone.
 
         Returns
         -------
         Report
-            ``save(path)`` writes it as one HTML file, and a notebook shows it.
+            ``save(path)`` writes it as one HTML file, and a notebook shows it. Its ``selection``
+            is the one on the page, or None.
 
         Examples
         --------
@@ -536,15 +553,19 @@ class BaseExplainer(ABC):
         >>> type(explainer.report(X[500:], y[500:], max_fits=100)).__name__
         'Report'
         """
-        with recording_warnings() as said:
-            budget, sharing = self._allocation(
+        with recording_warnings() as warnings:
+            budget, summary = self._allocation(
                 Summary, X, y, **self._with_defaults(options | {"splits": splits})
             )
-            n_rows = sharing.inquiry.question.X.shape[0]
-            labels = X.index if isinstance(X, pd.DataFrame) else range(n_rows)
-            labels = [X.name] if isinstance(X, pd.Series) and n_rows == 1 else labels
-            values = self._measures(y is not None)
-            return questions.report(sharing, values, list(map(str, labels)), budget, said)
+            return questions.report(
+                summary,
+                budget,
+                has_own_value=options.get("value") is not None,
+                reference=None if reference is None else self._data.align(reference, "reference"),
+                tolerance=tolerance,
+                labels=questions.row_labels(X, summary.inquiry.question.X.shape[0]),
+                warnings=warnings,
+            )
 
     @property
     def _data(self) -> Data:

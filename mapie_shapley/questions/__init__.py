@@ -7,11 +7,11 @@ from ._attribution import AllocationWork, RowAttributions, mean_game
 from ._feature_names import Features, as_names, coalition_of, columns_in, names_in
 from ._inquiry import Inquiry, Splits
 from ._plan import Plan, plan
-from ._report import report
 from ._summary import Summary
 from ._what_if import WhatIf
 from .budget import Budget, says_what_is_kept, spend
 from .contrast import Contrast
+from .reporting import report, row_labels
 from .segments import read_groups, segments
 from .selection import Select, Selection
 
@@ -36,6 +36,7 @@ __all__ = [
     "plan",
     "read_groups",
     "report",
+    "row_labels",
     "says_what_is_kept",
     "segments",
     "spend",

@@ -1,15 +1,15 @@
 """Lay out bar charts that the page draws with CSS, so that their text wraps at any width."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from .._wording import format_number
 from ._findings import Estimate
 
-Tone = Literal["better", "worse", "unclear", "level", "sum"]
+Tone = Literal["better", "worse", "unclear", "level"]
+Line = tuple[str, Estimate, Tone]
 
 
 @dataclass(frozen=True)
@@ -28,37 +28,40 @@ class Bar:
     tone: Tone
     number: str
     limits: str
-    zero: float
     span: Span
     whisker: Span | None
 
 
-def lay_out(lines: Sequence[tuple[str, Estimate, Tone]], scale: float) -> list[Bar]:
-    """Put the bars on one axis that holds zero and all limits. ``scale`` sets their digits."""
-    ends = np.array([(each.value, each.low, each.high, 0) for _, each, _ in lines])
-    start, length = ends[np.isfinite(ends)].min(), np.ptp(ends[np.isfinite(ends)]) or 1
+@dataclass(frozen=True)
+class Chart:
+    """Bars on one axis, with a line at ``mark``. Those in ``folded`` are shown on a click."""
+
+    caption: str
+    mark: float
+    bars: Sequence[Bar]
+    folded: Sequence[Bar]
+
+
+def chart(
+    caption: str,
+    lines: Sequence[Line],
+    write: Callable[[float], str],
+    *,
+    mark: float = 0,
+    n_shown: int = 12,
+) -> Chart:
+    """Put the bars on an axis that holds zero, ``mark`` and all limits."""
+    ends = np.array([(each.value, each.low, each.high, 0, mark) for _, each, _ in lines])
+    ends = ends[np.isfinite(ends)]
+    start, length = ends.min(), np.ptp(ends) or 1
 
     def span(one: float, other: float) -> Span:
         return Span(100 * (min(one, other) - start) / length, 100 * abs(other - one) / length)
 
-    return [
-        Bar(
-            label,
-            tone,
-            format_number(each.value, scale, signed=tone != "level"),
-            format_limits(each, scale),
-            span(0, 0).left,
-            span(0, each.value),
-            span(each.low, each.high) if format_limits(each, scale) else None,
-        )
-        for label, each, tone in lines
-    ]
-
-
-def format_limits(change: Estimate, scale: float) -> str:
-    """As in "+1.2 to +3.4". Empty for a change that has no limits, or is exact."""
-    if not change.has_limits or change.low == change.high:
-        return ""
-    if change.direction:  # a limit that is clear of zero must not read as zero
-        scale = min(scale, 100 * min(abs(change.low), abs(change.high)))
-    return " to ".join(format_number(end, scale, signed=True) for end in (change.low, change.high))
+    bars = []
+    for label, each, tone in lines:
+        limits, whisker = "", None
+        if each.has_limits and each.low < each.high:
+            limits, whisker = f"{write(each.low)} to {write(each.high)}", span(each.low, each.high)
+        bars.append(Bar(label, tone, write(each.value), limits, span(0, each.value), whisker))
+    return Chart(caption, span(mark, mark).left, bars[:n_shown], bars[n_shown:])

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from .._atomic import write_atomically
 from .._wording import count_of
-from ._findings import Findings
-from ._sections import Sections
+from ._findings import Findings, Omitted
+from ._words import quoted
+from .sections import how_made, minor_warnings, opening, sections
 
 _DOCUMENT = """<!DOCTYPE html>
 <html lang="en">
@@ -25,15 +26,22 @@ _DOCUMENT = """<!DOCTYPE html>
 
 
 class Report:
-    """One page on what makes a predictor uncertain, for readers who do not know this package.
+    """One page on how far a predictor can be trusted, for readers who do not know this package.
 
     ``explainer.report`` makes it. A notebook shows it, and `save` writes it to a file. It holds
-    the page alone, and neither the explainer nor its fits.
+    the page and its selection, and neither the explainer nor its fits.
 
     Parameters
     ----------
     findings : Findings
         The numbers and names that the explainer found.
+
+    Attributes
+    ----------
+    selection : Selection or None
+        The one behind the page's list of features to drop. None if the page has no such list:
+        the coverage has clearly failed, the model has seen the rows, or there were too few rows
+        or fits.
 
     Examples
     --------
@@ -56,17 +64,30 @@ class Report:
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
-        sections = Sections(findings)
-        self._body = environment.from_string(template).render(page=sections, findings=findings)
-        self._title = sections.title
-        self._extent = (
-            f"{count_of(len(findings.summary), 'feature')}, {count_of(findings.n_rows, 'row')}"
+        subject = f"the prediction {findings.kind}s"
+        if findings.target is not None:
+            subject += f" for {quoted(findings.target)}"
+        self._title = f"How far to trust {subject}"
+        written = sections(findings)
+        self._body = environment.from_string(template).render(
+            title=self._title,
+            kind=findings.kind,
+            opening=opening(written),
+            sections=written,
+            how_made=how_made(findings),
+            warnings=minor_warnings(findings),
         )
+        self._extent = (
+            f"{count_of(len(findings.features), 'feature')}, {count_of(findings.n_rows, 'row')}"
+        )
+        dropping = findings.dropping
+        self.selection = None if isinstance(dropping, Omitted) else dropping.selection
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the page as one HTML file, which needs nothing else and runs no script.
 
-        It shows the labels and some feature values of the least certain rows.
+        It shows the labels and some feature values of the least certain rows, and the values that
+        define a segment or have shifted.
 
         Parameters
         ----------

@@ -5,7 +5,6 @@ import pickle
 import re
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -13,23 +12,33 @@ import pytest
 import shap
 from numpy.testing import assert_allclose
 
-from mapie_shapley.report import Estimate, Findings, Report
+from mapie_shapley import Selection
+from mapie_shapley._wording import format_feature_value
+from mapie_shapley.report import (
+    Change,
+    Coverage,
+    Dropping,
+    Estimate,
+    Findings,
+    Group,
+    Harm,
+    Omitted,
+    Report,
+    Row,
+    Shift,
+    Uncertainty,
+)
 
 NAN = np.nan
 
 
-def summary(means, margins, names="abcdefgh", value="width"):
+def summary(means, margins, names="abcdefgh", value="width", n_splits=8):
     means = np.array(means, dtype=float)
     columns = {"mean": means, "mean_low": means - margins, "mean_high": means + margins}
     table = pd.DataFrame(columns, list(names)[: len(means)]).rename_axis(columns=value)
     table.attrs = {"without_features": 20.0, "with_features": 20 + means.sum()}
+    table.attrs |= {"n_splits": n_splits, "n_fits": 64}
     return table
-
-
-def what_if(**lines):
-    """Each line is (all, difference, margin)."""
-    rows = [(full, full + step, step, step - by, step + by) for full, step, by in lines.values()]
-    return pd.DataFrame(rows, list(lines), ["all", "subset", "difference", "low", "high"])
 
 
 def contrast(values, margin=None, names="abcdefgh", shown=1.5, value="width"):
@@ -45,214 +54,187 @@ def contrast(values, margin=None, names="abcdefgh", shown=1.5, value="width"):
     )
 
 
+def group(name, value, margin=0.02, **others):
+    return Group(name, range(1200), Estimate(value, value - margin, value + margin), **others)
+
+
+def dropping(features, high=0.3, undecided=None, tolerance=0.05, best_guess=None, **others):
+    columns = {"value": 10.0, "high": [9, high, 0]}
+    path = pd.DataFrame(columns, [1, 2, 3]).rename_axis(columns="interval_score")
+    if undecided:
+        path["undecided"] = [1, *undecided]
+    path.attrs = {"tolerance": tolerance, "best_guess": best_guess, "rows_needed": 4000}
+    return Dropping(Selection(features, path), **others)
+
+
 FINDINGS = Findings(
     predictor="SplitConformalRegressor(Ridge)",
     kind="interval",
+    target="price",
+    features=list("abc"),
+    level=0.9,
     n_rows=1200,
-    n_fits=64,
-    n_splits=8,
+    coverage=Coverage(group("all", 0.89)),
+    uncertainty=Uncertainty("width", group("all", 9.2), False),
     summary=summary([-8, -3, 0.2], 1),
-    confidence_level=0.9,
-    coverage=Estimate(0.89, 0.87, 0.91),
-    droppable=["c"],
-    dropped=what_if(width=(10, -0.1, 0.3), coverage=(0.9, 0, 0.01)),
-    row_labels=["id-7", "id-3", "id-9"],
-    contrast=contrast([[5, 1, 0], [1, 3, 0], [2, 2, -1]]),
-    warnings=[],
+    dropping=dropping(["a", "b"]),
+    rows=[Row("id-7", None, 16)],
+    reasons=contrast([[5, 1, 0]]),
 )
+FAILED = group("all", 0.69, falls_short=True)
+WEAK = group("a > 1", 0.5, others=0.8, falls_short=True)
+CHANGE = Change(500, [Shift("b", "b > 2", (0.1, 0.6))], Omitted("budget"))
 
 
-class Page(HTMLParser):
-    """What a browser would find: the tags, the text, and the text of each heading's section."""
-
-    def __init__(self, **changes):
-        super().__init__()
-        self.html = Report(dataclasses.replace(FINDINGS, **changes))._repr_html_()
-        self.tags, self.parts = [], []
-        self.feed(re.sub(r"<style>.*?</style>", "", self.html, flags=re.S))
-        text = "".join(self.parts).replace("\N{MINUS SIGN}", "-")
-        self.text = " ".join(text.split())
-        self.sections = [part.strip() for part in self.text.split("§")[1:]]
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-        self.parts.append({"h2": "§", "td": " "}.get(tag, ""))
-
-    def handle_data(self, data):
-        self.parts.append(data)
-
-    def spans(self, name):
-        styles = [a["style"] for _, a in self.tags if a.get("class", "").startswith(name)]
-        return [[float(number) for number in re.findall(r"([\d.]+)%", each)] for each in styles]
-
-    def tones(self):
-        return [a["class"][4:] for _, a in self.tags if a.get("class", "").startswith("bar ")]
+@pytest.fixture
+def page_of(read):
+    return lambda **changes: read(Report(dataclasses.replace(FINDINGS, **changes)))
 
 
-def test_each_section_opens_with_its_finding():
-    openings = [
-        "What was explained This page explains the prediction intervals for 1,200 rows, made from "
-        "3 features. It rests on 64 fits of the model, on 8 splits",
-        "The interval width with and without features The mean interval width is 9.2 with all "
-        "features, and 20.0 without any.",
-        "Which features make the intervals narrower 2 of the 3 features clearly make",
-        "Which features could be dropped Dropping “c” shows no clear loss.",
-        "The least certain rows No other row is less certain than “id-7”, “id-3” and “id-9”. "
-        "The interval width there is 16.0, 14.0 and 13.0, against 10.0",
-        "What this page does not show",
-    ]
-    for section, opening in zip(Page().sections, openings, strict=True):
-        assert section.startswith(opening)
+def test_the_sections_come_in_their_order(page_of):
+    headings = ["Does the promise", "Who gets the wide", "What has changed", "Which features"]
+    headings += ["What can be dropped", "The least certain", "How this page was made"]
+    for section, heading in zip(page_of(change=CHANGE).sections, headings, strict=True):
+        assert section.startswith(heading)
+
+
+def test_at_most_five_findings_open_the_page_the_gravest_first(page_of):
+    page = page_of(coverage=Coverage(FAILED, [WEAK]), change=CHANGE, rows_were_seen=True)
+    assert page.gravities == ["alarm", "alarm", "caution", "caution", "plain"]
+    assert page_of(change=CHANGE).gravities == ["caution"] + ["plain"] * 4
+
+
+@pytest.mark.parametrize(
+    ("overall", "level", "claim"),
+    [
+        (group("all", 0.89), 0.9, "The promise holds overall."),
+        (FAILED, 0.9, "The intervals fail their promise."),
+        (group("all", 0.86), 0.9, "The intervals fall short of their promise."),
+        (group("all", 0.85, 0.15), 0.9, "These rows are not enough to confirm the promise."),
+        (group("all", 1, NAN), 0.9, "These rows are not enough to confirm the promise."),
+        (group("all", 0.8), None, "The model does not state its promise."),
+        (None, 0.9, "The promise has not been checked."),
+    ],
+)
+def test_the_verdict_on_the_promise(page_of, overall, level, claim):
+    page = page_of(coverage=overall and Coverage(overall), level=level)
+    assert page.findings[0].startswith(claim) and not re.search(r"\bnan\b", page.html)
+
+
+def test_a_segment_that_keeps_the_promise_is_not_said_to_fail(page_of):
+    page = page_of(coverage=Coverage(group("all", 0.97), [group("a > 1", 0.91, others=0.99)]))
+    assert "fail" not in page.opening and "had 91%, against 99%" in page["Does the promise"]
 
 
 @pytest.mark.parametrize(
     ("means", "margins", "sentence"),
     [
+        ([-8, -3, 0.2], 1, "“a” and “b” do most to make the intervals narrower."),
+        ([-4, -4, -4, -4], 1, "“a”, “b” and “c” help to make"),
+        ([-8, -3, -2], np.array([1, 9, 9]), "“a” helps to make"),
+        ([-8, -0.5], 0.1, "“a” does most"),
+        ([-8, 3], 1, "Knowing “b” makes the intervals wider. That is no reason to drop"),
+        ([-8, 3], 9, "could not single out a feature"),
+        ([0, 0], 0, "could not single out a feature"),
+        ([-8, 0.1], NAN, "too few trials to rule out chance"),
+    ],
+)
+def test_no_direction_is_claimed_within_the_limits(page_of, means, margins, sentence):
+    page = page_of(summary=summary(means, margins))
+    assert sentence in page["Which features"] and not re.search(r"\bnan\b|useless", page.html)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "sentence"),
+    [
         (
-            [-8, -3, 0.2],
-            1,
-            "narrower, most of all “a”. No clear effect was found for the remaining 1.",
+            dropping(["a", "b"], 0.301),
+            "can be dropped: “c”. Retrained on the rest, the model is at most 3.1% worse",
         ),
-        ([-8, -7, 0.2], 1, "clearly make the intervals narrower: “a” and “b”."),
-        ([-8, -3, -2], np.array([1, 1, 9]), "narrower: “a” and “b”."),
-        ([-4, -4, -4, -4], 1, "narrower, among them “a”, “b” and “c”."),
-        ([-8, 3], 1, "narrower: “a”. 1 of the 2 features clearly makes the intervals wider: “b”."),
-        ([-8, 3], 9, "No feature has an effect on the intervals that is clear of chance."),
-        ([-8, 1e-16], 0, "narrower: “a”. No clear effect was found for the remaining 1."),
-        ([0, 0], 0, "No feature has an effect"),
-        ([-8, 3], NAN, "No limits could be given"),
-    ],
-)
-def test_no_direction_or_order_is_claimed_within_the_limits(means, margins, sentence):
-    page = Page(summary=summary(means, margins))
-    assert sentence in page.sections[2] and not re.search(r"\bnan\b", page.html)
-
-
-@pytest.mark.parametrize(
-    ("coverage", "asked", "sentence"),
-    [
-        (Estimate(0.89, 0.87, 0.91), 0.9, "(95% limits: 87.0% to 91.0%). That is in line with"),
-        (Estimate(0.8, 0.77, 0.83), 0.9, "clearly less than the 90% that was asked for"),
-        (Estimate(0.99, 0.98, 1), 0.975, "more than the 97.5% that was asked for"),
-        (Estimate(0.8, NAN, NAN), 0.9, "80.0% of these rows, where 90% was asked for."),
-        (Estimate(0.8, 0.77, 0.83), None, "(95% limits: 77.0% to 83.0%)."),
-        (None, 0.9, "for 90% of rows. No outcomes were given"),
-        (None, None, "No outcomes were given"),
-    ],
-)
-def test_coverage_is_judged_by_its_limits(coverage, asked, sentence):
-    assert sentence in Page(coverage=coverage, confidence_level=asked).sections[1]
-
-
-@pytest.mark.parametrize(
-    ("dropped", "sentence"),
-    [
-        (what_if(width=(10, 0.1, 2)), "worst, the interval width could rise by 2.1 (21.0%)."),
-        (what_if(width=(10, 2, 1)), "clear cost: it takes the interval width from 10.0 to 12.0."),
+        (dropping(["a", "b"], -0.1), "does no worse"),
+        (dropping(["b", "c"]), "Those that stay can stand in for “a”."),
+        (dropping(["a", "b"], undecided=[0.25, 0.2]), "That is more rows to review."),
         (
-            what_if(width=(1e12, -2e11, 1e11), coverage=(0.9, -0.05, 0.01)),
-            "has a clear cost: it takes the coverage from 90.0% to 85.0%.",
+            dropping(["a", "b"], wrongly_sure=(0.03, 0.06)),
+            "6.0% of rows a single class that is wrong",
         ),
-        (what_if(coverage=(0.9, 0.01, 0.03)), "the coverage could fall by 2.0 percentage points"),
-        (what_if(width=(10, -2, 1)), "shows no clear loss. On average"),
-        (what_if(width=(10, 0, NAN)), "cannot say if that is safe"),
-        (None, "No feature was found that could be dropped."),
+        (
+            dropping(["a", "b"], harmed=[Harm("a > 1", False, 0.8, 0.6)]),
+            "60% of the time, down from 80%",
+        ),
+        (dropping(["a", "b"], NAN, tolerance=None), "No limit was set on the loss."),
+        (dropping(list("abc")), "could lose more than the 5% that is allowed."),
+        (dropping(list("abc"), best_guess=2), "A test on about 4,000 rows would decide it."),
     ],
 )
-def test_dropping_is_judged_by_the_limits_of_dropping_together(dropped, sentence):
-    assert sentence in Page(dropped=dropped).sections[3]
+def test_the_opening_states_what_dropping_costs(page_of, chosen, sentence):
+    page = page_of(dropping=chosen)
+    assert sentence in page.opening and page.selection is chosen.selection
 
 
-@pytest.mark.parametrize(
-    ("values", "margin", "sentence"),
-    [
-        ([1, 5, -9], None, "The largest reason is “b = 1.5”, which adds 5.00"),
-        ([4, 5, 0], 1, "“b = 1.5” adds 5.00 to the interval width. Other reasons are too close"),
-        ([1, 2, 0], 3, "No feature clearly raises"),
-        ([0, 0, 0], None, "No feature clearly raises"),
-    ],
-)
-def test_a_rows_reason_is_one_that_raises_its_value(values, margin, sentence):
-    assert sentence in Page(row_labels=["x"], contrast=contrast([values], margin)).sections[4]
+def test_a_warning_about_the_list_stands_beside_it(page_of):
+    page = page_of(warnings=["The chosen features ... But on your own split, which `predictor`"])
+    assert "but at a risk" in page.findings[0] and "Minor warnings" not in page.text
 
 
-def test_many_features_to_drop_are_counted_and_then_listed():
-    dropping = Page(summary=summary([-8, 0, 0, 0, 0], 1), droppable=list("bcde")).sections[3]
-    assert "Dropping 4 of the 5 features together" in dropping
-    assert dropping.endswith("b c d e These stay: a.")
+def test_warnings_are_retold_once_and_unknown_ones_only_counted(page_of):
+    crossed = ["Bounds are crossed in 3", "Bounds are crossed in 5"]
+    foot = page_of(warnings=[*crossed, "Found ['a name']", "Found ['a name']"]).sections[-1]
+    assert foot.count("wrong way round") == 1 and "1 technical warning," in foot
+    assert "a name" not in foot and "Minor warnings" not in page_of().text
 
 
-def test_a_rows_small_reasons_are_summed_without_limits():
-    rows = Page(row_labels=["x"], contrast=contrast([[8, 7, 6, 5, 4, 3, 2, 1]], 0.5)).sections[4]
-    assert rows.endswith("e = 1.5 +4.00 (+3.50 to +4.50) The other 3 features together +6.00")
+def test_a_rows_small_reasons_are_summed_without_limits(page_of):
+    rows = page_of(reasons=contrast([[8, 7, 6, 5, 4, 3, 2, 1]], 0.5))["The least certain"]
+    assert "d = 1.5 +5.00 (+4.50 to +5.50) The other 4 features together +10.00 Each" in rows
 
 
-def test_the_reason_for_no_contrast_stands_in_for_the_rows():
-    rows = Page(contrast="All rows get one width.").sections[4]
-    assert rows == "The least certain rows All rows get one width."
+@pytest.mark.parametrize("text", ["2017.63", "42.0347", "0.1", "75010", "12345678", "1e-09"])
+def test_a_value_keeps_the_digits_that_matter(text):
+    assert format_feature_value(float(text)) == format_feature_value(np.float32(text)) == text
 
 
-def test_bars_and_whiskers_share_one_axis():
-    page = Page(summary=summary([1, -6], np.array([1, 2])), contrast="None.")
-    assert_allclose(page.spans("bar ")[2:], [[20, 60], [80, 10]])  # the axis is from -8 to 2
+def test_bars_and_whiskers_share_one_axis(page_of):
+    page = page_of(summary=summary([1, -6], np.array([1, 2])), coverage=None, rows=[])
+    assert_allclose(page.spans("bar "), [[20, 60], [80, 10]])  # the axis is from -8 to 2
     assert_allclose(page.spans("whisker"), [[0, 40], [80, 20]])
-    assert page.tones()[2:] == ["better", "unclear"]
+    assert page.tones() == ["better", "unclear"]
 
 
-def test_a_limit_that_is_clear_of_zero_is_not_written_as_zero():
-    assert "(-0.204 to -0.004)" in Page(summary=summary([-80, -0.104], 0.1)).text
+def test_a_limit_that_is_clear_of_zero_is_not_written_as_zero(page_of):
+    assert "to -0.004)" in page_of(summary=summary([-80, -0.104], 0.1)).text
 
 
-def test_more_coverage_is_not_red():
-    page = Page(summary=summary([0.3, -0.2], 0.1, value="coverage"), contrast="None.")
-    assert page.tones()[2:] == ["better", "worse"]
-    assert "makes the coverage higher: “a”" in page.text
+def test_more_coverage_is_not_red(page_of):
+    page = page_of(summary=summary([0.3, -0.2], 0.1, value="coverage"), coverage=None, rows=[])
+    assert page.tones() == ["better", "worse"]
+    assert "“a” does most to make the coverage higher" in page.text
 
 
-def test_a_users_value_and_a_set_get_their_own_words():
-    own = Page(summary=summary([-3], 1, value="my_cost"), dropped=None, contrast="None.")
-    assert "makes the my_cost lower" in own.text and "narrow" not in "".join(own.sections[1:])
-    sets = Page(
-        kind="set",
-        predictor="SplitConformalClassifier",
-        summary=summary([-0.5, 0], 0.1, value="size"),
-        dropped=what_if(size=(1.2, 0, 0.1), coverage=(0.9, 0, 0.01)),
-        contrast=contrast([[1, 0]] * 3, value="size"),
-    )
-    assert "makes the sets smaller" in sets.text
-    assert not re.search("interval|width|narrow|wide", sets.text)
-
-
-def test_the_limits_are_explained_for_the_splits_that_were_used():
-    assert "means over retrained copies" in Page().text
-    own = Page(n_splits=None).text
-    assert "this very model" in own and "own split" in own and "retrained copies" not in own
-
-
-def test_warnings_appear_once_each():
-    assert Page(warnings=["Bounds cross.", "Bounds cross."]).text.count("Bounds cross.") == 1
-    assert "Warnings" not in Page().text
-
-
-def test_users_text_stays_text(tmp_path):
+def test_users_text_stays_text(page_of, tmp_path):
     text = '<b title="x">R&D</b> {{ 1 + 1 }} {body} $a$ größe'
+    named = dataclasses.replace(WEAK, name=text)
     changes = {
         "predictor": text,
+        "target": text,
+        "features": [text, "b", "c"],
+        "coverage": Coverage(group("all", 0.9), [named], classes=[named]),
+        "uncertainty": Uncertainty("width", group("all", 9.2), False, [named]),
+        "change": Change(500, [Shift(text, text, (0.1, 0.6), (text, ""))], Omitted("budget")),
         "summary": summary([-8, -3, 0.2], 1, [text, "b", "c"], value=text),
-        "droppable": [text],
-        "row_labels": [text, "b", "c"],
-        "contrast": contrast(np.eye(3), names=[text, "b", "c"], shown=text, value=text),
-        "warnings": [text],
+        "dropping": dropping(["b", "c"]),
+        "rows": [Row(text, None, 16)],
+        "reasons": contrast([[1, 0, 0]], names=[text, "b", "c"], shown=text, value=text),
     }
-    page = Page(**changes)
-    assert all(text in section for section in page.sections[:5])
+    page = page_of(**changes)
+    assert all(text in section for section in [page.opening, *page.sections])
     Report(dataclasses.replace(FINDINGS, **changes)).save(tmp_path / "page")
     saved = (tmp_path / "page").read_text(encoding="utf-8")
     assert page.html in saved and "<b " not in saved
 
 
-def test_the_page_needs_nothing_else_and_styles_nothing_else():
-    page = Page(warnings=["x"])
+def test_the_page_needs_nothing_else_and_styles_nothing_else(page_of):
+    page = page_of()
     assert not re.search(r"<(script|link|img|iframe)|url\(|@import|href=|src=| on\w+=", page.html)
     style = re.search(r"<style>(.*)</style>", page.html, re.S)[1]
     selectors = re.findall(r"^\s*([^@}\s][^{]*)\{", style, re.M)
@@ -284,7 +266,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_the_repr_is_one_line():
     assert repr(Report(FINDINGS)) == (
-        "<Report 'What makes the prediction intervals wide': 3 features, 1,200 rows; "
+        "<Report 'How far to trust the prediction intervals for “price”': 3 features, 1,200 rows; "
         "write it with .save(path)>"
     )
 
@@ -295,15 +277,3 @@ def test_importing_the_package_imports_nothing_that_draws():
         "assert not {'jinja2', 'shap', 'matplotlib.pyplot'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_rows_that_tie_are_not_called_the_least_certain():
-    assert "Of the 200 least certain rows, some of which tie" in Page(n_as_uncertain=200).text
-
-
-def test_a_harmful_feature_is_never_folded_away():
-    features = Page(
-        summary=summary([*range(-30, -10), 2], 0.5, names=[f"x{k}" for k in range(21)]),
-        dropped=None,
-    ).sections[2]
-    assert features.index("+2.0") < features.index("The other 8 features")

@@ -188,19 +188,29 @@ class Data:
             (self.X_conformalize, self.y_conformalize), (self.X_train, self.y_train)
         )
 
-    def has_pooled(self, X: Table, y: np.ndarray) -> bool:
-        """Whether these aligned rows are mostly among those that splits are drawn from."""
-        return _mostly_among((X, y), self.pooled)
+    def has_pooled(self, X: Table, y: np.ndarray | None, share: float = 0.5) -> bool:
+        """Whether over this share of the aligned rows are training or conformalization rows."""
+        if y is None:  # the features alone must tell
+            pooled = self.pooled[0], np.zeros(self.n_pooled)
+            return _mostly_among((X, np.zeros(X.shape[0])), pooled, share)
+        return _mostly_among((X, y), self.pooled, share)
+
+    @property
+    def target_name(self) -> str | None:
+        name = getattr(self.targets_as_given[0], "name", None)
+        return name if isinstance(name, str) and name else None
 
 
-def _mostly_among(rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarray]) -> bool:
+def _mostly_among(
+    rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarray], share: float = 0.5
+) -> bool:
     rows, others = ((X, _one_key_per_row(y)) for X, y in (rows, others))
-    if pd.Series(rows[1]).isin(others[1]).mean() < 0.5:
+    if pd.Series(rows[1]).isin(others[1]).mean() < share:
         return False
     ours, theirs = _row_hashes(*rows), _row_hashes(*others)
     # Coarse data repeats rows by chance, as often as the others repeat each other.
     by_chance = pd.Series(theirs).duplicated(keep=False).mean()
-    return np.array_equal(ours, theirs) or np.isin(ours, theirs).mean() > by_chance + 0.5
+    return np.array_equal(ours, theirs) or np.isin(ours, theirs).mean() > by_chance + share
 
 
 def _one_key_per_row(y: np.ndarray) -> np.ndarray:
