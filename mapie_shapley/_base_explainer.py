@@ -572,6 +572,7 @@ class BaseExplainer(ABC):
         return self._pool.workflow.data
 
     def _with_defaults(self, options: Params) -> Params:
+        """The keywords of a call, with their defaults. An unknown one is a TypeError."""
         bound = signature(self.__call__).bind(None, None, **options)
         bound.apply_defaults()
         return bound.kwargs
@@ -583,6 +584,7 @@ class BaseExplainer(ABC):
         return self._pool.workflow.value(value, has_outcomes, label)
 
     def _measures(self, has_outcomes: bool) -> list[Value]:
+        """The values by which two predictors are compared, the width or size first."""
         names = (self._UNCERTAINTY, *(self._WITH_OUTCOMES if has_outcomes else ()))
         return [self._value(name, has_outcomes) for name in names]
 

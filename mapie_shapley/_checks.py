@@ -78,6 +78,7 @@ def as_seed(random_state: object) -> int:
     if random_state is None:
         return int(np.random.default_rng().integers(2**31 - 1))
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        # 31 random bits, since some libraries take only a signed 32-bit seed.
         return int.from_bytes(copy.deepcopy(random_state).bytes(4), "little") >> 1
     if isinstance(random_state, Integral) and 0 <= int(random_state) < 2**31:
         return int(random_state)

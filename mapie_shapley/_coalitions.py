@@ -15,6 +15,7 @@ Ints = NDArray[np.intp]
 def coalition_keys(coalitions: Bools) -> list[bytes]:
     """One hashable key per coalition."""
     packed = np.ascontiguousarray(np.packbits(coalitions, axis=1))
+    # Viewing a row's bytes as one opaque item turns all rows into `bytes` in a single step.
     return packed.view(f"V{packed.shape[1]}").ravel().tolist()
 
 
@@ -57,7 +58,9 @@ def describe_coalition(coalition: Bools, names: Sequence[Hashable]) -> str:
     members = [repr(names[player]) for player in np.flatnonzero(coalition).tolist()]
     if not members:
         return "the empty coalition"
-    shown = ", ".join(members[:20]) + (f" and {len(members) - 20} more" * (len(members) > 20))
+    shown = ", ".join(members[:20])
+    if len(members) > 20:
+        shown += f" and {len(members) - 20} more"
     return f"the coalition {{{shown}}}"
 
 
@@ -77,9 +80,10 @@ class CoalitionTable:
     """
 
     def __init__(self) -> None:
+        # Each batch stays the block that it came in. Positions count through all the blocks.
         self._positions: dict[bytes, int] = {}
         self._blocks: list[Floats | _Block] = []
-        self._starts = [0]
+        self._starts = [0]  # the position at which each block begins, and then the end
 
     def __len__(self) -> int:
         return len(self._positions)
@@ -109,9 +113,10 @@ class CoalitionTable:
         if (positions < 0).any():
             raise KeyError("A coalition was read before it was stored.")
         owners = np.searchsorted(self._starts, positions, side="right") - 1
-        if owners[0] == owners[-1] and (np.diff(positions) == 1).all():
+        if owners[0] == owners[-1] and (np.diff(positions) == 1).all():  # a view will do
             first = positions[0] - self._starts[owners[0]]
             return self._read(owners[0], slice(first, first + len(keys)), rows)
+        # Read each block once, for all the keys that it holds.
         by_owner = np.argsort(owners, kind="stable")
         values = None
         for wanted in np.split(by_owner, np.flatnonzero(np.diff(owners[by_owner])) + 1):
@@ -125,11 +130,10 @@ class CoalitionTable:
 
     def _read(self, owner: int, lines: slice | Ints, rows: slice) -> Floats:
         block = self._blocks[owner]
-        return (
-            block[lines]
-            if isinstance(block, np.ndarray) and block.ndim == 1
-            else block[lines, rows]
-        )
+        if isinstance(block, np.ndarray) and block.ndim == 1:  # one number for each coalition
+            return block[lines]
+        return block[lines, rows]
 
     def _find(self, keys: list[bytes]) -> Ints:
+        """The position of each key, or -1."""
         return np.fromiter(map(self._positions.get, keys, repeat(-1)), np.intp, len(keys))

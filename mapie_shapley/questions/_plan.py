@@ -17,7 +17,7 @@ from .budget import Budget
 _LONG_SECONDS = 60.0
 _FITS_PER_FEATURE = 10  # for a first answer
 _WORTH_ADVISING = 0.75  # the most that a remedy may leave of the fits
-_MOST_FITS = 2**22
+_MOST_FITS = 2**22  # where the search for the largest budget ends
 
 
 @dataclass(frozen=True)
@@ -56,29 +56,31 @@ def plan(work: RowAttributions, budget: Budget) -> Plan:
         splits = inquiry.splits(strategy.n_splits)
         coalitions = strategy.coalitions(inquiry.workflow.seed, inquiry.names)
         timing = time_fits(inquiry.pool, splits, coalitions, inquiry.question, call)
-    n_kept, n_timed = sum(map(len, coalitions)) - timing.n_fits, inquiry.pool.n_fits - n_before
-    pace = (time.perf_counter() - start) / max(n_timed, 1)
+    n_finished = sum(map(len, coalitions)) - timing.n_fits  # before the plan
+    n_timed = inquiry.pool.n_fits - n_before
+    seconds_per_fit = (time.perf_counter() - start) / max(n_timed, 1)
     if timing.n_fits > 2 * n_timed:  # the better guide, as it leaves out what is done only once
-        pace = timing.seconds / (timing.n_fits - n_timed)
+        seconds_per_fit = timing.seconds / (timing.n_fits - n_timed)
+
+    def count_missing(other: Strategy) -> int:
+        """Another budget is taken to reuse all that is finished."""
+        return timing.n_fits if other == strategy else max(other.n_fits - n_finished, 0)
 
     def seconds_of(other: Strategy) -> float:
-        fitting = timing.seconds if other == strategy else pace * max(other.n_fits - n_kept, 0)
+        fitting = timing.seconds if other == strategy else seconds_per_fit * count_missing(other)
         return fitting + other.seconds(n_rows)
 
-    chosen, n_fits = strategy, timing.n_fits
-    if budget.max_seconds is not None:
-        chosen = _largest_in_time(work, budget, seconds_of)
-        n_fits = n_fits if chosen == strategy else max(chosen.n_fits - n_kept, 0)
+    chosen = strategy if budget.max_seconds is None else _largest_in_time(work, budget, seconds_of)
     seconds, advice = seconds_of(chosen), []
     if seconds >= _LONG_SECONDS and budget.max_seconds is None:
         advice = _advice(work, chosen, budget, timing.n_cores, seconds / chosen.n_fits)
-    return Plan(chosen.name, n_fits, seconds, tuple(advice))
+    return Plan(chosen.name, count_missing(chosen), seconds, tuple(advice))
 
 
 def _largest_in_time(
     work: RowAttributions, budget: Budget, seconds_of: Callable[[Strategy], float]
 ) -> Strategy:
-    """Or the smallest, whose time then shows that the call would be refused."""
+    """The largest strategy within the time. If there is none, the smallest, to show its time."""
     budgets = range(work.fewest_fits(), (budget.max_fits or _MOST_FITS) + 1)
     in_time = bisect_right(
         budgets, budget.max_seconds or 0.0, key=lambda n: seconds_of(work.strategy(n))
@@ -87,7 +89,7 @@ def _largest_in_time(
 
 
 def _advice(
-    work: RowAttributions, strategy: Strategy, budget: Budget, n_cores: int, pace: float
+    work: RowAttributions, strategy: Strategy, budget: Budget, n_cores: int, seconds_per_fit: float
 ) -> list[str]:
     """A remedy is named only if the strategy that it leads to takes clearly fewer fits."""
     n_players, n_splits = len(work.inquiry.names), work.inquiry.n_splits
@@ -105,7 +107,7 @@ def _advice(
         instead = "" if strategy.automatic else ", in place of `method`"
         lines.append(
             f"Set a budget{instead}: max_fits={fewer} gives a first answer in about "
-            f"{in_words(fewer * pace)}, and `max_seconds` the best in a given time."
+            f"{in_words(fewer * seconds_per_fit)}, and `max_seconds` the best in a given time."
         )
     if n_cores < cpu_count():
         lines.append(f"Pass n_jobs=-1 to use all {cpu_count()} cores, rather than {n_cores}.")

@@ -53,15 +53,14 @@ class WhatIf(Work[pd.DataFrame]):
         for value in self.values:
             # Without any feature there is no predictor to deploy, only a baseline.
             mean = self._compare(value.as_deployed() if self.kept.any() else value, n_splits, call)
-            warn_of_missing_limits(mean, mean.low[-1], call)
-            lines[value.name] = [*mean.value, mean.low[-1], mean.high[-1]]
+            # All features are compared with themselves, which leaves no doubt.
+            limits = [0.0, 0.0] if self.kept.all() else [mean.low[-1], mean.high[-1]]
+            warn_of_missing_limits(mean, limits, call)
+            lines[value.name] = [*mean.value, *limits]
         self.inquiry.warn_if_own_split_only(n_splits, call)
         table = pd.DataFrame(lines, ["all", "subset", "difference", "low", "high"])
         table = table.apply(lambda line: without_rounding(line.to_frame()).squeeze()).T
-        if not self.kept.all():
-            self._warn_of_ties(table.iloc[0]["subset"], n_splits, call)
-        else:  # it is compared with itself
-            table[["low", "high"]] = 0.0
+        self._warn_of_ties(table.iloc[0]["subset"], n_splits, call)
         table.attrs["n_splits"] = n_splits if n_splits > 1 else None
         if self.inquiry.workflow.uncertainty == "undecided":
             undecided = self.inquiry.workflow.value("undecided", False).as_deployed()

@@ -63,4 +63,6 @@ class Work(ABC, Generic[Answer]):
     @property
     def _key(self) -> Hashable:
         """Tells questions apart well enough to guess what a repeat would cost."""
-        return type(self).__name__, self.inquiry.question.value.name, self.inquiry.n_splits
+        question, given = self.inquiry.question, self.inquiry.given_splits or []
+        splits = tuple(split.key for split in given)
+        return type(self).__name__, question.value.name, question.confidence_level, splits

@@ -1,6 +1,7 @@
 """Which few features are enough? A search orders them, and the rows of ``X`` judge that order."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -71,6 +72,10 @@ class Select(Work[Selection]):
     @property
     def has_enough_rows(self) -> bool:
         return self.inquiry.question.X.shape[0] >= _FEWEST_ROWS
+
+    @property
+    def _key(self) -> Hashable:
+        return super()._key, self.kept.tobytes()
 
     def fewest_fits(self) -> int:
         return self._cost(_EFFORTS[0])

@@ -1,11 +1,13 @@
 """The rows and the losses that steer the search. They are never the rows that judge its result."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._coalitions import Bools, Floats, Ints, batches
+from ..._logging import logger
 from ..._memory import working_memory
 from ...conformal.adapters import SETS, Intervals, Sets, Split, Value
 from ...conformal.fits import Call, Question, ValueFunction
@@ -44,7 +46,9 @@ class Steering:
         self._fit(present[None], self.questions)
         losses = np.zeros(len(players))
         for split, question in self.questions:
-            size = working_memory(pool.memory.budget) // _COPIES_OF_A_TABLE // nbytes_of(question.X)
+            # A sparse table is small beside the mask that says which of its cells are shuffled.
+            nbytes = _COPIES_OF_A_TABLE * nbytes_of(question.X) + math.prod(question.X.shape)
+            size = working_memory(pool.memory.budget) // nbytes
             if pool.rows_together(split, self.call):
                 size = 1
             for lot in batches(len(players), size):
@@ -63,10 +67,12 @@ class Steering:
         )
         try:
             losses = self._values(split, question, present[None])
-        except ValueError:
+        except ValueError as error:
             # A shuffled row may be one that cannot be predicted, as when a gamma score meets a
             # negative prediction. The model then plainly depends on that feature.
             if len(players) == 1:
+                name = self.inquiry.names[players[0]]
+                logger.info("With %r shuffled, the rows cannot be predicted: %s", name, error)
                 return np.full(1, np.inf)
             return np.hstack([self._shuffled_on(split, rows, present, p) for p in players[:, None]])
         return losses.reshape(len(players), n_rows).mean(axis=1)
@@ -129,7 +135,8 @@ def _count_training_rows(split: Split, inquiry: Inquiry) -> int:
 
 
 def _thinned(question: Question, rows: Ints) -> Question:
-    step = -(-len(rows) // _MOST_ROWS)
+    """At most ``_MOST_ROWS`` of these rows, evenly spaced."""
+    step = math.ceil(len(rows) / _MOST_ROWS)
     return _of_rows(question, rows[::step])
 
 
