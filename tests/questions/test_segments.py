@@ -370,6 +370,12 @@ def test_misses_that_come_in_runs_are_not_blamed_on_the_date():
     assert held >= 21
 
 
+def test_a_slow_drift_brings_a_warning():
+    with pytest.warns(UserWarning, match="drifts slowly"):
+        explainer_for(noise()).segments(noise(), outcomes(np.linspace(0, 0.9, N)), by="x0")
+
+
+@pytest.mark.filterwarnings("ignore:The coverage drifts slowly")
 def test_a_time_series_that_fails_at_its_end_is_found():
     X, rng = noise(1300).assign(day=np.arange(1300)), np.random.default_rng(0)
     y = rng.normal(size=1300) + 3 * (X["day"] >= 1100)

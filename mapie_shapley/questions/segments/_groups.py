@@ -28,8 +28,9 @@ def read_groups(by: object, data: Data, question: Question, X_given: object) -> 
     else:
         labels = _given_labels(by, X.shape[0])
         check_same_index(by, X_given, "by")
-        are_classes = data.has_one_class_per_row and np.array_equal(labels.to_numpy(), question.y)
-        unnamed = "class" if are_classes else "group"
+        are_classes = data.has_one_class_per_row and bool(labels.isin(data.classes).all())
+        is_y = are_classes and np.array_equal(labels.to_numpy(), question.y)
+        unnamed = "class" if is_y else "group"
         columns = {unnamed if labels.name in (None, "") else str(labels.name): labels}
 
     bins, words = zip(
@@ -103,5 +104,6 @@ def _bins(name: str, column: pd.Series, are_classes: bool) -> tuple[Ints, list[s
         words = [f"{name} <= {thresholds[0]}", *words, f"{name} > {thresholds[-1]}"]
     else:
         bins, labels = pd.factorize(column, sort=True)
-        words = label_words(name, list(labels))
+        # An Index would give a float32 with the 17 digits of a Python float.
+        words = label_words(name, list(labels.to_numpy() if labels.dtype.kind == "f" else labels))
     return np.where(bins < 0, len(words), bins), [*words, f"{name} is missing"]

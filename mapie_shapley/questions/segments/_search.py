@@ -19,8 +19,8 @@ _MOST_SEGMENTS = 3
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.02  # of a segment, and of the rows outside it
 FEWEST_ROWS_TO_SEARCH = 2 * _FEWEST_ROWS
 _N_SHUFFLES, _SHUFFLES_AT_ONCE = 199, 20
-# The 5% of false alarms, divided between single conditions and pairs.
-_ALPHA_SINGLE, _ALPHA_PAIR = 0.035, 0.02
+# The chances of a false alarm. They often come together, and so add up to about 5%.
+_ALPHA_SINGLE, _ALPHA_PAIR = 0.04, 0.015
 _N_REFINED = 4  # all pairs would be too many, so only the best conditions get a second one
 _TIE = 1e-3  # scores come from float32 sums, and closer ones than this are equal
 
@@ -40,6 +40,8 @@ def search(
     X: Table, names: list[str], values: Floats, rounding: float, shuffle: Shuffle
 ) -> list[Segment]:
     """Values that differ by no more than ``rounding`` count as equal."""
+    if len(values) < FEWEST_ROWS_TO_SEARCH:
+        return []
     min_rows = max(_FEWEST_ROWS, int(np.ceil(_LEAST_SHARE * len(values))))
     conditions = Conditions.of(X, names, min_rows)
     remaining, found = np.ones(len(values), dtype=bool), []

@@ -14,7 +14,7 @@ from ...conformal.adapters import Workflow
 from ...conformal.fits import Call, Question, several_own_values
 from ._limits import Limits
 from ._search import FEWEST_ROWS_TO_SEARCH, Segment, search
-from ._serial import N_BLOCKS, block_means, serial_score, shuffle_blocks
+from ._serial import drifts, resemble_neighbours, shuffle_blocks
 
 # Value functions for the two ways in which an interval can miss. An outcome that lies between
 # crossed bounds counts once, so that these and the coverage add up to 1.
@@ -65,18 +65,12 @@ def segment_table(
     row's values of ``SIDES``, whose means become columns.
     """
     value, rounding = question.value, _rounding(values, question, workflow)
-    # Three standard errors, as rows in random order would lose power if they were taken for serial.
-    is_serial = not workflow.has_random_splits or (
-        np.ptp(values) > rounding and serial_score(values, n_lags=5) > 3
-    )
-    if workflow.has_groups and not is_serial:
-        warn(
-            "The explainer has `groups`, but cannot know those of `X`, whose rows are taken as "
-            "independent. If rows of one group are alike, limits are too narrow and a segment may "
-            "be chance. Keep each group's rows together in `X`, so that this is allowed for."
-        )
+    is_serial = np.ptp(values) > rounding and _are_serial(values, value.name, workflow)
     if groups is None:
-        groups = _searched(workflow, question, values, rounding, is_serial)
+        rng = np.random.default_rng(workflow.seed)
+        shuffle = partial(shuffle_blocks, rng) if is_serial else rng.permutation
+        badness = -values if value.key == "coverage" else values
+        groups = search(question.X, workflow.data.column_names, badness, rounding, shuffle)
 
     lines = [Segment("all rows", np.arange(len(values))), *groups]
     limits, total = Limits(values, value.key, rounding, is_serial), values.sum()
@@ -104,22 +98,22 @@ def segment_table(
     return table
 
 
-def _searched(
-    workflow: Workflow, question: Question, values: Floats, rounding: float, is_serial: bool
-) -> list[Segment]:
-    if len(values) < FEWEST_ROWS_TO_SEARCH:
-        return []
-    rng = np.random.default_rng(workflow.seed)
-    shuffle = partial(shuffle_blocks, rng) if is_serial else rng.permutation
-    badness = -values if question.value.key == "coverage" else values
-    found = search(question.X, workflow.data.column_names, badness, rounding, shuffle)
-    if found and is_serial and serial_score(block_means(values, N_BLOCKS), n_lags=1) > 1.5:
+def _are_serial(values: Floats, name: str, workflow: Workflow) -> bool:
+    """Whether rows depend on their neighbours. It warns of what cannot be allowed for."""
+    is_serial = not workflow.has_random_splits or resemble_neighbours(values)
+    if is_serial and drifts(values):
         warn(
-            f"The {question.value.name} drifts slowly through the rows of `X`, as it does over "
-            "time or in a sorted table. A segment may then be named only because its column "
-            "drifts too, and limits may be too narrow. Check it on later rows."
+            f"The {name} drifts slowly through the rows of `X`, as it may over time or in a sorted "
+            "table. Limits may then be too narrow, and a segment may be named only because its "
+            "column drifts too. Check on later rows, or shuffle a table that is merely sorted."
         )
-    return found
+    if workflow.has_groups and not is_serial:
+        warn(
+            "The explainer has `groups`, but cannot know those of `X`, whose rows are taken as "
+            "independent. If rows of one group are alike, limits are too narrow and a segment may "
+            "be chance. Keep each group's rows together in `X`, so that this is allowed for."
+        )
+    return is_serial
 
 
 def _rounding(values: Floats, question: Question, workflow: Workflow) -> float:
