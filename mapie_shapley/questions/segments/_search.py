@@ -18,7 +18,7 @@ from ._conditions import Conditions
 _MOST_SEGMENTS = 3
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.02  # of a segment, and of the rows outside it
 FEWEST_ROWS_TO_SEARCH = 2 * _FEWEST_ROWS
-_N_SHUFFLES, _SHUFFLES_AT_ONCE = 199, 20
+_SHUFFLES_AT_ONCE = 20
 # The chances of a false alarm. They often come together, and so add up to about 5%.
 _ALPHA_SINGLE, _ALPHA_PAIR = 0.04, 0.015
 _N_REFINED = 4  # all pairs would be too many, so only the best conditions get a second one
@@ -113,11 +113,13 @@ class _Scan:
     ) -> float:
         """What the best score exceeds with a chance of ``alpha``, if there is nothing to find."""
         values, maxima = self._standardized[:, 0], []
-        for batch in batches(_N_SHUFFLES, _SHUFFLES_AT_ONCE):
+        # Fewer shuffles cost a little power, of which many rows have plenty, and no false alarm.
+        n_shuffles = 199 if len(values) <= 20_000 else 99
+        for batch in batches(n_shuffles, _SHUFFLES_AT_ONCE):
             count = batch.stop - batch.start
             shuffled = np.column_stack([values[shuffle(len(values))] for _ in range(count)])
             maxima += scores_of(shuffled).reshape(-1, count).max(axis=0).tolist()
-        return sorted(maxima)[-round(alpha * (_N_SHUFFLES + 1))] + _TIE
+        return sorted(maxima)[-int(alpha * (n_shuffles + 1))] + _TIE
 
     def _single_scores(self, values: Floats) -> Floats:
         """From (rows, k) to (conditions, k)."""
