@@ -1,4 +1,9 @@
-"""Cooperative games and their allocations. Knows nothing of MAPIE or SHAP."""
+"""Cooperative games and their allocations. Knows nothing of MAPIE or SHAP.
+
+A game gives each coalition ``A`` of players a value ``v(A)``, in each row. The *ends* are the empty
+and the full coalition, and the *margins* are each player alone and left out. "The paper" is
+Il Idrissi, Fernandes Machado, Gallic and Charpentier (2025), arXiv:2505.13118.
+"""
 
 from ._allocate import allocate
 from ._attributions import Attributions

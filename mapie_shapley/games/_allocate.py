@@ -57,5 +57,5 @@ def allocate(
     problem = Problem(games_of(game), strategy.outline, bool(normalize), seed, game._memory)
     estimate = replace(strategy, automatic=False).estimate(problem)  # there is no `max_fits` here
     result = estimate.tally.attributions(exact=False)
-    count, converged = estimate.count_coalitions(), not estimate.doubt
+    count, converged = estimate.count_coalitions(), estimate.warning is None
     return Allocation(result.values, result.standard_errors, result.base_values, count, converged)

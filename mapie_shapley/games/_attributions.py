@@ -27,9 +27,10 @@ class Attributions:
 class Tally:
     """Running sums over the splits, to which a method adds some rows of one split at a time.
 
-    An estimator adds two variances of the mean. ``noise`` is its own, against exact allocations
-    of the same splits. ``unseen`` is what the spread between the splits cannot show.
-    ``noise_of_mean`` and ``unseen_of_mean`` are the same for the mean over the rows.
+    An estimator also sets two variances, for each row and player. ``noise`` is that of its estimate
+    about the exact allocations of the same splits. ``unseen`` is the part of the mean's variance
+    that the spread between the splits does not show. ``noise_of_mean`` and ``unseen_of_mean`` are
+    the same for the mean over the rows. Rows are ``defined`` unless they cannot be normalized.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -46,6 +47,10 @@ class Tally:
         self._split_means = np.zeros((games.n_splits, games.n_players))
 
     def add(self, split: int, rows: slice, values: Floats, bases: Floats) -> None:
+        """Add one split's attributions (rows, players) and base values for these rows.
+
+        It is Welford's (1962) update of a mean, and of the sum of squares about that mean.
+        """
         self._counts[rows] += 1
         step = values - self.values[rows]
         self.values[rows] += step / self._counts[rows, None]
@@ -55,25 +60,31 @@ class Tally:
 
     @property
     def variance(self) -> Floats:
+        """Shape (rows, players): of the mean over the splits."""
         return self.unseen + self._squares / max(self._n_splits * (self._n_splits - 1), 1)
 
     def attributions(self, exact: bool) -> Attributions:
-        n_splits = self._n_splits
+        """The result. With ``exact``, each split's allocation has no error of its own."""
         values, errors = self.values.copy(), np.sqrt(self.variance)
         values[~self.defined] = errors[~self.defined] = np.nan
-        between = self._split_means.var(axis=0) / max(n_splits - 1, 1)
+        half_widths = None if exact and self._n_splits == 1 else self._half_widths(errors)
+
+        between = self._split_means.var(axis=0) / max(self._n_splits - 1, 1)
         of_mean = np.where(self.defined.any(), self.unseen_of_mean + between, np.nan)
         noise = np.where(self.defined.any(), self.noise_of_mean, np.nan)
-        of_splits = n_splits * np.maximum(of_mean - noise, 0)
-        quantile = ndtri(0.975) if n_splits == 1 else stdtrit(n_splits - 1, 0.975)
-        half_widths = None if exact and n_splits == 1 else quantile * errors
-        if half_widths is not None and n_splits > 1 and self.defined.any():
-            # A few splits often agree on a row's set size by chance, which is no certainty. Such a
-            # row borrows the feature's mean variance, as if from two further splits.
-            borrowed = self.variance[self.defined].mean(axis=0) * 2 / (n_splits + 1)
-            half_widths = np.where(
-                errors**2 <= 1e-20 * borrowed, quantile * borrowed**0.5, half_widths
-            )
+        # What the estimator does not account for comes from the splits' true values.
+        of_splits = self._n_splits * np.maximum(of_mean - noise, 0)
         return Attributions(
             values, errors, self._bases, np.sqrt(of_mean), half_widths, of_splits, noise
         )
+
+    def _half_widths(self, errors: Floats) -> Floats:
+        """Of 95% limits: Student's, where the errors come from the spread between splits."""
+        n_splits = self._n_splits
+        quantile = ndtri(0.975) if n_splits == 1 else stdtrit(n_splits - 1, 0.975)
+        if n_splits == 1 or not self.defined.any():
+            return quantile * errors
+        # A few splits often agree on a row's set size by chance, which is no certainty. Such a row
+        # borrows the feature's mean variance, as if from two further splits.
+        borrowed = self.variance[self.defined].mean(axis=0) * 2 / (n_splits + 1)
+        return quantile * np.where(errors**2 <= 1e-20 * borrowed, borrowed**0.5, errors)

@@ -1,4 +1,9 @@
-"""Harsanyi dividends: what a coalition adds beyond all of its parts."""
+"""Harsanyi's (1963) dividends: what a coalition adds beyond all of its parts.
+
+The dividend of ``A`` is the sum of ``(-1)^(|A| - |B|) v(B)`` over its subsets ``B``. That is the
+Moebius transform of the values ``v``. It is computed a player at a time: from each coalition with
+that player, subtract the same coalition without it.
+"""
 
 from collections.abc import Hashable
 from itertools import combinations
@@ -10,15 +15,17 @@ from .._checks import check_count
 from .._coalitions import Floats
 from ._game import Game, check_game
 
-MAX_EXACT_PLAYERS = 20
+MAX_EXACT_PLAYERS = 20  # a million coalitions
 
 
 def moebius_transform(values: Floats) -> Floats:
     """Dividends from the values (2**players, rows), both ordered as ``all_coalitions``."""
     table = np.array(values, order="C")
-    for player in range(len(table).bit_length() - 1):
-        halves = table.reshape(-1, 2, table.shape[1] << player)
-        halves[:, 1] -= halves[:, 0]
+    n_players, n_rows = int(np.log2(len(table))), table.shape[1]
+    for player in range(n_players):
+        # In that order, 2**player coalitions without the player are followed by the same with it.
+        runs = table.reshape(-1, 2, 2**player * n_rows)  # a view, so the table changes
+        runs[:, 1] -= runs[:, 0]
     return table
 
 

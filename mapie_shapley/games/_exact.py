@@ -15,7 +15,7 @@ from ._priorities import Priorities
 from ._problem import Outline, Problem
 from ._weight_systems import WeightSystem, check_system, checked_shares, is_built_in, priorities_of
 
-_BLOCK_CELLS = 2**22
+_BLOCK_CELLS = 2**22  # numbers in one temporary array: 32 MB
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Exact(Method):
         return [all_coalitions(outline.n_players)] * outline.n_splits
 
     def _seconds(self, outline: Outline, n_rows: int) -> float:
+        # Measured passes over each coalition and player: some to set up, and some for each row.
         per_row = 0.5 if is_built_in(outline.system) else 1
         cells = outline.n_splits * 2**outline.n_players * outline.n_players
         return float(cells * (20 + per_row * n_rows) * machine_speed().per_cell)
@@ -69,13 +70,15 @@ class Exact(Method):
                 else:
                     values = _by_shares(table, coalitions[1:], system, game)
                 tally.add(split.index, rows, values, table[0])
-                del game, table
+                del game, table  # before the next batch takes as much memory
                 problem.report((split.index + rows.stop / games.n_rows) / games.n_splits)
         return MethodResult(tally, lambda: len(coalitions))
 
 
 def _by_priorities(table: Floats, coalitions: Bools, priorities: Priorities) -> Floats:
-    shared = len(priorities) == 1
+    """Shape (rows, players), for a built-in system. ``table`` has the values of all coalitions
+    and rows, and ``coalitions`` lacks the empty one, whose dividend is the base value."""
+    shared = len(priorities) == 1  # all rows have the same weights
     matrix = priorities.shares(coalitions)[0] if shared else coalitions.astype(float)
     values = []
     for rows in batches(table.shape[1], _BLOCK_CELLS // len(table)):
@@ -87,6 +90,7 @@ def _by_priorities(table: Floats, coalitions: Bools, priorities: Priorities) -> 
 
 
 def _by_shares(table: Floats, coalitions: Bools, system: WeightSystem, game: Game) -> Floats:
+    """As ``_by_priorities``, for a user's system: each dividend times the members' shares."""
     dividends = moebius_transform(table)[1:]
     values = np.zeros((game.n_rows, game.n_players))
     for block in batches(len(coalitions), _BLOCK_CELLS // values.size):

@@ -17,7 +17,7 @@ from .._coalitions import (
 )
 from .._memory import Memory
 
-_LOT_CELLS = 2**24  # coalitions times rows, in one call of the value function
+_CALL_CELLS = 2**24  # coalitions times rows, in one call of the value function
 _ALL = slice(None)
 
 
@@ -91,17 +91,21 @@ class Game:
         return self._n_rows or self._values(np.zeros((1, self.n_players), dtype=bool)).shape[1]
 
     def _ends(self) -> Floats:
+        """Shape (2, rows): the values of the empty and the full coalition."""
         return self._values(empty_and_full(self.n_players))
 
     def _values(self, coalitions: Bools, rows: slice = _ALL) -> Floats:
-        """As calling the game, without the checks and the copy: read-only."""
+        """As calling the game, without the checks and the copy: read-only.
+
+        New coalitions are evaluated for all rows and stored, whichever ``rows`` are returned.
+        """
         keys = coalition_keys(coalitions)
         new = self._known.missing(keys)
-        lots = batches(len(new), _LOT_CELLS // (self._n_rows or 1))
-        if len(new) == len(keys) and len(lots) == 1:
+        parts = batches(len(new), _CALL_CELLS // (self._n_rows or 1))
+        if len(new) == len(keys) and len(parts) == 1:  # saves reading them back from the store
             return self._keep(keys, self._evaluate(coalitions))[:, rows]
-        for lot in lots:
-            self._keep([keys[i] for i in new[lot].tolist()], self._evaluate(coalitions[new[lot]]))
+        for part in parts:
+            self._keep([keys[i] for i in new[part].tolist()], self._evaluate(coalitions[new[part]]))
         return self._known.get(keys, rows)
 
     def _keep(self, keys: list[bytes], values: Floats) -> Floats:
@@ -156,7 +160,10 @@ class RowsOf(Game):
 
 
 class NormalizedGame(Game):
-    """``(v(A) - v(0)) / (v(D) - v(0))``; rows where that is undefined are left at zero."""
+    """``(v(A) - v(0)) / (v(D) - v(0))``, where ``0`` is the empty coalition and ``D`` the full one.
+
+    Rows where that is undefined are left at zero, by an infinite ``gain``.
+    """
 
     def __init__(self, game: Game) -> None:
         super().__init__(game, game.n_players, player_names=game.player_names)

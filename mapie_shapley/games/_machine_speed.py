@@ -9,7 +9,7 @@ import numpy as np
 
 from .._threads import one_blas_thread
 
-_SIDE = 256
+_SIDE = 256  # of a matrix: large enough to time, and done in under a millisecond
 
 
 @dataclass(frozen=True)

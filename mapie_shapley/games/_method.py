@@ -49,11 +49,11 @@ class Allocation:
 
 @dataclass(frozen=True)
 class MethodResult:
-    """A method's answer. ``doubt`` says why it should not be trusted, ``remedy`` what to raise."""
+    """A method's answer. ``warning`` says why not to trust it, and ``remedy`` what to raise."""
 
     tally: Tally
     count_coalitions: Callable[[], int]  # of the last split; counting them may take time
-    doubt: str | None = None
+    warning: str | None = None
     remedy: str = ""
 
 
@@ -61,7 +61,8 @@ class Method(ABC):
     """A way to allocate: the base class of Exact, PermutationSampling and Surrogate."""
 
     @abstractmethod
-    def _name(self, n_players: int) -> str: ...
+    def _name(self, n_players: int) -> str:
+        """The call that makes this method, with its defaults filled in."""
 
     @abstractmethod
     def _check(self, n_players: int, system: WeightSystem) -> None:
@@ -69,21 +70,23 @@ class Method(ABC):
 
     @abstractmethod
     def _most_coalitions(self, outline: Outline) -> int:
-        """Of one split, without margins."""
+        """The most that it evaluates in one split, not counting ``outline.fits_of_margins``."""
 
     @abstractmethod
     def _coalitions(
         self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
-    ) -> list[Bools]: ...
+    ) -> list[Bools]:
+        """The coalitions of each split, so that they can be fitted ahead. Evaluates nothing."""
 
     @abstractmethod
     def _seconds(self, outline: Outline, n_rows: int) -> float:
-        """From rates that were measured on one core."""
+        """The method's own time on one core, without that of evaluating the game."""
 
     @abstractmethod
     def _estimate(self, problem: Problem) -> MethodResult: ...
 
     def _knows_its_coalitions(self, system: WeightSystem) -> bool:
+        """False if they depend on the game's values, so that ``_coalitions`` is only a guess."""
         return True
 
     def _is_exact(self, n_players: int) -> bool:
@@ -93,15 +96,20 @@ class Method(ABC):
 def relative_error(values: Floats, error: float) -> float:
     """A root-mean-square error over the root-mean-square attribution."""
     size = root_mean_square(values)
-    return error / size if size > 0 else (np.inf if error > 0 else 0.0)
+    if size > 0:
+        return error / size
+    return np.inf if error > 0 else 0.0
 
 
 def root_mean_square(values: Floats) -> float:
     return float(np.linalg.norm(values) / np.sqrt(max(values.size, 1)))
 
 
-def doubt_about(tally: Tally, error: float, tolerance: float | None) -> str | None:
-    """``error`` is the relative error that a tolerance is held against."""
+def convergence_warning(tally: Tally, error: float, tolerance: float | None) -> str | None:
+    """A warning if the estimate missed its tolerance or is mostly noise, or else None.
+
+    ``error`` is the relative error that the tolerance is held against.
+    """
     finding = "its standard errors are {:.1%} of its attributions (root mean square)"
     if tolerance is not None and error > tolerance:
         return f"The estimate did not reach `tolerance={tolerance}`: {finding.format(error)}."

@@ -1,4 +1,9 @@
-"""The one form behind every built-in weight system: weights within ranked levels."""
+"""The one form behind every built-in weight system: weights within ranked levels.
+
+It is the weighted Shapley value of Kalai and Samet (1987). That is also the mean marginal
+contribution over random orders, in which lower levels arrive first, and within a level the last to
+arrive is drawn in proportion to its weight.
+"""
 
 from dataclasses import dataclass
 
@@ -29,6 +34,7 @@ class Priorities:
         scaled = np.where(levels, weights / np.where(largest > 0, largest, 1.0), 1.0)
         for row in np.flatnonzero(scaled.min(axis=1) < _SMALLEST_WEIGHT):
             levels[row], scaled[row] = _in_levels(weights[row])
+        # Rows that agree are kept once, which lets the methods share their work between them.
         if (scaled == scaled[0]).all() and (levels == levels[0]).all():
             levels, scaled = levels[:1], scaled[:1]
         return cls(levels, scaled)
@@ -40,7 +46,11 @@ class Priorities:
         return self if len(self) == 1 else Priorities(self.levels[rows], self.weights[rows])
 
     def positions(self) -> Floats:
-        """Shape (rows or 1, players): the log odds that another player arrives earlier."""
+        """Shape (rows or 1, players): the log odds that another player arrives earlier.
+
+        Within a level, ``i`` precedes ``j`` with the chance ``w_j / (w_i + w_j)``. A player counts
+        as half earlier than itself, which keeps the odds finite.
+        """
         earlier = np.zeros(self.weights.shape)
         for level, weight in zip(self.levels.T[..., None], self.weights.T[..., None], strict=True):
             chance = self.weights / (self.weights + weight)
@@ -50,20 +60,22 @@ class Priorities:
     def shares(self, coalitions: Bools) -> Floats:
         """Shape (rows or 1, coalitions, players)."""
         levels = np.where(coalitions, self.levels[:, None], -1)
-        claims = (levels == levels.max(axis=2, keepdims=True)) * self.weights[:, None]
+        is_highest = levels == levels.max(axis=2, keepdims=True)
+        claims = np.where(is_highest, self.weights[:, None], 0.0)
         return claims / claims.sum(axis=2, keepdims=True)
 
     def share_out(self, dividends: Floats, members: Floats) -> Floats:
         """Allocate ``dividends`` (coalitions, rows) without building the shares of each row.
 
-        ``members`` is the coalitions as zeros and ones.
+        Player ``j`` gets ``w_j`` times the sum of ``dividend(A) / w(A)`` over its coalitions ``A``,
+        where ``w(A)`` is the members' total weight. ``members`` is ``A`` as zeros and ones.
         """
         values = np.zeros(self.weights.shape)
         for level in np.unique(self.levels):
-            weights = self.weights * (self.levels == level)
+            weights = np.where(self.levels == level, self.weights, 0.0)
             totals = members @ weights.T
             outranked = members @ (self.levels > level).T > 0
-            totals[outranked | (totals == 0)] = np.inf
+            totals[outranked | (totals == 0)] = np.inf  # this level gets none of those dividends
             values += weights * ((dividends / totals).T @ members)
         return values
 
@@ -78,7 +90,11 @@ class Priorities:
         return np.lexsort((np.log(self.weights[rows]) + noise, self.levels[rows]), axis=1)
 
     def log_probability(self, orders: Ints) -> Floats:
-        """Shape (rows or 1, orders)."""
+        """Shape (rows or 1, orders).
+
+        An order's probability is the product, over its players, of the player's weight over the
+        total weight of its level so far (Plackett and Luce). It is zero if a level ever falls.
+        """
         result = np.zeros((len(self), len(orders)))
         total = np.zeros_like(result)
         previous = self.levels[:, orders[:, 0]]
@@ -91,7 +107,10 @@ class Priorities:
 
 
 def _in_levels(weights: Floats) -> tuple[Ints, Floats]:
-    """Weights that span too many powers of ten, cut into levels at their widest gaps."""
+    """Weights that span too many powers of ten, cut into levels at their widest gaps.
+
+    A far lighter player gets next to nothing anyway. Each level is scaled to a largest weight of 1.
+    """
     logs = np.log(weights, out=np.zeros(len(weights)), where=weights > 0)
     levels, scaled = np.zeros(len(weights), np.intp), np.ones(len(weights))
     rising = np.argsort(weights)
@@ -100,7 +119,7 @@ def _in_levels(weights: Floats) -> tuple[Ints, Floats]:
         players = pending.pop()
         if np.ptp(logs[players]) > -np.log(_SMALLEST_WEIGHT):
             cut = np.diff(logs[players]).argmax() + 1
-            pending += [players[cut:], players[:cut]]
+            pending += [players[cut:], players[:cut]]  # the lighter ones are numbered first
         else:
             levels[players] = levels.max() + 1
             scaled[players] = weights[players] / weights[players[-1]]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ._weight_systems import WeightSystem, weighs_by_row
 
 # Coalitions times rows. A batch takes half of what the budget allows games, within these limits.
 _BATCH_CELLS, _FEWEST_BATCH_CELLS = 2**24, 2**20
-_SAMPLE_ROWS = 4_096
+_SAMPLE_ROWS = 4_096  # enough to check a weight system on, and to learn from
 
 OnProgress = Callable[[float], None]  # is told what share of some work is done
 
@@ -25,7 +26,9 @@ def stretch(report: OnProgress, start: float, stop: float) -> OnProgress:
 
 def split_seed(seed: int, split: int) -> int:
     """The first split draws what a call without splits draws, so that they share fits."""
-    return int(np.random.SeedSequence([seed, split]).generate_state(1)[0]) if split else seed
+    if split == 0:
+        return seed
+    return int(np.random.SeedSequence([seed, split]).generate_state(1)[0])
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,8 @@ class Outline:
 
     @property
     def fits_of_margins(self) -> int:
-        """What its margins add to a split. Proportional weights have the players alone anyway."""
+        """The fits that each player alone and left out add to a split. Proportional weights need
+        the players alone anyway."""
         return self.n_players * (1 if weighs_by_row(self.system) else 2)
 
 
@@ -88,7 +92,9 @@ class Problem:
     def undefined(self) -> Bools:
         """The rows that cannot be normalized in some split."""
         result = np.zeros(self.games.n_rows, dtype=bool)
-        for split in self.splits() if self.normalize else ():
+        if not self.normalize:
+            return result
+        for split in self.splits():
             assert isinstance(split.whole, NormalizedGame)
             result |= split.whole.undefined
         return result
@@ -100,7 +106,10 @@ class SplitGame:
     def __init__(self, problem: Problem, index: int) -> None:
         self.index, self.seed = index, split_seed(problem.seed, index)
         self._games, self._normalize = problem.games, problem.normalize
-        self._cells = min(max(problem.memory.budget // 48, _FEWEST_BATCH_CELLS), _BATCH_CELLS)
+        # Games may keep a third of the budget, a batch takes half of that, and a cell is 8 bytes.
+        self._cells = min(
+            max(problem.memory.budget // (3 * 2 * 8), _FEWEST_BATCH_CELLS), _BATCH_CELLS
+        )
 
     @cached_property
     def whole(self) -> Game:
@@ -110,7 +119,7 @@ class SplitGame:
     @cached_property
     def sample(self) -> Game:
         """All rows, or an even selection if they are many."""
-        step = -(-self._games.n_rows // _SAMPLE_ROWS)
+        step = ceil(self._games.n_rows / _SAMPLE_ROWS)
         return self.whole if step == 1 else self._rows(slice(0, self._games.n_rows, step))
 
     @cached_property
@@ -122,8 +131,8 @@ class SplitGame:
 
     def row_batches(self, n_coalitions: int) -> Iterator[tuple[slice, Game]]:
         """Successive rows, few enough to hold the values of so many coalitions."""
-        lots = batches(self._games.n_rows, self._cells // n_coalitions)
-        return ((rows, self.whole if len(lots) == 1 else self._rows(rows)) for rows in lots)
+        parts = batches(self._games.n_rows, self._cells // n_coalitions)
+        return ((rows, self.whole if len(parts) == 1 else self._rows(rows)) for rows in parts)
 
     def _rows(self, rows: slice) -> Game:
         game = self._games.of_rows(self.index, rows)

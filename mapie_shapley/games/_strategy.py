@@ -108,7 +108,7 @@ class Strategy:
                 "the value with all players equals the value with none"
                 f"{where}, so those rows are NaN. Use normalize=False for them."
             )
-        if estimate.doubt:
+        if estimate.warning:
             remedy = f"Allow more than these {self.n_fits:,} fits, with `max_fits`."
-            warn(f"{estimate.doubt} {remedy if self.automatic else estimate.remedy}")
+            warn(f"{estimate.warning} {remedy if self.automatic else estimate.remedy}")
         return estimate

@@ -111,7 +111,8 @@ class ProportionalShapley(_BuiltIn):
 
     def _priorities(self, game: Game) -> Priorities:
         alone = game._values(np.eye(game.n_players, dtype=bool))
-        return Priorities.from_weights(np.abs(alone - game._ends()[0] * self.centered).T)
+        empty, _ = game._ends()
+        return Priorities.from_weights(np.abs(alone - empty if self.centered else alone).T)
 
 
 class WeightedShapley(_BuiltIn):
@@ -138,7 +139,7 @@ class WeightedShapley(_BuiltIn):
             listed = given if self._names is None else [given[name] for name in self._names]
             self._weights = np.array(listed, dtype=float)
         except (TypeError, ValueError):
-            self._weights = np.array(np.nan)
+            self._weights = np.array(np.nan)  # refused below, like other bad weights
         valid = np.isfinite(self._weights) & (self._weights >= 0)
         if self._weights.ndim != 1 or not valid.all():
             raise ValueError(
@@ -250,7 +251,11 @@ def priorities_of(system: WeightSystem, game: Game) -> Priorities:
 
 
 def implements(system: WeightSystem, hook: str) -> bool:
-    """Whether ``system`` has ``hook``; one inherited from a rule that it replaced is void."""
+    """Whether ``system`` has the optional method named ``hook``.
+
+    A subclass with its own shares inherits the orders of a built-in rule. Those no longer fit its
+    shares, so they do not count.
+    """
     method = getattr(type(system), hook)
     inherited = (getattr(WeightSystem, hook), getattr(_BuiltIn, hook))
     return is_built_in(system) or method not in inherited
@@ -292,6 +297,9 @@ def checked_shares(system: WeightSystem, coalitions: Bools, game: Game) -> Float
 def check_system(system: WeightSystem, game: Game) -> None:
     """Try the rule on a few coalitions, so that a faulty one fails before the long work."""
     n_players = game.n_players
-    first = np.arange(n_players) <= np.unique(np.linspace(0, n_players - 1, 8, dtype=int))[:, None]
-    if not weighs_by_row(system):
-        checked_shares(system, np.vstack([first, first[:, ::-1]]), game)
+    if weighs_by_row(system):  # it is our own, and trying it would cost a fit for each player
+        return
+    # The first few players and the last few, in up to eight sizes.
+    last_members = np.unique(np.linspace(0, n_players - 1, 8, dtype=int))
+    first = np.arange(n_players) <= last_members[:, None]
+    checked_shares(system, np.vstack([first, first[:, ::-1]]), game)

@@ -28,7 +28,7 @@ from mapie_shapley.games.surrogate import _estimate
 def little_memory(monkeypatch):
     def shrink():
         monkeypatch.setattr(_memory, "DEFAULT_BUDGET", 3 * 2**18)
-        monkeypatch.setattr(_game, "_LOT_CELLS", 2**15)
+        monkeypatch.setattr(_game, "_CALL_CELLS", 2**15)
         monkeypatch.setattr(_problem, "_BATCH_CELLS", 2**15)
         monkeypatch.setattr(_problem, "_SAMPLE_ROWS", 64)
         for module in (_exact, _estimate, _order_mean):

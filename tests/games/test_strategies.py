@@ -42,7 +42,7 @@ class SampledEqual(Equal):
 
 
 def split_tables(n_players, n_splits, n_rows=5, seed=0, shift=0.1):
-    """One game, to which each split adds effects and noise of its own."""
+    """One game, to which each split adds mapping and noise of its own."""
     rng = np.random.default_rng(seed)
     members = subsets(n_players).astype(float)
     own = np.tanh(members @ rng.normal(0, 0.5, (n_splits, n_players, n_rows)))
@@ -192,7 +192,7 @@ def test_a_shared_budget_is_nearly_as_good_as_exact_splits(system, normalize):
 def test_splits_too_large_for_one_model_are_modelled_in_groups(monkeypatch):
     tables = split_tables(8, 5, n_rows=20)
     exact = run(tables, Exact())
-    monkeypatch.setattr(_cost, "_GROUP_LINES", 130)
+    monkeypatch.setattr(_cost, "_GROUP_POINTS", 130)
     grouped = run(tables, Surrogate(60))
     assert (np.abs(grouped.values - exact.values) < exact.half_widths).mean() > 0.95
     assert (

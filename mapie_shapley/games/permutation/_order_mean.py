@@ -1,4 +1,8 @@
-"""The mean marginal contribution over some orders, and its errors."""
+"""The mean marginal contribution over some orders, and its errors.
+
+In an order of arrival, a player contributes ``v(A + player) - v(A)``, where ``A`` has those who
+arrived before it. Its attribution is the mean of that (Castro, Gomez and Tejada, 2009).
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -9,9 +13,9 @@ from scipy.special import comb
 from ..._coalitions import Bools, Floats, Ints, batches, distinct
 from .._game import Game
 
-_MIN_EFFECTIVE_ORDERS = 10
-_BLOCK_CELLS = 2**22
-_LOT_CELLS = 2**26  # coalitions times players, in one call of a game
+_MIN_EFFECTIVE_ORDERS = 10  # fewer give no usable variance
+_BLOCK_CELLS = 2**22  # numbers in one temporary array: 32 MB
+_CALL_CELLS = 2**26  # coalitions times players, in one call of a game
 
 
 class OrderMean:
@@ -26,6 +30,8 @@ class OrderMean:
         self.values, self.errors = np.empty((2, len(row_weights), orders.shape[1]))
         self.bases = np.empty(len(row_weights))
         self.effective = np.full(len(row_weights), float(len(orders)))  # orders that count
+        # Each order's part in the error of the mean over the rows. Rows share their orders, so
+        # their errors are added order by order, and squared afterwards.
         self._influence_on_mean = np.zeros(orders.shape)
 
     @property
@@ -46,17 +52,22 @@ class OrderMean:
         )
 
     def add(self, batch: slice, game: Game, log_ratios: Floats | None) -> None:
-        """``log_ratios`` has the shape (rows or 1, orders), or is None for equal weights."""
+        """Work out the rows ``batch``, whose values ``game`` has.
+
+        ``log_ratios`` (rows or 1, orders) are the logarithms of the importance weights: an order's
+        probability for that row, over the one it was drawn with. None means equal weights.
+        """
         n_orders, n_players = self.orders.shape
         tables = [game._values(prefixes) for prefixes in _prefixes(self.orders)]
         empty, full = game._ends()
         inner = tables[0] if len(tables) == 1 else np.vstack([np.empty((0, len(empty))), *tables])
         inner = inner.reshape(n_orders, n_players - 1, len(empty))
-        arrival = np.argsort(self.orders, axis=1)
+        arrival = np.argsort(self.orders, axis=1)  # each player's place in each order
         self.bases[batch] = empty
         for block in batches(len(empty), _BLOCK_CELLS // arrival.size):
             rows = slice(batch.start + block.start, batch.start + block.stop)
             first, last = (np.tile(end[block], (n_orders, 1, 1)) for end in (empty, full))
+            # The steps along an order are by place, and the gains are the same by player.
             steps = np.diff(inner[:, :, block], axis=1, prepend=first, append=last)
             gains = steps[np.arange(n_orders)[:, None], arrival]  # (orders, players, rows)
             if log_ratios is None:
@@ -80,12 +91,14 @@ def _has_collapsed(effective: Floats, n_orders: int) -> Bools:
 
 
 def _prefixes(orders: Ints) -> Iterator[Bools]:
-    """The coalitions met along each order, without the empty and the full one, in lots."""
+    """The coalitions met along each order, without the empty and the full one, in batches."""
     n_players = orders.shape[1]
     arrival = np.argsort(orders, axis=1).astype(np.min_scalar_type(n_players))
     sizes = np.arange(1, n_players, dtype=arrival.dtype)[:, None]
-    for lot in batches(len(orders), _LOT_CELLS // n_players**2) if n_players > 1 else ():
-        yield (arrival[lot, None] < sizes).reshape(-1, n_players)
+    if n_players == 1:
+        return
+    for part in batches(len(orders), _CALL_CELLS // n_players**2):
+        yield (arrival[part, None] < sizes).reshape(-1, n_players)
 
 
 def coalitions_met(orders: Ints, others: Bools) -> Bools:
@@ -104,14 +117,19 @@ def _weighted_mean(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The estimate, its errors, each order's part in those, and the effective number of orders.
 
+    This is importance sampling (Owen, "Monte Carlo theory, methods and examples", chapter 9). With
+    ratios ``r``, the ``unbiased`` estimate is ``mean(r * gains)``. The self-normalized one is
+    ``sum(w * gains)``, where ``w = r / sum(r)``. ``1 / sum(w**2)`` orders count in effect.
+
     ``gains`` has the shape (orders, players, rows), and ``log_ratios`` (orders, 1, rows).
     """
     n_orders = len(gains)
     peak = log_ratios.max(axis=0)
-    starved = np.isneginf(peak)  # none of the orders is possible for this row
-    weights = np.exp(np.where(starved, 0.0, log_ratios - np.where(starved, 0.0, peak)))
+    impossible = np.isneginf(peak)  # none of the orders is possible for this row
+    shifted = log_ratios - np.where(impossible, 0.0, peak)  # so that exp cannot overflow
+    weights = np.exp(np.where(impossible, 0.0, shifted))
     weights /= weights.sum(axis=0)
-    concentration = np.where(starved, 1.0, (weights**2).sum(axis=0))
+    concentration = np.where(impossible, 1.0, (weights**2).sum(axis=0))
 
     values = (weights * gains).sum(axis=0)
     # A weighted spread vanishes when one order has all the weight. The plain spread stands in
@@ -127,6 +145,7 @@ def _weighted_mean(
         variance = (influence**2).sum(axis=0) / (n_orders * (n_orders - 1))
         few = _has_collapsed(1 / concentration, n_orders)
         variance = np.where(few, np.maximum(variance, unseen), variance)
+    # Scale the orders' parts so that their squares add up to the variance. Without any, share it.
     errors, length = np.sqrt(variance), np.linalg.norm(influence, axis=0)
     influence = np.where(length > 0, influence / np.where(length > 0, length, 1), n_orders**-0.5)
     return values, errors, influence * errors, 1 / concentration[0]

@@ -18,7 +18,7 @@ from .._weight_systems import (
     weighs_by_row,
 )
 
-_PROBE_ORDERS = 500
+_PROBE_ORDERS = 500  # to check a sampler with; they cost no fit
 
 
 def draw_orders(system: WeightSystem, n_orders: int, game: Game, rng: np.random.Generator) -> Ints:
@@ -59,10 +59,15 @@ def log_mixture(
     orders: Ints,
     row_batches: Iterable[tuple[slice, Game]],
 ) -> Floats:
-    """Shape (orders,): the log probability of each order, when it is drawn for a random row."""
+    """Shape (orders,): the log probability of each order, when it is drawn for a random row.
+
+    That is the mean of the rows' probabilities under ``proposal``. ``target`` only names the rule
+    in an error.
+    """
     total, n_rows = np.full(len(orders), -np.inf), 0
     for rows, game in row_batches:
         drawn, count = log_probability(proposal, orders, game), rows.stop - rows.start
+        # `drawn` has a line for each row, or one line that stands for all `count` of them.
         total = np.logaddexp(total, logsumexp(drawn, axis=0) + np.log(count / len(drawn)))
         n_rows += count
     mixture = total - np.log(n_rows)
@@ -89,11 +94,12 @@ def check_sampling(target: WeightSystem, game: Game, proposal: WeightSystem | No
     check_system(target, game)
     proposal = target if proposal is None else proposal
     rng = np.random.default_rng(0)
-    for system in (target,) if target is proposal else (target, proposal):
+    systems = [target] if target is proposal else [target, proposal]
+    for system in systems:
         if not can_sample(system):
             continue
         orders = draw_orders(system, _PROBE_ORDERS, game, rng)
-        if target is not proposal:
+        if target is not proposal:  # each of these raises if the orders cannot be reweighted
             log_probability(target, orders[:1], game)
             log_mixture(target, proposal, orders, [(slice(0, 1), game)])
         if not is_built_in(system):
@@ -103,6 +109,10 @@ def check_sampling(target: WeightSystem, game: Game, proposal: WeightSystem | No
 def _check_against_shares(
     system: WeightSystem, orders: Ints, game: Game, rng: np.random.Generator
 ) -> None:
+    """In 16 random coalitions, each member must arrive last about as often as its share says.
+
+    The binomial limits are so wide that a correct sampler never fails by chance.
+    """
     coalitions = rng.random((16, game.n_players)) < np.linspace(0.1, 1, 16)[:, None]
     coalitions = coalitions[coalitions.any(axis=1)]
     expected = checked_shares(system, coalitions, game).mean(axis=0).clip(0, 1)

@@ -11,13 +11,14 @@ import numpy as np
 from ..._coalitions import Bools, Floats
 from .._problem import SplitGame
 
-_MOST_PAIRS = 250
+_MOST_PAIRS = 250  # those of 22 players; each costs two fits
 _UNSEEN_ORDERS = 2.0  # what an event that no order met may be worth, in orders
 
 
 def probes(n_players: int) -> list[Bools]:
     """By size: the players alone and, if they are few, in pairs; and the complements."""
-    small = [alone := np.eye(n_players, dtype=bool)]
+    alone = np.eye(n_players, dtype=bool)
+    small = [alone]
     if 1 <= n_players * (n_players - 1) // 2 <= _MOST_PAIRS:
         small.append(np.array([first | second for first, second in combinations(alone, 2)]))
     return small + [~coalitions for coalitions in small]
@@ -32,6 +33,7 @@ def hidden_error(split: SplitGame, values: Floats, n_orders: int) -> Floats:
     for rows, game in split.row_batches(edges[-1]):
         tables = np.split(game._values(np.vstack(by_size)), edges[:-1])
         for coalitions, table in zip(by_size, tables, strict=True):
+            # If the attributions were all there is, coalitions of one size would have one residual.
             residuals = table - coalitions @ values[rows].T
             outliers = np.abs(residuals - np.median(residuals, axis=0)).max(axis=0)
             worst[rows] = np.maximum(worst[rows], outliers)

@@ -11,7 +11,7 @@ from ..._coalitions import Bools, Floats, Ints, batches, empty_and_full
 from .._attributions import Tally
 from .._game import Game
 from .._machine_speed import machine_speed
-from .._method import Method, MethodResult, doubt_about, relative_error, root_mean_square
+from .._method import Method, MethodResult, convergence_warning, relative_error, root_mean_square
 from .._problem import Outline, Problem, SplitGame, split_seed
 from .._weight_systems import (
     Shapley,
@@ -26,9 +26,9 @@ from ._order_mean import OrderMean, coalitions_met, most_coalitions_met
 from ._orders import check_sampling, differs_by_row, draw_orders, log_mixture, log_probability
 from ._outliers import hidden_error, probes
 
-# Orders are drawn in fixed lots, so that a larger run begins with the orders of a smaller one.
-_LOT = 64
-_FIRST_CHECK = 20
+# Orders are drawn in fixed batches, so that a larger run begins with the orders of a smaller one.
+_ORDERS_AT_ONCE = 64
+_FIRST_CHECK = 20  # orders; the variance of fewer is too unsure to stop on
 # Beyond so many players, the coalitions themselves are limited to so many booleans.
 _MANY_PLAYERS, _MOST_CELLS = 1_000, 2**28
 
@@ -76,7 +76,10 @@ class PermutationSampling(Method):
             as_weight_system(self.proposal, "proposal")
 
     def _source(self, system: WeightSystem) -> WeightSystem:
-        source = system if self.proposal is None else as_weight_system(self.proposal)
+        """The system whose orders are drawn. If it equals ``system``, it is that very object."""
+        if self.proposal is None:
+            return system
+        source = as_weight_system(self.proposal)
         return system if source == system else source
 
     def _name(self, n_players: int) -> str:
@@ -91,7 +94,8 @@ class PermutationSampling(Method):
                 f"`method`: {type(source).__name__} does not describe its random orders, so they "
                 "cannot be sampled. Give it a `sample_orders` method, or use Exact()."
             )
-        if self.n_permutations > (most := most_orders(n_players)):
+        most = most_orders(n_players)
+        if self.n_permutations > most:
             raise ValueError(
                 f"`method`: {self.n_permutations:,} orders of {n_players:,} players do not fit in "
                 f"memory. Beyond {_MANY_PLAYERS:,} players the limit is {_MOST_CELLS:,} for the "
@@ -101,11 +105,17 @@ class PermutationSampling(Method):
 
     def _draw(self, source: WeightSystem, game: Game, seed: int) -> Ints:
         rng = np.random.default_rng(seed)
-        lots = [draw_orders(source, _LOT, game, rng) for _ in batches(self.n_permutations, _LOT)]
-        return np.vstack(lots)[: self.n_permutations]
+        parts = [
+            draw_orders(source, _ORDERS_AT_ONCE, game, rng)
+            for _ in batches(self.n_permutations, _ORDERS_AT_ONCE)
+        ]
+        return np.vstack(parts)[: self.n_permutations]
 
     def _besides_orders(self, n_players: int, system: WeightSystem, probed: bool) -> Bools:
-        coalitions = [empty_and_full(n_players), *(probes(n_players) if probed else ())]
+        """The coalitions that a run evaluates apart from those along its orders."""
+        coalitions = [empty_and_full(n_players)]
+        if probed:
+            coalitions += probes(n_players)
         if weighs_by_row(system) or weighs_by_row(self._source(system)):
             coalitions.append(np.eye(n_players, dtype=bool))
         return np.vstack(coalitions)
@@ -118,12 +128,13 @@ class PermutationSampling(Method):
         n_players = outline.n_players
         others = self._besides_orders(n_players, outline.system, self.tolerance is not None)
         met = most_coalitions_met(n_players, self.n_permutations)
-        return min(met + len(others) - 2, int(2**n_players))
+        return min(met + len(others) - 2, int(2**n_players))  # both count the two ends
 
     def _coalitions(
         self, outline: Outline, seed: int, player_names: Sequence[Hashable] | None
     ) -> list[Bools]:
         n_players, source = outline.n_players, self._source(outline.system)
+        # Orders that depend on the game cannot be known yet. Uniform ones stand in for them.
         blank = Game(np.zeros_like, n_players, player_names=player_names)
         try:
             if weighs_by_row(source) or not is_built_in(source):
@@ -140,6 +151,7 @@ class PermutationSampling(Method):
     def _seconds(self, outline: Outline, n_rows: int) -> float:
         reweighted = self.proposal is not None or weighs_by_row(outline.system)
         coalitions = outline.n_splits * self.n_permutations * outline.n_players
+        # Measured passes for each coalition: to look it up, and for each row.
         cells = 500 + outline.n_players + n_rows * (25 if reweighted else 10)
         return coalitions * cells * machine_speed().per_cell
 
@@ -156,11 +168,13 @@ class PermutationSampling(Method):
         if n_splits == 1:  # otherwise, each split has its own orders, and their spread shows it
             tally.unseen, tally.unseen_of_mean = tally.noise, tally.noise_of_mean
         remedy = f"Raise `n_permutations` above {self.n_permutations}, or use Surrogate()."
-        doubt = doubt_about(tally, worst_error, self.tolerance)
+        warning = convergence_warning(tally, worst_error, self.tolerance)
         if collapse:
-            doubt = f"{collapse} {doubt}" if doubt else collapse
+            warning = f"{collapse} {warning}" if warning else collapse
         others = self._besides_orders(problem.games.n_players, problem.system, probed)
-        return MethodResult(tally, lambda: len(coalitions_met(mean.orders, others)), doubt, remedy)
+        return MethodResult(
+            tally, lambda: len(coalitions_met(mean.orders, others)), warning, remedy
+        )
 
     def _run(
         self, problem: Problem, split: SplitGame, row_weights: Floats
@@ -180,15 +194,17 @@ class PermutationSampling(Method):
                 if mixture is not None:
                     ratios = log_probability(system, mean.orders, game) - mixture[:count]
                 mean.add(rows, game, ratios)
-                del game
+                del game  # before the next batch takes as much memory
                 done = count * rows.stop / (self.n_permutations * len(defined))
                 problem.report((split.index + done) / problem.games.n_splits)
             error = relative_error(mean.values[defined], root_mean_square(mean.errors[defined]))
             if self.tolerance is None or error > self.tolerance or mean.collapsed.any():
                 continue
+            # The tolerance seems met, unless the orders have all missed an outlier.
             hidden, probed = hidden_error(split, mean.values, count), True
             hidden_share = relative_error(mean.values[defined], root_mean_square(hidden[defined]))
-            if (error := max(error, hidden_share)) <= self.tolerance:
+            error = max(error, hidden_share)
+            if error <= self.tolerance:
                 break
         return mean, error, probed
 

@@ -9,7 +9,10 @@ _PANEL = 256
 
 
 class Cholesky:
-    """The lower triangle ``L`` of ``L L' = matrix``, in panels of rows. Overwrites ``matrix``."""
+    """The lower triangle ``L`` of ``L L' = matrix``, in panels of rows. Overwrites ``matrix``.
+
+    A panel keeps its triangle on the diagonal and what is left of it, but not the zeros.
+    """
 
     def __init__(self, matrix: Floats) -> None:
         lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
@@ -21,7 +24,7 @@ class Cholesky:
         self.nbytes = sum(left.nbytes + corner.nbytes for _, left, corner in self._panels)
 
     def whiten(self, columns: Floats) -> Floats:
-        """``inverse(L) @ columns``."""
+        """``inverse(L) @ columns``, by forward substitution."""
         result = np.empty(columns.shape)
         for rows, left, corner in self._panels:
             rest = columns[rows] - left @ result[: rows.start]
@@ -29,7 +32,7 @@ class Cholesky:
         return result
 
     def coefficients(self, whitened: Floats) -> Floats:
-        """``inverse(matrix) @ columns``, from ``whiten(columns)``."""
+        """``inverse(matrix) @ columns``, from ``whiten(columns)`` by back substitution."""
         result = whitened.copy()
         for rows, left, corner in reversed(self._panels):
             result[rows] = linalg.solve_triangular(

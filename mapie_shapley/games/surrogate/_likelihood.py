@@ -1,4 +1,8 @@
-"""The search for the kernel under which some values of a game are most probable."""
+"""The search for the kernel under which some values of a game are most probable.
+
+It maximizes the marginal likelihood (Rasmussen and Williams, 2006, section 5.4) under normal
+priors. ``_kernel.py`` has the terms, and says what their offset, decay and roughness are.
+"""
 
 from collections.abc import Sequence
 from itertools import chain, count, zip_longest
@@ -42,7 +46,7 @@ def learn_kernel(
         np.zeros(len(likelihood.start)),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(-4, 4)] * len(likelihood.start),
+        bounds=[(-4, 4)] * len(likelihood.start),  # in prior standard deviations
         options={"maxfun": MAX_EVALUATIONS},
     )
     return likelihood.unpack(result.x)[0]
@@ -59,11 +63,9 @@ class _Likelihood:
     """
 
     def __init__(self, members: Floats, values: Floats, blocks: Sequence[slice] = WHOLE) -> None:
-        self._members, self._values, self._layout = (
-            members,
-            values,
-            CovarianceLayout(members, blocks),
-        )
+        self._members, self._values = members, values
+        self._layout = CovarianceLayout(members, blocks)
+        # With several splits, each common term is followed by a copy that is each split's own.
         n_players, copies = members.shape[1], min(len(blocks), 2)
         self._own = np.tile(np.arange(copies), len(_START_OFFSET)) > 0
         offsets, decays, roughness = (
@@ -75,9 +77,9 @@ class _Likelihood:
             (offsets, 3.0),
             (np.arcsinh(decays), 1.0),
             (np.log(roughness), 1.5),
-            (np.zeros(n_players), 1.0),
-            (np.zeros(len(decays) * n_players), 3.6 / n_players),
-            (np.zeros(len(roughness) * n_players), 1.0),
+            (np.zeros(n_players), 1.0),  # the players' relevance
+            (np.zeros(len(decays) * n_players), 3.6 / n_players),  # their departures in decay
+            (np.zeros(len(roughness) * n_players), 1.0),  # and in the logarithm of roughness
         ]
         self.start = np.concatenate([start for start, _ in priors])
         self._prior_deviation = np.concatenate([np.full(len(start), sd) for start, sd in priors])
@@ -94,10 +96,12 @@ class _Likelihood:
         roughness = np.exp(roughness[:, None] + own_roughness.reshape(-1, len(share))) * share
         # Decay tilts a term around its largest end, and a player's own around the middle.
         offsets = offsets + 2 * np.minimum(totals, 0) + own_decay.sum(axis=1)
+        # The noise terms come last, and get None for their roughness.
         fields = zip_longest(offsets, decays, roughness, self._own)
         return [Term(*field) for field in fields], totals, share
 
     def loss_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """The negative logarithm of the likelihood times the prior, and its gradient."""
         terms, totals, share = self.unpack(point)
         pieces = [list(self._layout.pieces(term)) for term in terms]
         try:
@@ -108,6 +112,7 @@ class _Likelihood:
         by_term = [self._slopes(term, own, slope) for term, own in zip(terms, pieces, strict=True)]
         by_offset, by_decay, by_log_roughness = map(np.array, zip(*by_term, strict=True))
         by_log_roughness = by_log_roughness[: self._n_smooth]
+        # The chain rule through `unpack`, in the order of its parameters. `by_x` is d loss / d x.
         by_log_share = totals @ by_decay * share + by_log_roughness.sum(axis=0)
         gradient = np.concatenate(
             [
@@ -119,15 +124,22 @@ class _Likelihood:
                 by_log_roughness.ravel(),
             ]
         )
+        loss += float(point @ point) / 2  # the prior
         # The factor keeps the optimizer's first step short.
-        loss += float(point @ point) / 2
         return 0.1 * loss, 0.1 * (gradient * self._prior_deviation + point)
 
     def _slopes(
         self, term: Term, pieces: list[Piece], slope: Floats
     ) -> tuple[float, Floats, Floats]:
-        """The loss's derivatives by a term's offset, decays and logarithms of roughness."""
-        by_offset, by_decay, together = 0.0, *np.zeros((2, self._members.shape[1]))
+        """The loss's derivatives by a term's offset, decays and logarithms of roughness.
+
+        ``slope`` has those by each entry of the covariance. An entry is an exponential, so each
+        derivative sums ``slope * piece`` times that of the exponent: 1, ``-(S_j + T_j)`` and
+        ``-roughness_j (S_j + T_j - 2 S_j T_j)``. The matrix is symmetric, so ``S_j`` and ``T_j``
+        add alike. It overwrites ``pieces``.
+        """
+        by_offset = 0.0
+        by_decay, together = np.zeros((2, self._members.shape[1]))  # `together` sums S_j T_j
         for index, piece in pieces:
             left = self._members[index[0]]
             piece *= slope[index]
@@ -142,13 +154,18 @@ class _Likelihood:
 
 
 def _negative_log_likelihood(matrix: Floats, values: Floats) -> tuple[float, Floats]:
-    """Its mean over the rows, and its derivative by each entry of the covariance ``matrix``."""
+    """Its mean over the rows, and its derivative by each entry of the covariance ``matrix``.
+
+    For ``n`` values ``y`` and the matrix ``K``, let ``c = inverse(K) y``. A row's most probable
+    squared scale is ``s = y' c / n``. Then the loss is ``(n log s + log det K) / 2`` plus a
+    constant, and its derivative ``(inverse(K) - c c' / s) / 2``. ``_POOLING`` adds to each ``s``.
+    """
     factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     coefficients = linalg.cho_solve((factor, True), values, check_finite=False)
     variances = (coefficients * values).mean(axis=0)
     variances += _POOLING * variances.mean()
     loss = len(values) * np.log(variances).mean() / 2 + np.log(np.diag(factor)).sum()
-    half = linalg.lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+    half = linalg.lapack.dpotri(factor, lower=1, overwrite_c=1)[0]  # inverse(K)'s lower triangle
     slope = half + half.T
     np.fill_diagonal(slope, np.diag(half))
     coefficients *= np.sqrt((1 / variances + _POOLING * (1 / variances).mean()) / len(variances))

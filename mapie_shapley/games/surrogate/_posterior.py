@@ -1,4 +1,11 @@
-"""A Gaussian process that has seen some coalitions of some splits, and what it says of a row."""
+"""A Gaussian process that has seen some coalitions of some splits, and what it says of a row.
+
+With the kernel ``k``, its matrix ``K`` between the seen coalitions ``T``, and a row's values ``y``
+there, the mean game is the sum of ``c_T k(., T)`` with the *coefficients* ``c = inverse(K) y``.
+Each ``k(., T)`` is a game itself, called a *section* of the kernel. Allocation is linear, so with
+the sections' allocations ``a``, a player gets ``a' c``. The variance of that is its prior variance
+less ``a' inverse(K) a``, times the row's squared *scale* (Rasmussen and Williams, 2006, ch. 2).
+"""
 
 from itertools import product
 
@@ -17,8 +24,9 @@ from ._arrival_paths import (
 from ._cholesky import Cholesky
 from ._kernel import Term, covariance, stack_splits
 
-_BLOCK_CELLS = 2**22
-_FEWEST_DRAWN = 20
+_BLOCK_CELLS = 2**22  # numbers in one temporary array: 32 MB
+_FEWEST_DRAWN = 20  # random coalitions, for a scale to be estimated from them alone
+_USUAL_NODES = 128  # of a path, to size a batch of rows before their paths are known
 
 
 class Posterior:
@@ -33,19 +41,22 @@ class Posterior:
         # The factor's diagonal says how well each coalition is predicted from those before it.
         sizes = self._members.sum(axis=1)
         drawn = (sizes > 1) & (sizes < self._members.shape[1] - 1)
-        variances = self.factor.diagonal**2 * (drawn if drawn.sum() >= _FEWEST_DRAWN else 1)
+        variances = self.factor.diagonal**2
+        if drawn.sum() >= _FEWEST_DRAWN:
+            variances = np.where(drawn, variances, 0.0)
         self._weights = np.sqrt((variances / variances.sum() + 1 / len(variances)) / 2)[:, None]
         self._one_step = 1 / np.sqrt(variances.sum())
 
-    def surprises(self, whitened: Floats, in_steps: Bools) -> Floats:
+    def residuals(self, whitened: Floats, in_steps: Bools) -> Floats:
         """Shape (coalitions + 1, rows): vectors whose lengths are the rows' scales.
 
-        A squared scale is the mean of two estimates: the most probable one, and the squared
-        prediction errors at the randomly drawn coalitions over their predicted variances. The
-        second holds even where the kernel does not suit a row. A row ``in_steps`` of one may
-        have a step that was not met, so it is given one more.
+        ``whitened`` is ``factor.whiten(y)``: each coalition's error when it is predicted from those
+        before it, in standard deviations. A squared scale is the mean of two estimates: the most
+        probable one, and the squared prediction errors at the randomly drawn coalitions over their
+        predicted variances. The second holds even where the kernel does not suit a row. A row of
+        whole numbers (``in_steps``) may have a step that was not met, so it is given one more.
         """
-        return np.vstack([whitened * self._weights, in_steps * self._one_step])
+        return np.vstack([whitened * self._weights, np.where(in_steps, self._one_step, 0.0)])
 
     def sections(self, path: ArrivalPath) -> Floats:
         """Shape (2, coalitions, players): what a coefficient adds to every split's allocation,
@@ -65,7 +76,7 @@ class Posterior:
             sections = self.sections(arrival_path(priorities, by_row=True))
             return self.allocate_alike(coefficients, sections)[split]
         values = []
-        for rows in batches(len(priorities), _BLOCK_CELLS // (128 * len(members))):
+        for rows in batches(len(priorities), _BLOCK_CELLS // (_USUAL_NODES * len(members))):
             path = arrival_path(priorities[rows], by_row=True)
             common = allocate_sums(self._common, members, path, coefficients[:, rows])
             values.append(
@@ -79,6 +90,7 @@ class Posterior:
         common, own = (prior_variance(terms, path) for terms in (self._common, self._own))
         result = common[:, None, None] + own[:, None, None] * np.eye(n_splits)
         for players in batches(len(result), _BLOCK_CELLS // (len(self._members) * n_splits)):
+            # (coalitions, players, splits): `a` for each split, with the own part in its own block.
             columns = np.repeat(sections[0, :, players, None], n_splits, axis=2)
             for split, block in enumerate(self.blocks):
                 columns[block, :, split] += sections[1, block, players]
@@ -88,17 +100,18 @@ class Posterior:
         return result
 
 
-class Effects:
+class AllocationMap:
     """The linear maps from a posterior to attributions and their errors, for one weight system.
 
-    Where weights differ by row, errors are computed for the ``anchors`` only. A player then takes
-    its error from the anchor in which it arrives most nearly as early.
+    Where weights differ by row, errors are computed only for the weights of a few rows, the
+    ``anchors``. A player then takes its error from the anchor in which it arrives about as early.
     """
 
     def __init__(
         self, posterior: Posterior, anchors: Priorities, by_row: bool, report: OnProgress
     ) -> None:
         self.by_row = by_row
+        # Only equal weights make the integrand a polynomial.
         self.exact_quadrature = not by_row and bool((anchors.weights == 1).all())
         covariances = []
         for anchor in range(len(anchors)):
@@ -117,7 +130,10 @@ class Effects:
         if not self.by_row:
             return posterior.allocate_alike(coefficients, self._sections)
         return np.array(
-            [posterior.allocate_by_row(coefficients, *of) for of in enumerate(priorities)]
+            [
+                posterior.allocate_by_row(coefficients, split, own)
+                for split, own in enumerate(priorities)
+            ]
         )
 
     def unit_errors(self, factors: Floats, priorities: list[Priorities]) -> Floats:
@@ -125,6 +141,7 @@ class Effects:
         ``factors`` (splits, rows): the error of the splits' sum, and the root of the sum of their
         variances."""
         shape = (factors.shape[1], len(self._positions))
+        # Weights differ between splits too, so each picks its anchors, and the mean is taken.
         by_split = [of_split.positions() for of_split in priorities] or [np.zeros(shape)]
         variances = np.zeros((2, *shape))
         for positions, player in product(by_split, range(shape[1])):

@@ -8,7 +8,7 @@ from ..._checks import check_count, check_tolerance
 from ..._coalitions import Bools
 from .._dividends import MAX_EXACT_PLAYERS
 from .._exact import Exact
-from .._method import Method, MethodResult, doubt_about, relative_error, root_mean_square
+from .._method import Method, MethodResult, convergence_warning, relative_error, root_mean_square
 from .._problem import Outline, Problem, stretch
 from .._weight_systems import WeightSystem, check_system, is_built_in
 from ._cost import stages
@@ -16,11 +16,13 @@ from ._design import designs
 from ._estimate import model_and_allocate
 
 MAX_MODELLED = 12_000  # the covariance matrix is then 1.2 GB
-_MAX_PLAYERS = 2_000
+_MAX_PLAYERS = 2_000  # their default budget then takes 1.4 GB
 
 
 def default_budget(n_players: int) -> int:
-    return max(min(max(50 * n_players, 1_000), 5_000), 4 * n_players)
+    """Fifty coalitions a player within limits, but always twice each player alone and left out."""
+    usual = min(max(50 * n_players, 1_000), 5_000)
+    return max(usual, 4 * n_players)
 
 
 def check_players(n_players: int) -> None:
@@ -71,7 +73,7 @@ class Surrogate(Method):
         return self.max_coalitions or default_budget(n_players)
 
     def _name(self, n_players: int) -> str:
-        tolerance = f", tolerance={self.tolerance}" * (self.tolerance is not None)
+        tolerance = "" if self.tolerance is None else f", tolerance={self.tolerance}"
         return f"Surrogate({self._budget(n_players)}{tolerance})"
 
     def _covers_all(self, n_players: int) -> bool:
@@ -100,8 +102,11 @@ class Surrogate(Method):
         """The coalitions of each round. Under a tolerance they double."""
         budget = self._budget(n_players)
         last = 2**n_players if self._covers_all(n_players) else min(budget, MAX_MODELLED)
-        counts = [last if self.tolerance is None else min(max(5 * n_players, 100), last)]
+        if self.tolerance is None:
+            return [last]
+        counts = [min(max(5 * n_players, 100), last)]
         while counts[-1] < last:
+            # What is too large to model can only be the last round, which is then exact.
             counts.append(min(2 * counts[-1], last) if 2 * counts[-1] <= MAX_MODELLED else last)
         return counts
 
@@ -150,4 +155,6 @@ class Surrogate(Method):
         remedy = f"Raise the budget: method=Surrogate(max_coalitions=...) with more than {count}."
         if count == MAX_MODELLED:
             remedy = "Surrogate is at its limit: use PermutationSampling with many orders."
-        return MethodResult(tally, lambda: count, doubt_about(tally, error, self.tolerance), remedy)
+        return MethodResult(
+            tally, lambda: count, convergence_warning(tally, error, self.tolerance), remedy
+        )
