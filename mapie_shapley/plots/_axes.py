@@ -70,7 +70,7 @@ def prepare_axes(
     lines: Sequence[float] | None = None,
     bold: Sequence[int] = (),
 ) -> Axes:
-    """Style ``ax``, or a new figure of this size in inches plus the room that ``labels`` need.
+    """Style ``ax``, or a new figure of this size in inches plus the space that ``labels`` need.
 
     They name the ``lines``, which by default lie at y = 0, 1, ..., from the top down. Those at the
     positions ``bold`` stand out.
@@ -97,7 +97,7 @@ def prepare_axes(
         ax.get_yticklabels()[position].set_fontweight("bold")
     ax.tick_params(axis="y", length=0, pad=6)
     ax.use_sticky_edges = False  # or a bar would start at the very edge
-    ax.locator_params(axis="x", nbins=5)  # leaves room for long numbers
+    ax.locator_params(axis="x", nbins=5)  # leaves space for long numbers
     return ax
 
 
@@ -105,15 +105,19 @@ def _height_for(heights: np.ndarray, n_text_lines: list[int]) -> float:
     """The inches at which no wrapped label runs into its neighbour."""
     if len(heights) < 2 or max(n_text_lines) == 1:
         return 0
+    # Between two labels lie half of each, and a little padding.
     needed = _INCHES_PER_TEXT_LINE * (np.convolve(n_text_lines, [0.5, 0.5], "valid") + 0.4)
     gaps = np.abs(np.diff(heights))
-    return 2 + (needed / gaps).max() * (gaps.sum() + gaps.max())
+    inches_per_unit = (needed / gaps).max()
+    return 2 + inches_per_unit * (gaps.sum() + gaps.max())  # 2 for the axis and the key
 
 
 def wrap(text: str, width: int = _CAPTION_CHARACTERS) -> str:
     """Break into lines, after a space or an underscore where one is near. Nothing is lost."""
-    line = rf".{{1,{width}}}$|.{{{width // 2},{width}}}[ _\-/]|.{{{width}}}"
-    return "\n".join(re.findall(line, text, re.MULTILINE))
+    rest = rf".{{1,{width}}}$"
+    up_to_a_break = rf".{{{width // 2},{width}}}[ _\-/]"
+    full_line = rf".{{{width}}}"
+    return "\n".join(re.findall(f"{rest}|{up_to_a_break}|{full_line}", text, re.MULTILINE))
 
 
 def finish(ax: Axes, label: str, notes: Sequence[str], key: Key, show: bool) -> Axes:
@@ -129,7 +133,7 @@ def finish(ax: Axes, label: str, notes: Sequence[str], key: Key, show: bool) -> 
 
 def _add_key(ax: Axes, key: Key) -> None:
     """Say what the marks mean, under the axis label, so that the title's place stays free."""
-    points = 24 + 1.25 * FONT_SIZE * len(ax.get_xlabel().splitlines())
+    points = 24 + 1.25 * FONT_SIZE * len(ax.get_xlabel().splitlines())  # ticks, then the label
     below = ScaledTranslation(0, -points / 72, ax.figure.dpi_scale_trans)
     marks, texts = zip(*key, strict=True)
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
@@ -159,7 +163,9 @@ def write_column(
 
     The column starts ``offset`` points from the axes. Returns the offset for a further one.
     """
-    offset += 10 + 0.62 * FONT_SIZE * max([0.8 * len(title), *(len(text) for _, text, _ in cells)])
+    # A digit is about 0.62 of the font's size wide, and the letters of a title are narrower.
+    n_digits = max([0.8 * len(title), *(len(text) for _, text, _ in cells)])
+    offset += 10 + 0.62 * FONT_SIZE * n_digits
 
     def write(text: str, y: float, coordinates: Transform, color: str, align: str) -> None:
         ax.annotate(
@@ -187,7 +193,12 @@ def change_cell(
 ) -> tuple[float, str, str]:
     """The cell of `write_column` for a signed number, in the ``colors`` of a fall and a rise."""
     text = format_number(change, scale, signed=True)
-    return y, text, GREY if text == "0" else colors[int(change > 0)]
+    return y, text, GREY if text == "0" else color_of_sign(change, colors)
+
+
+def color_of_sign(change: float, colors: tuple[str, str]) -> str:
+    fall, rise = colors
+    return rise if change > 0 else fall
 
 
 def sign_colors(quantity: Quantity) -> tuple[str, str]:
@@ -197,5 +208,7 @@ def sign_colors(quantity: Quantity) -> tuple[str, str]:
 
 def sign_key(quantity: Quantity) -> Key:
     """What those two colours mean, if that is known."""
-    effects = zip(sign_colors(quantity), quantity.effects or (), strict=False)
+    if quantity.effects is None:
+        return []
+    effects = zip(sign_colors(quantity), quantity.effects, strict=True)
     return [(Patch(color=color), effect) for color, effect in effects]

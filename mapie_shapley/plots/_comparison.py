@@ -8,6 +8,7 @@ from .._wording import format_number
 from ._axes import (
     GREY,
     change_cell,
+    color_of_sign,
     finish,
     ink,
     prepare_axes,
@@ -59,6 +60,7 @@ def comparison(
     quantity, folding = rows.quantity, Folding.of(rows.by_size(), max_display)
     steps, noun = folding.values(rows.values[0]), quantity.noun or "value"
     first, second = (table.attrs.get(batch, np.nan) for batch in ("first", "second"))
+    # False too if the two means are lost, and NaN.
     if abs(first + steps.sum() - second) <= 1e-6 * (abs(first) + abs(second)):
         last, label = "Second batch", f"Mean {noun}"
     else:
@@ -70,7 +72,8 @@ def comparison(
     labels = ["First batch", *folding.labels(rows.names), last]
     ax = prepare_axes(ax, 6.8, 1.6 + 0.4 * len(labels), labels, bold=(0, -1))
     colors = sign_colors(quantity)
-    ax.barh(lines, steps, 0.55, levels[:-1], color=[colors[int(step > 0)] for step in steps])
+    ax.barh(lines, steps, 0.55, levels[:-1], color=[color_of_sign(step, colors) for step in steps])
+    # Thin lines lead from the tip of each bar down to the start of the next.
     ax.vlines(levels, np.r_[0, lines], np.r_[0, lines] + 1, color=GREY, linewidth=0.7, zorder=0)
     ax.scatter(levels[[0, -1]], [0, len(levels)], color=ink(ax), s=60, zorder=3)
     cells = [

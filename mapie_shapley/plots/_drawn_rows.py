@@ -22,11 +22,12 @@ class DrawnRows:
 
     def notes(self, of: str = "") -> list[str]:
         """What a reader must know of these rows, for the axis label. ``of`` names the result."""
-        notes, of = [], of and f" of {of}"
+        notes, suffix = [], f" of {of}" if of else ""
         if self.n_splits:
-            notes.append(f"from means{of} over {count_of(self.n_splits, 'split')} of the data")
-        if n_left_out := int((~self.finite).sum()):
-            notes.append(f"{count_of(n_left_out, 'row')}{of} with NaN or infinity left out")
+            notes.append(f"from means{suffix} over {count_of(self.n_splits, 'split')} of the data")
+        n_left_out = int((~self.finite).sum())
+        if n_left_out:
+            notes.append(f"{count_of(n_left_out, 'row')}{suffix} with NaN or infinity left out")
         return notes
 
     def by_size(self) -> np.ndarray:
@@ -83,11 +84,11 @@ def match_features(first: list[str], second: list[str], arguments: tuple[str, st
     if first == second:
         return list(range(len(first)))
     both = f"`{arguments[0]}` and `{arguments[1]}`"
-    unshared = [
-        f"only `{argument}` has {_some(extra)}"
-        for argument, names, others in zip(arguments, (first, second), (second, first), strict=True)
-        if (extra := [name for name in names if name not in others])
-    ]
+    unshared = []
+    for argument, names, others in zip(arguments, (first, second), (second, first), strict=True):
+        extra = [name for name in names if name not in others]
+        if extra:
+            unshared.append(f"only `{argument}` has {_some(extra)}")
     if unshared:
         raise ValueError(
             f"{both} must have the same features, but {' and '.join(unshared)}. Explain both "

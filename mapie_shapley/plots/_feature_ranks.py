@@ -17,7 +17,7 @@ def rank_percentages(values: np.ndarray, n_ranks: int) -> np.ndarray:
     Tied features hold an equal part of every rank that they span.
     """
     groups = _tie_groups(values)
-    holders = np.sort(groups, axis=1)
+    holders = np.sort(groups, axis=1)  # the group that holds each rank
     percentages = np.empty((values.shape[1], n_ranks))
     for rank in range(n_ranks):
         holds = groups == holders[:, [rank]]

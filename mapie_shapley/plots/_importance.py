@@ -10,6 +10,7 @@ from ._axes import (
     GREY,
     SLATE,
     change_cell,
+    color_of_sign,
     finish,
     ink,
     prepare_axes,
@@ -78,7 +79,7 @@ def importance(
     ax.axvline(0, color=GREY, linewidth=1)
     if quantity.is_change:
         signs = sign_colors(quantity)
-        colors = [signs[int(mean > 0)] for mean in means]
+        colors = [color_of_sign(mean, signs) for mean in means]
         cells = [change_cell(line, mean, scale, signs) for line, mean in enumerate(means)]
     else:  # red and blue would be read as a direction
         colors = [SLATE] * len(labels)
@@ -93,9 +94,10 @@ def importance(
         key.append((ranges, "range of 90% of the rows"))
     elif rows.limits is not None:
         limits, kept = rows.limits[:, 0, folding.kept], lines[: len(folding.kept)]
-        key.append((draw_limits(ax, kept, limits), "95% limits" + " of the mean" * is_table))
+        meaning = "95% limits of the mean" if is_table else "95% limits"
+        key.append((draw_limits(ax, kept, limits), meaning))
         write_column(ax, margin_cells(kept, means[kept], limits, scale), offset)
     elif not is_table and has_limits(explanation):
         notes.append(STALE_LIMITS)
-    label = capitalize("mean " * (many_rows or is_table) + quantity.attribution)
-    return finish(ax, label, notes, key, show)
+    label = f"mean {quantity.attribution}" if many_rows or is_table else quantity.attribution
+    return finish(ax, capitalize(label), notes, key, show)

@@ -71,11 +71,11 @@ def interval_waterfall(
 
     labels = folding.labels(row.names)
     if row.feature_values is not None:
-        values = [row.feature_values[feature] for feature in folding.kept]
-        labels[: len(values)] = map("{} = {}".format, values, labels)
+        for line, feature in enumerate(folding.kept):
+            labels[line] = f"{row.feature_values[feature]} = {labels[line]}"  # as SHAP writes it
     labels = [row.quantity.start, *labels, _name_end(lower, row)]
 
-    width = 7.5 + 0.6 * sum(ends is not None for ends in limits)
+    width = 7.5 + 0.6 * sum(ends is not None for ends in limits)  # a column for each margin
     ax = prepare_axes(ax, width, 1.6 + 0.42 * len(labels), labels, bold=(0, -1))
     _draw_intervals(ax, bounds)
     _draw_steps(ax, bounds)
@@ -91,14 +91,18 @@ def interval_waterfall(
         for bound, ends, shift in zip(bounds, limits, _SHIFTS, strict=True)
         if ends is not None
     ]
-    key += [(whisker, "95% limits of each step") for whisker in whiskers[:1]]
+    if whiskers:
+        key.append((whiskers[0], "95% limits of each step"))
     stale = any(
         ends is None and has_limits(bound)
         for ends, bound in zip(limits, (lower, upper), strict=True)
     )
 
-    crossed = bool((bounds[0] > bounds[1]).any())
-    notes = ["hatched: bounds cross"] * crossed + [STALE_LIMITS] * stale
+    notes = []
+    if (bounds[0] > bounds[1]).any():
+        notes.append("hatched: bounds cross")
+    if stale:
+        notes.append(STALE_LIMITS)
     if row.n_splits:
         notes.append(f"mean over {count_of(row.n_splits, 'split')}, not the deployed interval")
     return finish(ax, "Prediction interval", notes, key, show)
@@ -160,4 +164,4 @@ def _write_table(
         if ends is not None:
             lines = np.arange(1, ends.shape[1] + 1)
             cells = margin_cells(lines, changes[lines - 1], ends, scale)
-            offset = write_column(ax, cells, offset - 6) + 6
+            offset = write_column(ax, cells, offset - 6) + 6  # closer to its own numbers

@@ -17,17 +17,22 @@ class Folding:
     def of(cls, order: np.ndarray, max_display: int | None) -> "Folding":
         """Keep the first features of ``order``, in at most ``max_display`` lines."""
         n_lines = count_shown(max_display, len(order))
-        return cls(*np.split(order, [n_lines if n_lines == len(order) else n_lines - 1]))
+        n_kept = n_lines if n_lines == len(order) else n_lines - 1  # the others need a line
+        return cls(order[:n_kept], order[n_kept:])
 
     def values(self, values: np.ndarray) -> np.ndarray:
         """Reduce the last axis from the features to the lines."""
-        total = [values[..., self.others].sum(axis=-1, keepdims=True)] * bool(self.others.size)
-        return np.concatenate([values[..., self.kept], *total], axis=-1)
+        if not self.others.size:
+            return values[..., self.kept]
+        total = values[..., self.others].sum(axis=-1, keepdims=True)
+        return np.concatenate([values[..., self.kept], total], axis=-1)
 
     def labels(self, names: list[str], others: str = "{} other features") -> list[str]:
         """A label for each line."""
-        total = [others.format(len(self.others))] * bool(self.others.size)
-        return [names[feature] for feature in self.kept] + total
+        labels = [names[feature] for feature in self.kept]
+        if self.others.size:
+            labels.append(others.format(len(self.others)))
+        return labels
 
 
 def count_shown(max_display: int | None, n_features: int) -> int:

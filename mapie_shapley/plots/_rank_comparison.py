@@ -94,12 +94,7 @@ def rank_comparison(
         (dots,) = ax.plot(means[side], lines + shift, marker, color=color, markersize=6.5)
         key.append((dots, str(labels[side])))
     if spreads.any():
-        key.append(
-            (
-                Line2D([], [], color=(GREY, 0.25), lw=5),
-                "spread over the rows (± 1 s.d.)",
-            )
-        )
+        key.append((Line2D([], [], color=(GREY, 0.25), lw=5), "spread over the rows (± 1 s.d.)"))
     for line in lines[::2]:
         ax.axhspan(line - 0.5, line + 0.5, color=ink(ax, 0.05), linewidth=0, zorder=0)
 

@@ -81,6 +81,7 @@ def rank_heatmap(
         ax.set_xticks(range(1, n_shown + 1))
         for line, column in np.argwhere(percentages > 0.5):
             percentage = percentages[line, column]
+            # On a strong cell, the background's colour stands out more than the text's.
             color = ink(ax, 0) if percentage > 0.45 * largest else ink(ax)
             ax.text(
                 column + 1, line, f"{percentage:.0f}", ha="center", va="center", color=color, size=9

@@ -42,7 +42,7 @@ def read_limits(explanation: shap.Explanation, values: np.ndarray) -> np.ndarray
     high = np.atleast_2d(np.asarray(explanation.upper_bounds, dtype=float))
     if not low.shape == high.shape == values.shape:
         return None
-    if "abs" in _operations(explanation):
+    if "abs" in _operations(explanation):  # limits of the size, which start at 0 if they span it
         low, high = np.maximum(0, np.maximum(low, -high)), np.maximum(-low, high)
     if (values < low).any() or (values > high).any():  # the user has overwritten the values
         return None

@@ -57,6 +57,7 @@ def read_times(times: ArrayLike | None, n_rows: int) -> TimeAxis:
         return TimeAxis(places, label)
     if isinstance(index, pd.TimedeltaIndex):
         span = index.max() - index.min()
+        # The largest unit of which the times span three, so that the axis has some ticks.
         unit = next((unit for unit in _UNITS if span >= pd.Timedelta(**{unit: 3})), _UNITS[-1])
         return TimeAxis(np.asarray(index / pd.Timedelta(**{unit: 1})), f"{label} ({unit})")
     if isinstance(index, pd.PeriodIndex):

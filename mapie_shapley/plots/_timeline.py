@@ -98,7 +98,8 @@ def timeline(
     steps = Stretches.around(by_time.index.to_numpy(), changes)
     levels, height, inches = stack_lanes(steps)
 
-    ax = prepare_axes(ax, 9.2, 1.7 + inches, labels, levels.tolist(), [0] * (base is not None))
+    bold = [] if base is None else [0]  # the lane of the value itself
+    ax = prepare_axes(ax, 9.2, 1.7 + inches, labels, levels.tolist(), bold)
     axis.mark_axis(ax)
     draw_lanes(ax, steps, levels, sign_colors(quantity))
     ax.set_ylim(-height, 0)
@@ -106,7 +107,7 @@ def timeline(
     ax.set_axisbelow(True)
     is_change = np.full(len(labels), quantity.is_change)
     if base is not None:
-        is_change[[0, -1]] = False
+        is_change[[0, -1]] = False  # the value and its base are levels, written without a sign
     _write_table(ax, levels, series, means, is_change, sign_colors(quantity))
     ax.set_title(
         wrap(f"{capitalize(quantity.attribution)} by feature, above and below its own mean", 72),
@@ -115,7 +116,8 @@ def timeline(
     )
 
     notes = ["rows of the same time are averaged"] if len(series) < len(lanes) else []
-    notes += [] if changes.any() else ["nothing changes over time"]
+    if not changes.any():
+        notes.append("nothing changes over time")
     key = _key(ax, quantity, steps.block_size)
     return finish(ax, axis.label, notes + rows.notes(), key, show)
 
@@ -164,6 +166,7 @@ def _write_table(
 ) -> None:
     """Write the numbers that drawing about the mean leaves out, precise enough to differ."""
     largest, widest = np.abs(series).max(), np.ptp(series, axis=0).max()
+    # Enough digits to tell the lowest from the highest, unless they hardly differ.
     scale = min(largest, 10 * widest) if widest > 1e-4 * largest else largest
     offset = 0.0
     columns = {"Mean": means, "Lowest": series.min(axis=0), "Highest": series.max(axis=0)}

@@ -1,6 +1,7 @@
 """Draw series over time one under another, on one scale, each about its own mean."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ class Stretches:
         """Let each value reach halfway to its neighbours, unless they are unusually far off."""
         gaps = np.diff(places)
         usual = np.median(gaps) if len(gaps) else 1.0
+        # A gap is left open if it is both unusual and wide enough to be seen.
         is_break = gaps > max(1.5 * usual, np.ptp(places) / _MOST_STEPS)
         middles = places[:-1] + gaps / 2
         starts = np.where(is_break, places[1:] - usual / 2, middles)
@@ -51,11 +53,15 @@ class Stretches:
     @property
     def block_size(self) -> int:
         """How many steps to average so that each mean can be seen."""
-        return 1 if len(self.starts) <= 2 * _MOST_STEPS else -(-len(self.starts) // _MOST_STEPS)
+        return 1 if len(self.starts) <= 2 * _MOST_STEPS else ceil(len(self.starts) / _MOST_STEPS)
 
 
 def stack_lanes(steps: Stretches) -> tuple[np.ndarray, float, float]:
-    """Return the height of each lane's mean below zero, that of all lanes, and that in inches."""
+    """Stack the lanes from y = 0 downwards, each as tall as its values need.
+
+    Returns the y of each lane's mean, and the height of all lanes: in the values' unit, and in
+    inches.
+    """
     above, below = steps.values.max(axis=0).clip(0), (-steps.values.min(axis=0)).clip(0)
     per_inch = (above + below).max() / _TALLEST_INCHES or 1.0
     above, below = np.maximum([above, below], _LEAST_INCHES / 2 * per_inch)
@@ -86,9 +92,11 @@ def pale(ax: Axes, color: str) -> str:
 def _fill(
     ax: Axes, steps: Stretches, levels: np.ndarray, colors: tuple[str, str], *, is_pale: bool
 ) -> None:
+    # One polygon for each lane and sign. Each step has four corners: up, along and down again.
     x = np.column_stack([steps.starts, steps.starts, steps.ends, steps.ends]).ravel()
     heights = (steps.values.T[..., np.newaxis] * [0, 1, 1, 0]).reshape(len(levels), -1)
-    for color, parts in ((colors[1], heights.clip(min=0)), (colors[0], heights.clip(max=0))):
+    fall, rise = colors
+    for color, parts in ((rise, heights.clip(min=0)), (fall, heights.clip(max=0))):
         shapes = PolyCollection(
             [np.column_stack([x, level + part]) for level, part in zip(levels, parts, strict=True)],
             color=pale(ax, color) if is_pale else color,

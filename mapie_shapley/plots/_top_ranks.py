@@ -52,6 +52,7 @@ def top_ranks(
     rows = read_rows(explanation, "explanation")
     n_ranks = count_shown(max_display, len(rows.names))
     ranks = [_most_frequent(column) for column in rank_percentages(rows.values, n_ranks).T]
+    # Each rank has a heading and then its bars. `tops` is the y of its first bar.
     ends = np.cumsum([len(holders) + _HEADING_LINES for holders in ranks])
     tops = ends - [len(holders) for holders in ranks]
     lines = [
@@ -62,6 +63,7 @@ def top_ranks(
     labels = [_name_tied([rows.names[i] for i in tied]) for holders in ranks for _, tied in holders]
 
     ax = prepare_axes(ax, 6, 0.9 + 0.24 * ends[-1], labels, lines)
+    # The first bars of all ranks are drawn together, then the second bars, and so on.
     for place in range(max(map(len, ranks))):
         having = [rank for rank in range(n_ranks) if place < len(ranks[rank])]
         holders = [ranks[rank][place] for rank in having]
@@ -69,11 +71,10 @@ def top_ranks(
         leads = [ranks[rank][place][0] == ranks[rank][0][0] for rank in having]
         colors = [fade(ax, strong_blue(ax), 1 if is_leader else 0.45) for is_leader in leads]
         bars = ax.barh(tops[having] + place, percentages, 0.76, color=colors)
-        texts = [_percent(percentage) + " each" * (len(tied) > 1) for percentage, tied in holders]
+        texts = [_percent(percentage, len(tied)) for percentage, tied in holders]
         ax.bar_label(bars, texts, padding=4, color=ink(ax), size=FONT_SIZE - 2)
     for rank, top in enumerate(tops, start=1):
-        heading = f"{_ordinal(rank)} largest" if rank > 1 else "Largest"
-        heading += f" {rows.quantity.effect}" if rank == 1 else ""
+        heading = f"{_ordinal(rank)} largest" if rank > 1 else f"Largest {rows.quantity.effect}"
         ax.text(0, top - 0.55, heading, va="bottom", weight="bold", size=FONT_SIZE - 1, **LITERAL)
 
     ax.tick_params(axis="y", labelsize=FONT_SIZE - 1)
@@ -90,6 +91,7 @@ def _most_frequent(percentages: np.ndarray) -> list[tuple[float, np.ndarray]]:
     while len(bars) < _BARS_PER_RANK and left.any():
         highest = left.max()
         tied = np.flatnonzero(np.isclose(left, highest, rtol=1e-9, atol=0))
+        # A few tied features get a bar each, and many share one.
         groups = np.split(tied, len(tied)) if len(tied) <= _BARS_PER_RANK else [tied]
         bars += [(highest, features) for features in groups]
         left[tied] = 0
@@ -106,5 +108,6 @@ def _ordinal(number: int) -> str:
     return f"{number}{suffixes.get(number % 10, 'th')}"
 
 
-def _percent(value: float) -> str:
-    return f"{value:.0f}%" if value >= 1 else "<1%"
+def _percent(value: float, n_features: int) -> str:
+    text = f"{value:.0f}%" if value >= 1 else "<1%"
+    return f"{text} each" if n_features > 1 else text

@@ -42,7 +42,8 @@ def read_bounds(lower: shap.Explanation, upper: shap.Explanation) -> BoundSteps:
     end = start + changes.sum(axis=1)
 
     values, upper_values = _feature_values(lower), _feature_values(upper)
-    upper_values = upper_values and [upper_values[index] for index in matched]
+    if upper_values:
+        upper_values = [upper_values[index] for index in matched]
     if values and upper_values and values != upper_values:
         raise ValueError(
             "`lower` and `upper` explain different rows: their feature values differ. "
@@ -79,6 +80,7 @@ def _check_quantity(quantity: Quantity, argument: str) -> None:
 
 
 def _check_unnamed(start: np.ndarray, end: np.ndarray) -> None:
+    """Judge results that have lost their names by the two bounds, without and with features."""
     if not start.any() and np.allclose(end, 1):
         raise ValueError(
             "`lower` and `upper` are normalized, so they do not add up to an interval. "
@@ -93,6 +95,7 @@ def _check_unnamed(start: np.ndarray, end: np.ndarray) -> None:
 
 
 def _read_start(explanation: shap.Explanation, rows: DrawnRows, argument: str) -> float:
+    """The base value of a result that must have one row."""
     n_rows = len(rows.finite)
     if n_rows > 1:
         raise ValueError(

@@ -9,7 +9,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-# A file may unpack to this many bytes, and so many more for each byte of its own.
+# A file may unpack to this many bytes, and so many more for each byte of its own. Without a limit,
+# a small file could fill the memory.
 _FREE_BYTES = 2**27
 _BYTES_PER_BYTE = 200
 _BYTES_PER_OBJECT = 64  # what Python takes for a list or a dict, however empty
@@ -18,13 +19,11 @@ _BYTES_PER_OBJECT = 64  # what Python takes for a list or a dict, however empty
 def pack(members: dict[str, bytes]) -> bytes:
     """The archive, compressed unless that makes it too small for `Archive` to trust."""
     content = _zipped(members, zipfile.ZIP_DEFLATED)
-    needed = sum(
-        len(member) + (_bytes_for_objects(member) if name.endswith(".json") else 0)
-        for name, member in members.items()
-    )
-    return (
-        content if 2 * needed <= _allowance(len(content)) else _zipped(members, zipfile.ZIP_STORED)
-    )
+    needed = sum(map(len, members.values()))
+    needed += sum(_bytes_for_objects(members[name]) for name in members if name.endswith(".json"))
+    if 2 * needed <= _allowance(len(content)):  # twice, to be well clear of the reader's limit
+        return content
+    return _zipped(members, zipfile.ZIP_STORED)
 
 
 def _zipped(members: dict[str, bytes], compression: int) -> bytes:
@@ -41,6 +40,7 @@ def _allowance(file_size: int) -> int:
 
 
 def _bytes_for_objects(text: bytes) -> int:
+    """About what the lists and dicts of this JSON text take, once it is parsed."""
     return _BYTES_PER_OBJECT * (text.count(b"[") + text.count(b"{"))
 
 
@@ -60,12 +60,13 @@ class Archive:
         return json.loads(text)
 
     def read_array(self, name: str) -> np.ndarray:
+        """NumPy allocates whatever a header states, so the header is read and checked first."""
         member, npy = self._member(name), np.lib.format
         with self._zip.open(member) as stream:
-            old = npy.read_magic(stream) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                stream
-            )
+            if npy.read_magic(stream) == (1, 0):
+                shape, _, dtype = npy.read_array_header_1_0(stream)
+            else:
+                shape, _, dtype = npy.read_array_header_2_0(stream)
             held = member.file_size - stream.tell()
         stated = math.prod(shape) * dtype.itemsize
         if not dtype.hasobject and stated != held:  # NumPy itself refuses objects
@@ -76,7 +77,7 @@ class Archive:
             return npy.read_array(stream, allow_pickle=False)
 
     def check_empty(self, shape: Sequence[int]) -> None:
-        """An empty array takes no room, but SHAP makes lists as long as its sides."""
+        """An empty array takes no memory, but SHAP makes lists as long as its sides."""
         self._spend(_BYTES_PER_OBJECT * math.prod(max(side, 1) for side in shape))
 
     def _member(self, name: str) -> zipfile.ZipInfo:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _FORMAT = "mapie-shapley explanation"
 _VERSION = 1
-_DEEPEST = 64
+_DEEPEST = 64  # nested lists, well short of Python's limit on recursion
 _MANIFEST = "explanation.json"
 _SCALAR_KINDS = "biufU"  # of the others, some take a number for the bytes to allocate
 _FIELDS = (
@@ -157,7 +157,7 @@ def _encode(value: Any, members: dict[str, bytes]) -> Any:
     if (
         isinstance(value, np.generic)
         and value.dtype.kind in _SCALAR_KINDS
-        and value.dtype.char != "g"
+        and value.dtype.char != "g"  # a long double has no Python type to stand for it
     ):
         return {"type": "scalar", "dtype": value.dtype.str, "value": _encode(value.item(), members)}
     if isinstance(value, float) and not math.isfinite(value):
@@ -208,7 +208,7 @@ def _decode(entry: Any, archive: Archive, depth: int = 0) -> Any:
 
 def _build(fields: dict[str, Any], history: list[dict[str, Any]]) -> shap.Explanation:
     """Make the Explanation whose attributes are ``fields``."""
-    import_shap()
+    import_shap()  # mends SHAP before the plain imports
     import shap
     from shap._explanation import OpHistoryItem
 

@@ -29,7 +29,7 @@ def import_shap() -> ModuleType:
             thread.start()
             thread.join()
     shap = importlib.import_module("shap")
-    try:
+    try:  # whether this version has the fault
         shap.Explanation(np.ones(2), output_names="name")
     except IndexError:
         _allow_named_vectors(sys.modules[shap.Explanation.__module__])
@@ -43,7 +43,7 @@ def first_step(shape: tuple[int, ...], n_splits: int | None) -> "OpHistoryItem":
     Besides its own fields, SHAP carries only the history through slices and pickles. This step
     selects everything, so SHAP's plots pass over it.
     """
-    mend = _Mend()
+    mend = _Mend()  # imports SHAP, so it comes first
     from shap._explanation import OpHistoryItem
 
     return OpHistoryItem("__getitem__", shape, args=(mend,), kwargs={"n_splits": n_splits})
