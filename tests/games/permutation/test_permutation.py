@@ -89,7 +89,8 @@ def test_proportional_rows_add_up_and_share_their_orders():
 def test_reweighting_and_longer_runs_reuse_the_coalitions():
     game, seen = counting(smooth_table(12))
     short = allocate(game, method=PermutationSampling(30))
-    allocate(game, "proportional", method=PermutationSampling(30, proposal="shapley"))
+    with pytest.warns(UserWarning, match="effective sample size"):
+        allocate(game, "proportional", method=PermutationSampling(30, proposal="shapley"))
     assert len(seen) <= short.n_coalitions + 12
     assert allocate(game, method=PermutationSampling(150)).n_coalitions == len(seen)
 
