@@ -37,7 +37,8 @@ class Conditions:
     @classmethod
     def of(cls, X: Table, names: list[str], min_rows: int) -> "Conditions":
         X = X.tocsc() if sparse.issparse(X) else X
-        columns, words, places, n_bins = [], [], [], 0
+        columns: list[np.ndarray] = []
+        words, places, n_bins = [], [], 0
         for position, name in enumerate(names):
             for bins, spans in _binnings(name, plain_column(column_of(X, position)), min_rows):
                 offset = n_bins + 1  # the bin -1 has the rows that meet none of the conditions

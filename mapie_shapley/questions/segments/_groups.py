@@ -29,7 +29,7 @@ def read_groups(by: object, data: Data, question: Question, X_given: object) -> 
         labels = _given_labels(by, X.shape[0])
         check_same_index(by, X_given, "by")
         are_classes = data.has_one_class_per_row and bool(labels.isin(data.classes).all())
-        is_y = are_classes and np.array_equal(labels.to_numpy(), question.y)
+        is_y = are_classes and question.y is not None and np.array_equal(labels, question.y)
         unnamed = "class" if is_y else "group"
         columns = {unnamed if labels.name in (None, "") else str(labels.name): labels}
 

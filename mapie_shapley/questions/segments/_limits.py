@@ -18,7 +18,7 @@ class Limits:
 
     def __init__(self, values: Floats, key: str | None, rounding: float, is_serial: bool) -> None:
         self._key, self._rounding, self._n_rows = key, rounding, len(values)
-        self._range, self._std = (values.min(), values.max()), values.std()
+        self._range, self._std = (float(values.min()), float(values.max())), values.std()
         self._is_share = key in (None, "coverage", "undecided") and np.isin(values, (0, 1)).all()
         self._varies = np.ptp(values) > rounding
         self._skewness = _skewness(values) if self._varies else 0.0

@@ -75,7 +75,7 @@ class _Scan:
     def __init__(self, conditions: Conditions, values: Floats, min_rows: int) -> None:
         self._conditions, self._values, self._min_rows = conditions, values, min_rows
         scaled = (values - values.mean()) / np.ptp(values)  # so that no square overflows
-        self._standardized = (scaled / scaled.std()).astype(np.float32)[:, None]
+        self._standardized: np.ndarray = (scaled / scaled.std()).astype(np.float32)[:, None]
         self._skewness = float(np.mean(self._standardized**3))
         self._counts = conditions.sums(np.ones((len(values), 1)))
 

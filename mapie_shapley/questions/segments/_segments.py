@@ -65,7 +65,7 @@ def segment_table(
     row's values of ``SIDES``, whose means become columns.
     """
     value, rounding = question.value, _rounding(values, question, workflow)
-    is_serial = np.ptp(values) > rounding and _are_serial(values, value.name, workflow)
+    is_serial = float(np.ptp(values)) > rounding and _are_serial(values, value.name, workflow)
     if groups is None:
         rng = np.random.default_rng(workflow.seed)
         shuffle = partial(shuffle_blocks, rng) if is_serial else rng.permutation
