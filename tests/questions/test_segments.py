@@ -122,7 +122,7 @@ ORDERED = {
     "close": lambda r: 1 + r * 2.3e-16,
     "float32": lambda r: (r // 20 / 10).astype("float32"),
     "float32 with gaps": lambda r: (r // 20 / 10).astype("float32").where(r % 9 > 0),
-    "infinite": lambda r: r.where(r < 590, np.inf).where(r > 5, -np.inf),
+    "infinite": lambda r: (r * 1.0).where(r < 590, np.inf).where(r > 5, -np.inf),
     "long integers": lambda r: r + 2**60,
     "unsigned": lambda r: (r // 3).astype("uint8"),
     "nullable": lambda r: r.astype("Int64").where(r % 9 > 0),
