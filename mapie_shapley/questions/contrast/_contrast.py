@@ -108,6 +108,8 @@ class Contrast:
 
     def of_rows(self, system: WeightSystem, method: str | Method) -> "shap.Explanation":
         """Each row's way from the reference rows' mean value to its own."""
+        if self.all_alike:
+            self._warn_of_one_value()
         result, data = self._allocate(system, method), self._workflow.data
         numbers, labels = data.display(self._question.X)
         return build_explanation(
@@ -144,6 +146,10 @@ class Contrast:
         table = without_rounding(table, np.abs(first).max())
         if self.all_alike:  # limits of no width would read as proof that nothing has changed
             table[["low", "high"]] = np.nan
+            self._warn_of_one_value(
+                " Equal values do not show that nothing has changed, so the limits are NaN: "
+                "coverage may have fallen all the same. Check it with outcomes, as `segments` does."
+            )
         table.attrs = {"first": float(first.mean()), "second": float(second.mean())}
         return table.sort_values("difference", key=np.abs, ascending=False, kind="stable")
 
@@ -154,8 +160,6 @@ class Contrast:
 
     def _allocate(self, system: WeightSystem, method: str | Method) -> _Allocated:
         self._warn_of_empty_sets()
-        if self.all_alike:
-            self._warn_of_one_value()
         n_walks = _walks_of(method)
         if isinstance(method, str) and method == "auto":
             n_walks, method = self._affordable_walks(), "exact"
@@ -199,7 +203,7 @@ class Contrast:
         slack = self._swaps.rounding if self.all_alike else 0.0
         return np.where(np.abs(numbers) <= slack, 0.0, numbers)
 
-    def _warn_of_one_value(self) -> None:
+    def _warn_of_one_value(self, caution: str = "") -> None:
         name, remedy = self._question.value.name, "Try other rows or another `value`."
         if name == "width":
             remedy = (
@@ -208,9 +212,7 @@ class Contrast:
             )
         warn(
             f"All rows have the same {name}, {self._swaps.own[0]:.4g}, so there is nothing to "
-            f"explain. {remedy} To see which features set that {name}, use `summary`. Equal "
-            "values do not show that nothing has changed, so `compare` gives no limits: coverage "
-            "may have fallen all the same. Check it with outcomes, as `segments` does."
+            f"explain. {remedy} To see which features set that {name}, use `summary`.{caution}"
         )
 
     def _warn_of_empty_sets(self) -> None:
