@@ -53,6 +53,7 @@ def explain(model, data=DATA, X=X_TEST, **options):
     return ConformalExplainer(Split(model, prefit=False), *data, **options)(X, value="upper")
 
 
+@pytest.mark.filterwarnings("ignore:Converting data to scipy sparse matrix")
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_result(form, model):

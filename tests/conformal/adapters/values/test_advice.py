@@ -11,6 +11,9 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 
+# MAPIE tries a fitted model on an array, whatever table it was trained on.
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+
 DATA, X_TEST = make_data(2, n_held_out=200)
 RANDOMIZED = {"conformity_score_params": {"include_last_label": "randomized"}}
 
@@ -62,7 +65,7 @@ def test_outcomes_on_a_bound_are_warned_of_for_a_split_regressors_coverage_alone
         explainer(*rows, value="coverage")
 
 
-@pytest.mark.filterwarnings("ignore:Bounds are crossed")
+@pytest.mark.filterwarnings("ignore:Bounds are crossed", "ignore:X has feature names")
 def test_quantiles_on_the_targets_levels_are_warned_of_for_the_width():
     model = GradientBoostingRegressor(loss="quantile", n_estimators=2)
     data = DATA[0], np.round(DATA[1] / 2), DATA[2], np.round(DATA[3] / 2)
