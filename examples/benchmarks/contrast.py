@@ -12,6 +12,7 @@ batches from one source, and after the flag's share has risen by 25 points in th
 
 import argparse
 import itertools
+import logging
 import resource
 import time
 import warnings
@@ -27,6 +28,7 @@ from sklearn.linear_model import Ridge
 from mapie_shapley import ConformalExplainer, PermutationSampling
 
 warnings.filterwarnings("ignore", "X does not have valid feature names")
+logging.disable(logging.WARNING)  # MAPIE logs a line for each of SHAP's calls
 rng = np.random.default_rng(0)
 
 

@@ -13,7 +13,7 @@ from mapie.regression import (
     SplitConformalRegressor,
     TimeSeriesRegressor,
 )
-from mapie.subsample import BlockBootstrap
+from mapie.subsample import BlockBootstrap, Subsample
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import GradientBoostingRegressor
@@ -54,7 +54,8 @@ def cross(X, y, *_, model=TREE, cv=2):
 
 
 def jackknife(X, y):
-    regressor = JackknifeAfterBootstrapRegressor(TREE, method="minmax", random_state=0)
+    resampling = Subsample(25, random_state=0)
+    regressor = JackknifeAfterBootstrapRegressor(TREE, method="minmax", resampling=resampling)
     return regressor.fit_conformalize(X, y)
 
 
@@ -193,7 +194,9 @@ def test_rows_that_depend_on_each_other_are_taken_whole(deadline):
     assert_array_equal(ask_own(explainer, "size", deadline=deadline), expected)
 
 
-@pytest.mark.filterwarnings("ignore:\\s*This function behavior has been changed")
+@pytest.mark.filterwarnings(
+    "ignore:\\s*This function behavior has been changed", "ignore:.*partial_fit"
+)
 def test_own_values_follow_online_updates():
     own = TimeSeriesRegressor(Ridge().fit(X[:200], Y[:200]), cv="prefit").fit(X[200:], Y[200:])
     explainer = ConformalExplainer(own, X[:200], Y[:200], X[200:], Y[200:], online=Online(250))

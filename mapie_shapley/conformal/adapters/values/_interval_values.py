@@ -63,6 +63,7 @@ class _LazyIntervals(Intervals):
 
 
 def _coverage(intervals: _LazyIntervals) -> Floats:
+    assert intervals.y is not None
     lower, upper, y = intervals.lower, intervals.upper, intervals.y
     # A comparison with NaN is False, which would pass for a miss.
     return np.where(np.isnan(upper - lower), np.nan, (lower <= y) & (y <= upper))
