@@ -55,7 +55,7 @@ def checked_adapter(
     """
     check = _Check(builder.without_fitted_models(), offered, request, sample)
     verdict = Verdict(ShortCut.NONE, offered, "the comparison with MAPIE could not be run")
-    with Attempt("comparing the short cuts with MAPIE"):
+    with Attempt("comparing the short cuts with MAPIE"):  # else the verdict above stands
         verdict = check() if check.stays_in_the_caller else run(check)
     builder.findings.update(verdict.findings)
     adapter = check.own(verdict.allowed)
@@ -81,7 +81,10 @@ def _report(adapter: Adapter, offered: ShortCut, verdict: Verdict) -> None:
 
 @dataclass
 class _Check:
-    """The comparison, as a function that can be sent to a worker."""
+    """The comparison, as a function that can be sent to a worker.
+
+    Of the short cuts that are ``offered``, an adapter *takes* those that suit its model.
+    """
 
     builder: AdapterBuilder
     offered: ShortCut
@@ -90,6 +93,7 @@ class _Check:
 
     @cached_property
     def own(self) -> _Build:
+        """Builds adapters for the user's own split, each once."""
         return cache(partial(self.builder.adapter, OWN_SPLIT))
 
     def __getstate__(self) -> Params:
@@ -104,11 +108,12 @@ class _Check:
         """
         if not self.builder.knows_its_models:
             return False
+        stays = True  # a set-up that fails is judged here
         with Attempt("setting up the short cuts"):
             adapter = self.own(self.offered)
             is_quiet = adapter.runs is Runs.ON_THREADS or adapter.batch() is not None
-            return is_quiet or not adapter.short_cuts
-        return True
+            stays = is_quiet or not adapter.short_cuts
+        return stays
 
     def __call__(self) -> Verdict:
         taken = self.offered
@@ -120,16 +125,20 @@ class _Check:
 
     def _judge(self, taken: ShortCut) -> Verdict:
         """Tries all that are ``taken``, then all but each one, and last none."""
-        if not (plain_ways := self._plain_ways(taken)):
+        plain_ways = self._plain_ways(taken)
+        if not plain_ways:
             tables = taken & ShortCut.PLAIN_TABLES
             return Verdict(tables, taken & ~tables, "MAPIE itself fails on all features")
 
         def fault_of(allowed: ShortCut) -> str:
+            """The first difference from MAPIE with these short cuts, or "" if there is none."""
+            differences = (found for way in plain_ways for found in way.differences(allowed))
             with Attempt("trying the short cuts") as attempt:
-                return next((found for way in plain_ways for found in way.differences(allowed)), "")
-            return f"it fails with {attempt.error!r}"
+                first = next(differences, "")
+            return first if attempt.error is None else f"it fails with {attempt.error!r}"
 
-        if not (fault := fault_of(self.offered)):
+        fault = fault_of(self.offered)
+        if not fault:
             return Verdict(self.offered)
         for suspect in taken:
             if not fault_of(taken & ~suspect):
@@ -138,13 +147,14 @@ class _Check:
         return Verdict(tables, taken & ~tables, fault)
 
     def _plain_ways(self, taken: ShortCut) -> list["_PlainWay"]:
-        """Empty if MAPIE fails on all columns."""
+        """MAPIE on the sample, if any, and on all rows. Empty if it fails on all columns."""
         data, builds = self.builder.data, [self.own]
         if self.sample is not None:
             builds.insert(0, partial(self.builder.adapter, self.sample))
         # One half will do where a plain fit costs a hundred of ours, or little is at stake.
         fits_each = ShortCut.DIRECT_SCORES in taken and ShortCut.LEAST_SQUARES not in taken
-        coalitions = data.columns_of(_telling_coalitions(len(data.player_names), 1 + fits_each))
+        n_halves = 2 if fits_each else 1
+        coalitions = data.columns_of(_test_coalitions(len(data.player_names), n_halves))
         # A model may refuse the names of the user's columns, and take plain ones.
         choices = dict.fromkeys([ShortCut.NONE, taken & ShortCut.PLAIN_TABLES])
         for build, tables in product(builds, choices):
@@ -204,14 +214,15 @@ class _PlainWay:
             if batch is None or (columns.all() and adapter.short_cuts & ~ShortCut.PLAIN_TABLES):
                 single = _predict(adapter, columns, prepared, len(plain))
                 yield from self._compare(single.channels, columns, _TOLERANCE)
-                if single.needed.any():
+                if single.needed.any():  # the fit claims to be that of these columns alone, too
                     yield from self._compare(single.channels, single.needed, _TOLERANCE)
 
     def _compare(self, ours: Floats, columns: Bools, tolerance: float) -> Iterator[str]:
         if (plain := self.channels(columns)) is None:
             return
         slack = tolerance * self.adapter.unit(plain)
-        if (differs := ~np.isclose(ours, plain, _ROUNDING, slack, equal_nan=True)).any():
+        differs = ~np.isclose(ours, plain, rtol=_ROUNDING, atol=slack, equal_nan=True)
+        if differs.any():
             yield (
                 f"it gives {ours[differs][0]:.9g} where MAPIE gives {plain[differs][0]:.9g}, with "
                 f"{columns.sum()} of the {len(columns)} columns"
@@ -229,7 +240,7 @@ def _predict(adapter: Adapter, columns: Bools, prepared: Prepared, n_channels: i
     return _Prediction(np.vstack([made[part][at] for at, part in enumerate(parts)]), needed)
 
 
-def _telling_coalitions(n_players: int, n_halves: int) -> Bools:
+def _test_coalitions(n_players: int, n_halves: int) -> Bools:
     """The last player alone, every other player, perhaps the rest, and last all of them."""
     players = np.arange(n_players)
     halves = [players % 2 == parity for parity in range(min(n_halves, n_players))]

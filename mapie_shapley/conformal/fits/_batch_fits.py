@@ -11,7 +11,7 @@ from ..tables import Data
 from .storage import Store, entry_name
 from .workers import Call, FunctionTask, Job, Outcome
 
-_SECONDS_WORTH_THREADS = 0.05
+_SECONDS_WORTH_THREADS = 0.05  # starting joblib's threads and waiting for them takes about 10 ms
 
 
 class BatchFits:
@@ -36,8 +36,10 @@ class BatchFits:
         return new[self.table.missing(coalition_keys(new))]
 
     def fits(self, coalitions: Bools, call: Call) -> Floats:
+        """A line for each coalition. Those that are missing are fitted."""
         keys = coalition_keys(coalitions)
-        if len(new := self.missing(coalitions[self.table.missing(keys)])):
+        new = self.missing(coalitions[self.table.missing(keys)])
+        if len(new):
             call.progress.expect(len(new))
             blocks = [new[block] for block in batches(len(new), self.batch.block_size)]
             jobs = (Job(self.task(block), partial(self._keep, block, call)) for block in blocks)

@@ -13,7 +13,9 @@ from ._rows import Rows
 from .storage import Store
 from .workers import Call, FitTask, Fitter, Job, Outcome, coalition_error
 
-_SECONDS_WORTH_WORKERS = 5.0  # of quick fits, or of predictions from fits that must be sent
+# Quick fits, and predictions from stored fits, take about as long to send to a worker as to run.
+# So they leave the caller only if they would take more than this.
+_SECONDS_WORTH_WORKERS = 5.0
 _GLOBAL_DRAWS = (
     "Two fits on the same columns differ, because the model draws from NumPy's global random "
     "stream. Attributions then hold that noise, and change from run to run. Give the model a "
@@ -34,6 +36,9 @@ class Refits:
 class PendingPredictions:
     """The predictions that ``table`` lacks, of some coalitions on some rows under one split.
 
+    A coalition is known by its key, which has one bit for each player. Its *source* is the
+    coalition whose fit serves it: itself, or a larger one whose model ignores the other players.
+
     Attributes
     ----------
     unfitted : list of bytes
@@ -50,8 +55,8 @@ class PendingPredictions:
         self._sources = {key: self._store.source_of(key, part) for key in keys}
         self.unfitted = [key for key in keys if self._sources[key] is None]
         self.unfitted.sort(key=self._size, reverse=True)
-        self._served: deque[tuple[bytes, bytes]] = deque()
-        self._found: dict[bytes, Floats] = {}
+        self._skipped: deque[tuple[bytes, bytes]] = deque()
+        self._predicted: dict[bytes, Floats] = {}
 
     @staticmethod
     def _size(key: bytes) -> int:
@@ -61,29 +66,34 @@ class PendingPredictions:
         """Progress leaves out the empty and the full coalition, which come first and alone."""
         return 0 < self._size(key) < self._n_players
 
-    def fits(self, call: Call) -> Iterator[Job]:
-        """joblib draws these in another thread, so ``link`` does the writing."""
+    def fitting_jobs(self, call: Call) -> Iterator[Job]:
+        """Each is made only when a worker is free, as a fit that has finished may make it needless.
+
+        joblib draws them in another thread, so only ``link_skipped`` writes to the store.
+        """
         for key in self.unfitted:
             if (source := self._store.spare_fit_for(key, self._part)) is None:
                 yield self._job(key, None, call)
             else:
-                self._served.append((key, source))
+                self._skipped.append((key, source))
 
-    def link(self, call: Call) -> None:
+    def link_skipped(self, call: Call) -> None:
         """Record the coalitions that were passed over because a larger fit serves them."""
-        while self._served:
-            key, source = self._served.popleft()
+        while self._skipped:
+            key, source = self._skipped.popleft()
             self._sources[key] = source
             self._store.link(key, source, self._part)
             call.progress.advance(1)
 
-    def unread(self) -> list[bytes]:
+    def unpredicted(self) -> list[bytes]:
         """The finished fits whose predictions are still needed."""
         sources = dict.fromkeys(self._sources.values())
-        return [key for key in sources if key is not None and key not in self._found]
+        return [key for key in sources if key is not None and key not in self._predicted]
 
-    def predictions(self, call: Call) -> Iterator[Job]:
-        return (self._job(key, self._store.get(key, self._part), call) for key in self.unread())
+    def predicting_jobs(self, call: Call) -> Iterator[Job]:
+        return (
+            self._job(key, self._store.get(key, self._part), call) for key in self.unpredicted()
+        )
 
     def _job(self, key: bytes, stored: Fit | bytes | None, call: Call) -> Job:
         coalition = unpack(np.frombuffer(key, np.uint8)[None], self._n_players)[0]
@@ -98,10 +108,11 @@ class PendingPredictions:
         return Job(task, partial(self._keep, key, coalition, call))
 
     def _keep(self, key: bytes, coalition: Bools, call: Call, outcome: Outcome) -> None:
+        """Even a task that has failed may have a finished fit, which is stored first."""
         store, workflow = self._store, self.refits.workflow
         call.add_warnings(outcome.caught)
         if outcome.returned is not None:
-            self._found[key] = outcome.returned
+            self._predicted[key] = outcome.returned
         if outcome.fit is not None:
             store.put(key, self._part, outcome.fit, outcome.files)
         if outcome.error is not None:
@@ -109,45 +120,45 @@ class PendingPredictions:
         if outcome.fit is not None and outcome.needed is not None:
             needed = np.zeros_like(coalition)
             needed[workflow.data.player_of_column[outcome.needed]] = True
-            store.offer(key, self._part, np.packbits(needed).tobytes())
+            store.note_needed(key, self._part, np.packbits(needed).tobytes())
         if outcome.repeats is not None:
             store.fits_repeat = outcome.repeats
-        if self._sources.get(key, key) is None:
+        was_unfitted = key in self._sources and self._sources[key] is None
+        if was_unfitted:
             call.progress.advance(self.is_reported(key))
-            self.link(call)
+            self.link_skipped(call)
 
-    def close(self) -> None:
-        """Put what has been found into the table."""
-        found = {key: self._found.get(source or key) for key, source in self._sources.items()}
-        if keys := [key for key, numbers in found.items() if numbers is not None]:
+    def write_table(self) -> None:
+        found = {key: self._predicted.get(source or key) for key, source in self._sources.items()}
+        keys = [key for key, numbers in found.items() if numbers is not None]
+        if keys:
             self._table.add(keys, np.array([found[key] for key in keys]))
 
 
-def fill(orders: list[PendingPredictions], call: Call) -> None:
-    """Fill the orders of any splits, with one hand-over for all their missing fits."""
-    runs = min(order.refits.fitter.runs for order in orders)
+def fill(pending: list[PendingPredictions], call: Call) -> None:
+    """Make these predictions, of any splits: first with new fits, and then from stored ones."""
+    runs = min(each.refits.fitter.runs for each in pending)
+    run = partial(call.workers.run, runs=runs, deadline=call.deadline)
     try:
-        if count := sum(len(order.unfitted) for order in orders):
-            call.progress.expect(sum(o.is_reported(key) for o in orders for key in o.unfitted))
-            jobs = (job for order in orders for job in order.fits(call))
-            serial_seconds = _SECONDS_WORTH_WORKERS * all(
-                order.refits.are_quick for order in orders
+        n_fits = sum(len(each.unfitted) for each in pending)
+        if n_fits:
+            call.progress.expect(
+                sum(each.is_reported(k) for each in pending for k in each.unfitted)
             )
-            call.workers.run(
-                jobs, count, runs, deadline=call.deadline, serial_seconds=serial_seconds
-            )
-            for order in orders:
-                order.link(call)
-                if order.refits.store.fits_repeat is False:
+            jobs = (job for each in pending for job in each.fitting_jobs(call))
+            are_quick = all(each.refits.are_quick for each in pending)
+            run(jobs, n_fits, serial_seconds=_SECONDS_WORTH_WORKERS if are_quick else 0.0)
+            for each in pending:
+                each.link_skipped(call)
+                if each.refits.store.fits_repeat is False:
                     call.warn_once("global draws", _GLOBAL_DRAWS)
-        if count := sum(len(order.unread()) for order in orders):
-            jobs = (job for order in orders for job in order.predictions(call))
-            call.workers.run(
-                jobs, count, runs, deadline=call.deadline, serial_seconds=_SECONDS_WORTH_WORKERS
-            )
-    finally:
-        for order in orders:
-            order.close()
+        n_stored = sum(len(each.unpredicted()) for each in pending)
+        if n_stored:
+            jobs = (job for each in pending for job in each.predicting_jobs(call))
+            run(jobs, n_stored, serial_seconds=_SECONDS_WORTH_WORKERS)
+    finally:  # what was predicted before a failure or the deadline is kept
+        for each in pending:
+            each.write_table()
 
 
 def is_inner(coalitions: Bools) -> Bools:

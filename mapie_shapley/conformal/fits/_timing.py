@@ -1,5 +1,6 @@
 """How many fits a call still needs and how long they will take, judged from a few of them."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -14,9 +15,10 @@ from ._refits import is_inner
 from ._value_function import Question, ValueFunction
 from .workers import Call
 
-_MOST_TIMED = 12  # beside the two ends
-_ENOUGH_SECONDS, _LEAST_TIMED = 20.0, 3
-_BATCH_CELLS = 2**20
+_MOST_TIMED = 12  # beside the empty and the full coalition
+_LEAST_TIMED = 3  # on each core
+_ENOUGH_SECONDS = 20.0  # after which no more fits are timed
+_BATCH_CELLS = 2**20  # coalitions times rows: enough to time, in a few megabytes
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def time_fits(
     function = ValueFunction(pool, splits[chosen], question, call)  # which also starts the workers
     wanted = coalitions[chosen]
     function(wanted[~is_inner(wanted)])
-    if not len(inner := wanted[is_inner(wanted)]):
+    inner = wanted[is_inner(wanted)]
+    if not len(inner):
         return Timing(n_fits, seconds, n_cores)
     if (batch_fits := function.predictions.batch_for(function.rows)) is not None:
         with one_blas_thread():  # twice, as the first try also pays for fresh memory
@@ -56,14 +59,16 @@ def time_fits(
     call.workers.wait_until_ready()
     new = function.predictions.unfitted(inner)
     new_keys = set(coalition_keys(new))
-    if len(held := inner[[key not in new_keys for key in coalition_keys(inner)]]):
-        seconds += (total - n_fits) * _time_each(function, _spread(held), 1)
+    fitted = inner[[key not in new_keys for key in coalition_keys(inner)]]
+    if len(fitted):  # these only predict, mostly in the caller
+        seconds += (total - n_fits) * _time_each(function, _spread(fitted), n_cores=1)
     if len(new):
         store = function.predictions.refits.store
         n_before, n_spare_before = len(store.fitted), sum(map(len, store.spare.values()))
         each = _time_each(function, _spread(new), n_cores)
         n_timed = len(store.fitted) - n_before
-        if len(wanted) == 2 ** wanted.shape[1]:  # then a fit with spare players saves others
+        # If all coalitions are wanted, each fit that ignores a player saves about one other.
+        if len(wanted) == 2 ** wanted.shape[1]:
             n_spare = sum(map(len, store.spare.values())) - n_spare_before
             each *= max(n_timed - n_spare, 1) / max(n_timed, 1)
         seconds += (n_fits - n_timed) * each
@@ -74,6 +79,7 @@ def _spread(coalitions: Bools) -> Bools:
     """A few coalitions whose sizes are those of the whole, in no order of size."""
     by_size = np.lexsort((np.random.default_rng(0).random(len(coalitions)), coalitions.sum(axis=1)))
     count = min(len(coalitions), _MOST_TIMED)
+    # The middle one of each of ``count`` equal strata.
     picks = by_size[((np.arange(count) + 0.5) * len(coalitions) / count).astype(int)]
     return coalitions[np.random.default_rng(0).permutation(picks)]
 
@@ -83,7 +89,7 @@ def _time_each(function: ValueFunction, sample: Bools, n_cores: int) -> float:
     start, n_rounds = time.perf_counter(), 0.0
     for lot in batches(len(sample), _LEAST_TIMED * n_cores):
         function(sample[lot])
-        n_rounds += -(-len(sample[lot]) // n_cores)
+        n_rounds += math.ceil(len(sample[lot]) / n_cores)
         if time.perf_counter() - start > _ENOUGH_SECONDS:
             break
     return (time.perf_counter() - start) / n_rounds / n_cores
@@ -92,9 +98,10 @@ def _time_each(function: ValueFunction, sample: Bools, n_cores: int) -> float:
 def _time_batch(
     function: ValueFunction, batch_fits: BatchFits, wanted: Bools, call: Call
 ) -> tuple[float, float]:
-    """Seconds to fit a coalition and to predict with it. Neighbours share their work."""
+    """Seconds to fit a coalition of a batch, and to predict with it."""
     batch, rows = batch_fits.batch, function.rows
     count = min(max(_BATCH_CELLS // rows.count, _MOST_TIMED), batch.block_size)
+    # Neighbours share their work, so the block is taken whole, from among the middling sizes.
     first = max(len(wanted) - count, 0) // 3
     block = wanted[first : first + count]
     # One block on each thread at once, since they wait for each other for part of the time.
@@ -103,5 +110,6 @@ def _time_batch(
     outcomes = call.workers.outcomes(tasks, Runs.ON_THREADS, local=True)
     start = time.perf_counter()
     function.evaluate(block, batch.predict(outcomes[0].result(), rows.for_batch))
+    # The mean time of a block, shared between the threads that run at once.
     fitting = sum(outcome.seconds for outcome in outcomes) / n_threads**2
     return fitting / len(block), (time.perf_counter() - start) / len(block)

@@ -28,6 +28,7 @@ from ._file_access import is_installed
 
 # Every fit depends on these, wherever they are installed.
 _PACKAGES = frozenset({"mapie", "mapie_shapley", "numpy", "pandas", "scipy", "sklearn"})
+# What these reach is named by a string, and cannot be read from the instructions.
 _LOOKUPS_BY_TEXT = frozenset({"__import__", "eval", "exec", "globals", "import_module"})
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _PLAIN = frozenset({NoneType, bool, bytes, complex, float, int, str})
@@ -67,13 +68,14 @@ class CodeDigest:
         return [sys.version, _own_code(), *map(_versions, sorted(self._packages))]
 
     def _add(self, obj: object, in_code: bool) -> None:
+        """Hash ``obj`` and all its parts. ``in_code``: a function or a class refers to it."""
         if type(obj) is str or isinstance(obj, PurePath):
             self.texts.add(str(obj))
         if type(obj) in _PLAIN or isinstance(obj, np.dtype):
             self._hash.update(f"{obj!a},".encode())
         elif type(obj) is np.ndarray and not (obj.dtype.hasobject or obj.dtype.names):
             self._add((obj.dtype, obj.shape, hashlib.sha256(obj.tobytes()).digest()), in_code)
-        elif id(obj) in self._met:
+        elif id(obj) in self._met:  # by its number, which also ends any cycle
             self._hash.update(f"<{self._met[id(obj)][0]}>".encode())
         else:
             if type(obj) is not tuple:  # whether two equal tuples are one object is an accident
@@ -85,6 +87,7 @@ class CodeDigest:
             self._hash.update(b")")
 
     def _parts_of_code(self, obj: Any) -> list[object]:
+        """A module, class or function: its name, and if it is the user's, all that it holds."""
         module = obj.__name__ if isinstance(obj, ModuleType) else str(obj.__module__)
         name = [module, getattr(obj, "__qualname__", "")]
         is_users = not self._is_installed(module)
@@ -96,7 +99,8 @@ class CodeDigest:
             return [name, obj.__bases__, type(obj), _attributes(obj)] if is_users else [name]
         # A decorator's function carries the name of another, so its globals say whose it is.
         has_users_code = not self._is_installed(obj.__globals__.get("__name__", ""))
-        if not (is_users or has_users_code or "<" in obj.__qualname__):
+        is_local = "<" in obj.__qualname__  # a lambda or a closure, which its name does not fix
+        if not (is_users or has_users_code or is_local):
             return [name]
         cells = []
         for cell in obj.__closure__ or ():
@@ -114,6 +118,7 @@ class CodeDigest:
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 yield scope.get(step.argval)
             elif step.opname == "IMPORT_NAME":
+                # An import's level of dots and its names are the two constants loaded before it.
                 level, names = steps[place - 2].argval, steps[place - 1].argval
                 if level or not self._is_installed(step.argval):
                     with suppress(ImportError):
@@ -163,6 +168,7 @@ def _parts(obj: Any, in_code: bool) -> Iterable[object]:
     if is_polars(obj):
         return [str(obj.schema), to_pandas(obj)]
     if callable(obj) and hasattr(obj, "__wrapped__") and not hasattr(obj, "get_params"):
+        # A wrapper such as functools.cache, whose private state changes with each call.
         settings = {name: value for name, value in vars(obj).items() if name[0] != "_"}
         return [type(obj), obj.__wrapped__, settings]
     reducer = copyreg.dispatch_table.get(type(obj))

@@ -1,4 +1,8 @@
-"""Noticing the files that the user's code reads, since a fit in `cache_dir` depends on them."""
+"""Noticing the files that the user's code reads, since a fit in `cache_dir` depends on them.
+
+Only an audit hook (PEP 578) sees every ``open``, whichever module calls it. Python cannot remove
+one, so it is installed on first use and does nothing outside ``watching_files``.
+"""
 
 import hashlib
 import os
@@ -33,7 +37,8 @@ class FileAccess:
 def watching_files() -> Iterator[FileAccess]:
     """Notes what this thread opens through Python. What compiled code opens goes unseen."""
     _install_hook()
-    token = _watched.set(access := FileAccess(imports=_count_imports()))
+    access = FileAccess(imports=_count_imports())
+    token = _watched.set(access)
     try:
         yield access
     finally:
@@ -55,23 +60,24 @@ def is_installed(path: str) -> bool:
 
 @cache
 def _install_hook() -> None:
-    sys.addaudithook(_note)  # for good: outside ``watching_files`` it does nothing
+    sys.addaudithook(_note)
 
 
 def _note(event: str, arguments: tuple) -> None:
     if event not in _EVENTS or (access := _watched.get()) is None:
         return
-    if event == "socket.connect":  # what comes from there can never be vouched for
+    if event == "socket.connect":  # a random digest, so that no stored fit ever matches it
         access.read["the network"] = uuid.uuid4().hex
     elif isinstance(arguments[0], str | bytes | os.PathLike):
         path = os.path.abspath(os.fsdecode(arguments[0]))
+        # The arguments of "open" are the path, the mode and the flags.
         if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT):
             access.written.add(path)
         elif path not in access.written and not is_installed(path):
             # Code has a digest of its own, with whatever a module has read on its first import.
             is_code = path.endswith(".py") or path in sys.path or _count_imports() > access.imports
             if not is_code:
-                access.read[path] = ""
+                access.read[path] = ""  # digested when the watch ends
 
 
 def _count_imports() -> int:

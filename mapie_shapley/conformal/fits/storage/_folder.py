@@ -20,7 +20,7 @@ class Folder:
     def __init__(self, path: Path, files: dict[str, str]) -> None:
         self.path, self._files = path, files
 
-    def vouches_for(self, access: FileAccess | None) -> bool:
+    def covers(self, access: FileAccess | None) -> bool:
         """Whether the folder's name would change with everything that a fit has read."""
         return access is None or access.read.items() <= self._files.items()
 

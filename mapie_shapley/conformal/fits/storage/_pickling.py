@@ -58,6 +58,7 @@ class UserClasses:
                 return places.get(id(obj))
 
         buffer = io.BytesIO()
+        # ``persistent_id`` is called for every object, so it is left out if it would find none.
         (Pickler if places else cloudpickle.Pickler)(buffer).dump(value)
         return buffer.getvalue()
 

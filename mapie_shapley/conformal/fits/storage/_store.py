@@ -19,6 +19,8 @@ _LIVE_OVER_PICKLED, _LIVE_OVERHEAD = 2, 4_000  # a model in use is larger than i
 class Store:
     """One split's fits by part and coalition. It lasts as long as its explainer.
 
+    A coalition is known by its key, which has one bit for each player.
+
     Attributes
     ----------
     folder : callable
@@ -51,10 +53,11 @@ class Store:
         """The coalition whose finished fit serves this one, if there is any."""
         if (part, key) in self._fits:
             return key
-        if (source := self._links.get((part, key))) is not None or (
-            folder := self.folder()
-        ) is None:
-            return source
+        if (part, key) in self._links:
+            return self._links[part, key]
+        folder = self.folder()
+        if folder is None:
+            return None
         if folder.has(entry_name(part, key)):
             return key
         return folder.get(entry_name(f"{part}-link", key))
@@ -63,17 +66,19 @@ class Store:
         """Those of ``coalitions`` that no finished fit is known to serve."""
         return coalitions[[self.source_of(key, part) is None for key in coalition_keys(coalitions)]]
 
-    def offer(self, key: bytes, part: Part, needed: bytes) -> None:
+    def note_needed(self, key: bytes, part: Part, needed: bytes) -> None:
         """Note that the fit of ``key`` would be the same with only the ``needed`` players."""
         if needed != key:
             self.spare[part].append((int.from_bytes(needed), int.from_bytes(key)))
 
     def spare_fit_for(self, key: bytes, part: Part) -> bytes | None:
         """The coalition of a fit that has all of these players, and needs no others."""
-        if players := int.from_bytes(key):  # the empty coalition has a model of its own
-            for needed, held in reversed(self.spare[part]):
-                if needed & players == needed and held & players == players:
-                    return held.to_bytes(len(key))
+        players = int.from_bytes(key)
+        if not players:  # the empty coalition has a model of its own
+            return None
+        for needed, held in reversed(self.spare[part]):
+            if _is_subset(needed, players) and _is_subset(players, held):
+                return held.to_bytes(len(key))
         return None
 
     def link(self, key: bytes, source: bytes, part: Part) -> None:
@@ -113,12 +118,13 @@ class Store:
         if not isinstance(fit, bytes):  # it cannot be pickled
             return
         folder = self.folder()
-        if folder is not None and not folder.vouches_for(files):
+        if folder is not None and not folder.covers(files):
             logger.info("A fit is left out of `cache_dir`, as it has read from %s.", files)
             folder = None
         stays_in_memory = self._reserve_memory(fit)
+        name = entry_name(part, key)
         if folder is not None:
-            folder.put(name := entry_name(part, key), fit)
+            folder.put(name, fit)
         if not stays_in_memory:
             read = self._memory.spill([fit]).read if folder is None else partial(folder.get, name)
             self._fits[part, key] = read
@@ -144,3 +150,8 @@ class Store:
                 self._fits[part, key] = self._classes.loads(content)
             else:
                 self._fits[part, key] = self._memory.spill([content]).read
+
+
+def _is_subset(some: int, others: int) -> bool:
+    """For two sets that are given as bits."""
+    return some & others == some

@@ -13,7 +13,7 @@ from ...._types import Params
 
 Content = TypeVar("Content")
 
-# In a worker: what it has opened lately, and what has been sent ahead to it.
+# In a worker, by token: what it has unpickled lately, and the pickles that Dask has sent ahead.
 _opened: dict[str, object] = {}
 _delivered: dict[str, bytes] = {}
 _KEEP_OPENED = 4  # a fitter and its rows, for two splits
@@ -21,7 +21,10 @@ _MOST_BYTES_IN_A_PIPE = 2**20
 
 
 class Broadcast(Generic[Content]):
-    """Stands for ``content`` in a task. It is serialized once, and only if it has to travel."""
+    """Stands for ``content`` in a task. It is serialized once, and only if it has to travel.
+
+    Its pickle reaches a worker within each task, through a file, or ahead of the tasks on Dask.
+    """
 
     def __init__(self, content: Content) -> None:
         self.token = f"mapie-shapley-{uuid.uuid4().hex}"
@@ -60,7 +63,7 @@ class Broadcast(Generic[Content]):
             if content is None:
                 content = self._unpack()
             _opened[self.token] = self._content = cast(Content, content)
-            for token in list(_opened)[:-_KEEP_OPENED]:
+            for token in list(_opened)[:-_KEEP_OPENED]:  # the least recently used
                 _opened.pop(token, None)
         return self._content
 

@@ -55,7 +55,7 @@ class Call:
         self._lock, self._on_exit = lock, on_exit
         self.deadline = None
         self._caught: CaughtWarnings = {}
-        self._said: set[Hashable] = set()
+        self._warned_topics: set[Hashable] = set()
         # A summary compares refits on the rows that it has just attributed. They are counted
         # apart, so that no prediction counts twice.
         self.degenerate = DegenerateCount()
@@ -102,15 +102,15 @@ class Call:
             raise OutOfTime
 
     def add_warnings(self, caught: CaughtWarnings) -> None:
-        """Note the warnings of a fit in a worker process."""
+        """Note the warnings of a fit, to show each once when the call ends."""
         if caught:
             self._caught = caught | self._caught
 
     def warn_once(
         self, topic: Hashable, message: str, category: type[Warning] = UserWarning
     ) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
+        if topic not in self._warned_topics:
+            self._warned_topics.add(topic)
             warn(message, category)
 
     def _report(self) -> None:
@@ -119,6 +119,6 @@ class Call:
             numbers = count.n_degenerate, count.n_seen, count.n_with_all
             self.warn_once("degenerate", count.value.degenerate_warning(*numbers))
         for place, message in self._caught.items():
-            self.warn_once(
-                str(place), f"{message} (From the refitted models; shown once.)", place[0]
-            )
+            category, _, _ = place
+            shown = f"{message} (From the refitted models; shown once.)"
+            self.warn_once(str(place), shown, category)

@@ -43,8 +43,7 @@ class Cluster:
         while suspects := self._run_until_a_death(client, queue, iter(queue), window):
             # Dask blames all tasks that a dying worker held. Alone, only the culprit fails again.
             for item in suspects:
-                alone = iter([item])
-                if len(suspects) == 1 or self._run_until_a_death(client, queue, alone, 1):
+                if len(suspects) == 1 or self._run_until_a_death(client, queue, iter([item]), 1):
                     died = WorkerDied("it killed every worker that it ran on.")
                     queue.receive(Outcome(item.number, error=died))
                     return
@@ -52,7 +51,8 @@ class Cluster:
     def _run_until_a_death(
         self, client: "Client", queue: JobQueue, items: Iterator[WorkItem], window: int
     ) -> list[WorkItem]:
-        """Returns the items that Dask has given up. After the first, it starts no more."""
+        """Keep ``window`` items under way. Returns those that Dask has given up, as they kill
+        workers; after the first of them, it starts no more."""
         from distributed import KilledWorker, wait
 
         running: dict[Future, WorkItem] = {}
@@ -60,13 +60,14 @@ class Cluster:
         last_seen = time.monotonic()
         try:
             while True:
-                for item in islice(items, 0 if suspects else window - len(running)):
+                n_to_start = 0 if suspects else window - len(running)
+                for item in islice(items, n_to_start):
                     for broadcast in item.task.broadcasts:
                         self._send_ahead(client, broadcast)
                     running[client.submit(item, pure=False)] = item
                 if not running:
                     return suspects
-                try:
+                try:  # with a timeout, to notice a cluster that has no workers left
                     done = wait(list(running), timeout=2, return_when="FIRST_COMPLETED").done
                 except TimeoutError:
                     done = set()

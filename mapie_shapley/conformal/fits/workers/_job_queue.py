@@ -22,7 +22,7 @@ class Job:
 
 @dataclass
 class WorkItem:
-    """What a worker calls: a task with its number, and the terms of its hand-over."""
+    """What a worker calls: a task, with its number and what it must know of the caller."""
 
     __name__ = "mapie-shapley"  # for Dask's dashboard
 
@@ -30,20 +30,21 @@ class WorkItem:
     task: Task
     deadline: float | None
     sklearn_config: Params
-    caller: tuple[str, int]
+    caller: tuple[str, int]  # its host and process id
     inbox: deque[Outcome] | None = field(repr=False)  # the caller's; it does not travel
 
     def __getstate__(self) -> Params:
         return vars(self) | {"inbox": None}
 
     def __call__(self) -> Outcome:
-        here = this_process()
+        host, pid = this_process()
+        callers_host, _ = self.caller
         # It may have waited in a queue. Another machine cannot tell, as its clock is its own.
-        if here[0] == self.caller[0] and has_passed(self.deadline):
+        if host == callers_host and has_passed(self.deadline):
             return Outcome(self.number, error=OutOfTime())
         for broadcast in self.task.broadcasts:
             broadcast.open()  # first, so that the libraries which it imports are limited too
-        if here == self.caller:
+        if (host, pid) == self.caller:
             with fitting_context(self.sklearn_config):
                 return self.perform()
         with worker_context(self.task.seed), fitting_context(self.sklearn_config):
@@ -65,7 +66,10 @@ def has_passed(deadline: float | None) -> bool:
 
 
 class JobQueue:
-    """Gives out a item for each job, until the first failure or the deadline."""
+    """Yields a work item for each job, until the first failure or the deadline.
+
+    Outcomes wait in ``inbox`` until the caller's own thread passes them to their jobs.
+    """
 
     def __init__(self, jobs: Iterable[Job], deadline: float | None, sklearn_config: Params) -> None:
         self.deadline = deadline
@@ -77,11 +81,14 @@ class JobQueue:
         self._jobs, self._config, self._caller = enumerate(jobs), sklearn_config, this_process()
 
     def __iter__(self) -> Iterator[WorkItem]:
-        while self.failure is None and (numbered := next(self._jobs, None)) is not None:
+        """A later loop goes on where an earlier one has stopped."""
+        while self.failure is None:
+            number, job = next(self._jobs, (0, None))
+            if job is None:
+                return
             if has_passed(self.deadline):
                 self.failure = OutOfTime()
                 return
-            number, job = numbered
             self.under_way[number] = job
             yield WorkItem(number, job.task, self.deadline, self._config, self._caller, self.inbox)
 
@@ -98,7 +105,7 @@ class JobQueue:
             elif (job := self.under_way.get(outcome.number)) is not None:
                 try:
                     job.keep(outcome)
-                except (OSError, ValueError) as error:
+                except (OSError, ValueError) as error:  # a full disk, or a failed fit
                     self.failure = self.failure or error
             if self.under_way.pop(outcome.number, None) is not None:
                 self.n_finished += 1

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from tqdm import tqdm
 
 _SECONDS_BEFORE_AUTOMATIC_REPORT = 3.0
-_SHARES_REPORTED = (0.0, 0.1, 0.25, 0.5, 0.75)
+_SHARES_REPORTED = (0.0, 0.1, 0.25, 0.5, 0.75)  # at which a log file gets a line
 
 
 class Progress:
@@ -33,14 +33,17 @@ class Progress:
     def _reset(self) -> None:
         self._start = self._last_fit = time.monotonic()
         self._done = self._total = 0
-        self._first_share, self._last_share, self._sharing_since = 1.0, 1.0, self._start
+        self._first_share, self._last_share, self._allocating_since = 1.0, 1.0, self._start
         self._display: _Bar | _Lines | None = None
 
     def expect(self, count: int) -> None:
         """At least this many fits are still to come."""
-        if self.mode and count:
-            planned, self.planned = self.planned, None
-            self._total = max(self._total, self._done + max(count, planned() if planned else 0))
+        if not (self.mode and count):
+            return
+        if self.planned is not None:
+            count = max(count, self.planned())
+            self.planned = None
+        self._total = max(self._total, self._done + count)
 
     def advance(self, count: int) -> None:
         if not (self._total and count):
@@ -49,17 +52,17 @@ class Progress:
         self._total, self._last_fit = max(self._total, self._done), time.monotonic()
         spent, share = self._last_fit - self._start, self._done / self._total
         if self.mode != "auto" or spent >= _SECONDS_BEFORE_AUTOMATIC_REPORT:
-            self._show("Refitting", share, spent * (1 / share - 1))
+            self._show("Refitting", share, seconds_left=spent * (1 - share) / share)
 
     def allocating(self, share_done: float) -> None:
         """The allocation has done this share of its work. It shows once that takes the time."""
         now = time.monotonic()
         if share_done < self._last_share:  # an allocation has begun
-            self._first_share, self._sharing_since = share_done, now
+            self._first_share, self._allocating_since = share_done, now
         self._last_share = share_done
         is_due = now - self._last_fit >= _SECONDS_BEFORE_AUTOMATIC_REPORT
         if self.mode and is_due and share_done > self._first_share:
-            pace = (now - self._sharing_since) / (share_done - self._first_share)
+            pace = (now - self._allocating_since) / (share_done - self._first_share)
             self._show("Sharing out", share_done, pace * (1 - share_done))
 
     def _show(self, stage: str, share: float, seconds_left: float) -> None:
@@ -74,7 +77,7 @@ class Progress:
 
     def _so_far(self) -> str:
         spent = tqdm.format_interval(time.monotonic() - self._start)
-        total = f"/{self._total}" * (self.deadline is None)
+        total = f"/{self._total}" if self.deadline is None else ""
         return f"{self._done}{total} fits in {spent}" if self._total else spent
 
     def close(self, *, finished: bool) -> None:
@@ -86,7 +89,8 @@ class Progress:
 
 
 def _new_display() -> "_Bar | _Lines":
-    if "ipykernel" in sys.modules and hasattr(sys.stderr, "pub_thread"):
+    in_a_notebook = "ipykernel" in sys.modules and hasattr(sys.stderr, "pub_thread")
+    if in_a_notebook:
         if find_spec("ipywidgets") is None:
             return _Bar(tqdm)
         from tqdm import notebook

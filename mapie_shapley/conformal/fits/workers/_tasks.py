@@ -66,7 +66,7 @@ class Task(Protocol):
         """For NumPy's global generator, in a worker process."""
 
     def perform(self, outcome: Outcome, *, alone: bool) -> None:
-        """Fill in ``outcome``. ``alone`` says that it runs in the caller, beside no other task."""
+        """Fill in ``outcome``. ``alone`` says that it runs in the caller's own thread."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,11 @@ class Fitter:
         return max(self.adapter.runs, where_fits_may_run(settings))
 
     def pack(self, fit: Fit) -> bytes | Fit:
+        """Its pickle. A fit that has none is left as it is, to serve the process that made it."""
+        packed: bytes | Fit = fit
         with Attempt("pickling a fit"):
-            return self.classes.dumps(fit)
-        return fit  # it can still serve the process that made it
+            packed = self.classes.dumps(fit)
+        return packed
 
     def unpack(self, stored: bytes | Fit) -> Fit:
         return self.classes.loads(stored) if isinstance(stored, bytes) else stored
@@ -112,8 +114,10 @@ class FitTask:
 
     def __getstate__(self) -> Params:
         stored = self.stored
-        packed = self.fitter.open().pack(stored) if isinstance(stored, Fit) else stored
-        return vars(self) | {"stored": packed if isinstance(packed, bytes) else None}
+        if isinstance(stored, Fit):
+            stored = self.fitter.open().pack(stored)
+        # One that cannot be pickled stays behind, and the worker fits it again.
+        return vars(self) | {"stored": stored if isinstance(stored, bytes) else None}
 
     def perform(self, outcome: Outcome, *, alone: bool) -> None:
         fitter = self.fitter.open()
@@ -125,9 +129,12 @@ class FitTask:
             fit = fitter.adapter.fit(self.columns, self.part)
             outcome.fit, outcome.needed = fitter.pack(fit), fit.needed
             outcome.returned = self._predict(fit)
-        if before is not None and has_drawn(before):  # or was that another thread?
+        if before is not None and has_drawn(before):
+            # Another thread may have drawn, or the draw be unused. Only a second fit can tell.
             again = self._predict(fitter.adapter.fit(self.columns, self.part))
-            outcome.repeats = np.allclose(again, outcome.returned, 1e-9, 0, equal_nan=True)
+            outcome.repeats = np.allclose(
+                again, outcome.returned, rtol=1e-9, atol=0, equal_nan=True
+            )
 
     def _predict(self, fit: Fit) -> Floats:
         adapter = self.fitter.open().adapter

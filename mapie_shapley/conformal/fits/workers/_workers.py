@@ -1,4 +1,4 @@
-"""The one way to run tasks: in the caller while that is quicker, and else on joblib or Dask."""
+"""The one way to run tasks: in the caller, on threads, in local processes, on joblib or Dask."""
 
 import time
 import warnings
@@ -22,7 +22,8 @@ from ._local_processes import LocalProcesses
 from ._tasks import Outcome, Task
 
 _MOST_THREADS = 4  # more would queue for the GIL
-_MANY_TASKS = 40
+_MANY_TASKS = 40  # up to here, batches would leave some workers idle
+_WAVE_PER_WORKER = 8  # tasks at a time, for a backend that returns nothing until all are done
 
 
 class Workers:
@@ -66,8 +67,8 @@ class Workers:
     ) -> None:
         """Run about ``count`` jobs. After a failure or the deadline, those under way are kept.
 
-        They run in the caller until the rest promises to take more than ``serial_seconds`` seconds.
-        ``local`` jobs get threads, and never leave.
+        They run in the caller alone until the rest would take more than ``serial_seconds``.
+        ``local`` jobs then get threads of this process, whatever the backend.
         """
         queue = JobQueue(jobs, deadline, self._config)
         client = None if local else active_client()
@@ -75,19 +76,19 @@ class Workers:
         if not has_workers or (count == 1 and runs is Runs.ON_THREADS):
             serial_seconds = float("inf")
         try:
-            if serial_seconds > 0 and self._finishes_here(queue, count, serial_seconds):
-                pass
-            elif client is not None:
-                self._cluster.run(client, queue, self.count_cores())
-            elif local:
-                _on_joblib(queue, n_jobs=self.count_cores(local=True), require="sharedmem")
-            else:
-                self._run_on_backend(queue, count, runs, are_quick=serial_seconds > 0)
+            are_quick = serial_seconds > 0
+            if not (are_quick and self._finish_serially(queue, count, serial_seconds)):
+                if client is not None:
+                    self._cluster.run(client, queue, self.count_cores())
+                elif local:
+                    _on_joblib(queue, n_jobs=self.count_cores(local=True), require="sharedmem")
+                else:
+                    self._run_on_backend(queue, count, runs, are_quick=are_quick)
         except BrokenExecutor as error:
             queue.receive()
             _blame_for_death(queue, error)
         finally:
-            queue.receive()
+            queue.receive()  # whatever has finished before an interrupt
         if queue.failure is not None:
             raise queue.failure
 
@@ -113,15 +114,17 @@ class Workers:
         self.run((Job(task, found.append) for task in tasks), len(tasks), runs, local=local)
         return sorted(found, key=lambda outcome: outcome.number)
 
-    def _finishes_here(self, queue: JobQueue, count: int, serial_seconds: float) -> bool:
+    def _finish_serially(self, queue: JobQueue, count: int, serial_seconds: float) -> bool:
+        """Run jobs in the caller. False if it has stopped, as the rest are worth workers."""
         start = time.perf_counter()
         with fitting_context(self._config):
             for done, item in enumerate(queue, start=1):
                 item.perform(alone=True)
                 queue.receive()
                 spent = time.perf_counter() - start
+                still_needed = spent / done * (count - done)
                 # The first tasks are the largest and warm the caches, so a moment proves nothing.
-                if spent > serial_seconds / 10 and spent / done * (count - done) > serial_seconds:
+                if spent > serial_seconds / 10 and still_needed > serial_seconds:
                     return False
         return True
 
@@ -129,8 +132,8 @@ class Workers:
 def _on_joblib(queue: JobQueue, **options: object) -> None:
     # scikit-learn's checks swap the warning filters for a moment. On a user's own backend of
     # threads, two fits do that at once and garble them, so they get a copy to garble.
-    racing = getattr(get_active_backend()[0], "uses_threads", False)
-    with warnings.catch_warnings() if racing else nullcontext():
+    uses_threads = getattr(get_active_backend()[0], "uses_threads", False)
+    with warnings.catch_warnings() if uses_threads else nullcontext():
         for outcome in _joblib_outcomes(queue, options):
             queue.receive(outcome)
 
@@ -150,5 +153,5 @@ def _joblib_outcomes(queue: JobQueue, options: Params) -> Iterator[Outcome]:
         yield from Parallel(return_as="generator_unordered", **options)(calls)
         return
     with Parallel(**options) as parallel:
-        while wave := list(islice(calls, 8 * options["n_jobs"])):
+        while wave := list(islice(calls, _WAVE_PER_WORKER * options["n_jobs"])):
             yield from parallel(wave)

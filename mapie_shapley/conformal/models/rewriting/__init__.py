@@ -8,7 +8,7 @@ from ._composite_nodes import Chain
 from ._nodes import Node, Unexplainable
 from ._reducible import Reducible, Training
 from ._searches import is_search
-from ._step_outputs import same_columns, width_of
+from ._step_outputs import halves, same_columns, width_of
 from ._tree_builder import read_model
 from ._trial_fits import FittedStep, StepFailed, is_step
 
@@ -20,6 +20,7 @@ __all__ = [
     "StepFailed",
     "Training",
     "Unexplainable",
+    "halves",
     "is_search",
     "is_step",
     "read_model",

@@ -1,6 +1,7 @@
 """Fitting a pipeline's first steps once, so that a coalition is only a choice of their outputs."""
 
 import copy
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,10 +18,19 @@ from ...._types import Estimator
 from ...tables import Table, is_frame, mix, select, take
 from .._fitting import params_of, routed
 from ..libraries import Reads, is_estimator, library_of
-from ..rewriting import Chain, FittedStep, Reducible, Training, is_step, same_columns, width_of
+from ..rewriting import (
+    Chain,
+    FittedStep,
+    Reducible,
+    Training,
+    halves,
+    is_step,
+    same_columns,
+    width_of,
+)
 from ._precision import widens_floats
 
-_FILLER_ROWS = 200
+_FILLER_ROWS = 200  # enough for variety, and few enough to keep with the encoding
 _FEW_ROWS = 200  # up to here, a step's time does not depend on their number
 _DRAWS = 20  # of the other columns, since a later step, such as binning, can hide a small change
 
@@ -47,16 +57,16 @@ class Encoding:
         encoded, width = self._encode(X), X.shape[1]
         if not self.runs_users_code or width == 1:
             return encoded
-        # For any two columns, one of these has the first and lacks the second.
-        bits = np.arange(width) >> np.arange((width - 1).bit_length())[:, None] & 1 == 0
-        halves = np.vstack([bits, ~bits])
-        if draws := min(_FEW_ROWS // X.shape[0], _DRAWS):  # then all trials fit in one table
-            if self._ignores_others(X, encoded, halves, draws):
+        coalitions = np.array(halves(width))
+        draws = min(_FEW_ROWS // X.shape[0], _DRAWS)
+        if draws > 0:  # the rows are so few that all trials fit in one table
+            if self._ignores_others(X, encoded, coalitions, draws):
                 return encoded
-            # That table alone changes what a step puts out, if it looks at the earlier rows.
-            if self._ignores_others(X, encoded, np.ones_like(halves), draws):
+            # A step that looks across rows is changed by that longer table alone. So it is shown
+            # one with no column changed: if that makes no difference, the step mixes columns.
+            if self._ignores_others(X, encoded, np.ones_like(coalitions), draws):
                 return None
-        apart = all(self._ignores_others(X, encoded, half[None], 1) for half in halves)
+        apart = all(self._ignores_others(X, encoded, half[None], 1) for half in coalitions)
         return encoded if apart else None
 
     def _encode(self, X: Table) -> Table:
@@ -66,7 +76,11 @@ class Encoding:
         return X
 
     def _ignores_others(self, X: Table, encoded: Table, coalitions: Bools, draws: int) -> bool:
-        """Whether each coalition's outputs stay the same when all other columns change."""
+        """Whether each coalition's outputs stay the same when all other columns change.
+
+        One table has ``draws`` copies of ``X`` for each coalition, with its absent columns taken
+        from random filler rows. A step that fails on it is not trusted.
+        """
         assert self.filler is not None
         repeated = np.tile(np.arange(X.shape[0]), draws)
         rows, n_rows = np.tile(repeated, len(coalitions)), len(repeated)
@@ -74,6 +88,7 @@ class Encoding:
         mixed = mix(X, self.filler, rows, others, coalitions.repeat(n_rows, axis=0))
         if isinstance(X, pd.DataFrame):
             mixed = mixed.set_axis(X.index[rows])
+        ignores = False
         with Attempt("encoding rows with some columns changed"):
             changed, encoded = (
                 each.tocsr() if sparse.issparse(each) else each
@@ -81,12 +96,12 @@ class Encoding:
             )
             encoded = take(encoded, repeated)
             blocks = np.arange(len(rows)).reshape(-1, n_rows)
-            return all(
+            ignores = all(
                 same_columns(select(take(changed, block), kept), select(encoded, kept))
                 for block, kept in zip(blocks, self.outputs(coalitions), strict=True)
                 if kept.any()
             )
-        return False
+        return ignores
 
     def outputs(self, columns: Bools) -> Bools:
         return columns if self.head is None else self.head.outputs(columns)
@@ -98,6 +113,7 @@ class Encoding:
         return np.full(outputs.shape[:-1], sparse.issparse(encoded))
 
     def cut(self, encoded: Table, outputs: Bools) -> Table:
+        """These outputs, sparse or dense as the coalition's own steps would have made them."""
         X = select(encoded, outputs)
         if self.head is None or sparse.issparse(X) == self.is_sparse(encoded, outputs):
             return X
@@ -107,19 +123,24 @@ class Encoding:
 def encode_once(
     model: Reducible, trail: list[FittedStep | None], training: Training, *, fixed_target: bool
 ) -> tuple[Encoding, Reducible, Table]:
-    """The steps that can be fitted once, the rest of the model, and its training table."""
+    """The steps that can be fitted once, the rest of the model, and its training table.
+
+    ``trail`` has the pipeline's steps as they were fitted to read it, or None for a passthrough.
+    """
     chain = model.tree
     is_routed = model.fit_params and get_config()["enable_metadata_routing"]
     if isinstance(chain, Chain) and not is_routed:
-        for count in range(_count_apart(chain, fixed_target), 0, -1):
-            if not (trials := [trial for trial in trail[:count] if trial is not None]):
+        for count in range(_count_apart(chain, fixed_target), 0, -1):  # as many steps as will do
+            trials = [trial for trial in trail[:count] if trial is not None]
+            if not trials:
                 continue
             key = ("encoding", id(trials[-1]))  # the trials are kept, so that the id stays theirs
             if key not in training.prepared:
                 head = Chain.of(chain.estimator, chain.steps[:count])
                 training.prepared[key] = (_encoding(head, trials, training.X), trials)
-            if (found := training.prepared[key][0]) is not None:
-                return found, _rest(model, chain, count), trials[-1].output
+            encoding, _ = training.prepared[key]
+            if encoding is not None:
+                return encoding, _rest(model, chain, count), trials[-1].output
     return Encoding(), model, training.X
 
 
@@ -145,7 +166,7 @@ def _encoding(head: Chain, trials: list[FittedStep], X: Table) -> Encoding | Non
         return None
     if all(map(_is_known, encoding.fitted)):
         return encoding
-    filler = take(X, slice(None, None, -(-X.shape[0] // _FILLER_ROWS)))
+    filler = take(X, slice(None, None, math.ceil(X.shape[0] / _FILLER_ROWS)))
     encoding = replace(encoding, filler=filler)
     return None if encoding.encode_apart(X) is None else encoding
 

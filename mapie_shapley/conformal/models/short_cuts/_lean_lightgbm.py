@@ -40,7 +40,7 @@ _REQUIRED = {"boosting_type": "gbdt", "class_weight": None, "colsample_bytree": 
 _WRAPPER_ONLY = ("class_weight", "importance_type", "n_estimators")
 _ROWS_PER_COLLISION = 10_000  # columns in one bundle may collide in one of so many rows
 _DOMINANT_SHARE = 0.7  # a value this common takes the place of zero as a column's background
-_MOST_DENSE_CELLS = 10**8
+_MOST_DENSE_CELLS = 10**8  # 800 MB as float64
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,8 @@ def _bundles_without_loss(lean: LeanLightGBM, X: Table, training: Training) -> b
     # Bundles are chosen on a sample of the rows, and may collide at will in the others.
     if X.shape[0] > lean.params["subsample_for_bin"]:
         return False
-    key = ("bundles", id(X), max_bin := lean.params.get("max_bin", 255))
+    max_bin = lean.params.get("max_bin", 255)  # LightGBM's default
+    key = ("bundles", id(X), max_bin)
     if key not in training.prepared:
         few = X.shape[0] < _ROWS_PER_COLLISION
         training.prepared[key] = few or _collide_never_or_often(lean.convert(X), max_bin)
@@ -185,7 +186,8 @@ def _bundles_without_loss(lean: LeanLightGBM, X: Table, training: Training) -> b
 def _collide_never_or_often(X: Table, max_bin: int) -> bool:
     """Whether each pair of columns collides in no row, or in far too many to be bundled.
 
-    Two columns collide in a row where neither has its background value.
+    Two columns collide in a row where neither has its background value. That is zero, or a value
+    that fills most of the column, which is then also its median.
     """
     if X.shape[0] * X.shape[1] > _MOST_DENSE_CELLS:
         return False
@@ -194,10 +196,11 @@ def _collide_never_or_often(X: Table, max_bin: int) -> bool:
     shares = (numbers == medians).mean(axis=0)
     blur = 1 / max_bin  # rarer values may share the background's bin
     dominant = shares >= _DOMINANT_SHARE
-    doubtful = (shares >= _DOMINANT_SHARE - blur) & ~dominant & (medians != 0)
-    if doubtful.any() or np.isnan(medians).any():
+    borderline = (shares >= _DOMINANT_SHARE - blur) & ~dominant & (medians != 0)
+    if borderline.any() or np.isnan(medians).any():
         return False
     active = (numbers != np.where(dominant, medians, 0)).astype(np.float32)
+    # For each pair of columns, the number of rows in which both are active.
     collisions = (active.T @ active)[np.triu_indices(X.shape[1], 1)]
     limit = len(numbers) * (blur + 1 / _ROWS_PER_COLLISION)
     return bool(((collisions == 0) | (collisions > limit)).all())

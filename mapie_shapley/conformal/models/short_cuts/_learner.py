@@ -81,19 +81,22 @@ class Learner:
 
     def needed(self, fit: Trained) -> Bools | None:
         """The columns without which the fit would be another, or None if that is not known."""
-        if (used := self.trainer.used_columns(fit.estimator)) is None:
+        used = self.trainer.used_columns(fit.estimator)
+        if used is None:
             return None
-        wanted = fit.outputs.copy()
-        wanted[fit.outputs] = used
+        used_outputs = fit.outputs.copy()
+        used_outputs[fit.outputs] = used
         if self.encoding.head is None:
-            return wanted
+            return used_outputs
+        # A column is needed if a used output goes when that column alone is left out.
         without_each = self.encoding.outputs(fit.columns & ~np.eye(len(fit.columns), dtype=bool))
-        needed = (wanted & ~without_each).any(axis=1)
-        suffices = needed.any() and not (wanted & ~self.encoding.outputs(needed)).any()
+        needed = (used_outputs & ~without_each).any(axis=1)
+        # An output that any of several columns can give would be missed by that.
+        suffices = needed.any() and not (used_outputs & ~self.encoding.outputs(needed)).any()
         return needed if suffices else None
 
     def _cut(self, encoded: Table, outputs: Bools) -> Table:
-        if not outputs.any():
+        if not outputs.any():  # the constant model wants a column, and ignores it
             return np.zeros((encoded.shape[0], 1))
         return self.encoding.cut(encoded, outputs)
 
@@ -124,9 +127,11 @@ def encode_for(learners: list[Learner], X: Table) -> list[PreparedRows]:
     encoded = {key: encoding.encode_apart(X) for key, encoding in encodings.items()}
     if any(table is None for table in encoded.values()):
         logger.info("Encoding once is off for these rows, since a step mixes their columns.")
-    return [
-        PreparedRows(X, is_encoded=False)
-        if (table := encoded[id(learner.encoding)]) is None
-        else PreparedRows(learner.trainer.convert(table))
-        for learner in learners
-    ]
+    prepared = []
+    for learner in learners:
+        table = encoded[id(learner.encoding)]
+        if table is None:
+            prepared.append(PreparedRows(X, is_encoded=False))
+        else:
+            prepared.append(PreparedRows(learner.trainer.convert(table)))
+    return prepared

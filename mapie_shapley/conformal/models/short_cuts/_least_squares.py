@@ -19,7 +19,9 @@ from ._sparse_solvers import conjugate_gradients
 
 # The normal equations square the condition number. Past this one they are not used.
 _MAX_CONDITION = 3e3
-_SHORTEST_CHAIN = 12
+_SHORTEST_CHAIN = (
+    12  # of nested subsets; fewer are quicker solved together with those of their size
+)
 
 
 def is_least_squares(model: Estimator, fit_params: Params) -> bool:
@@ -62,7 +64,11 @@ class ProjectedTargets:
 class LeastSquares:
     """One least-squares problem, factorized, to be solved for any subset of its columns.
 
-    It works with the triangular factor of the design, which has the same singular values.
+    The centred and weighted design is X = QR. For the columns S and the target y, the
+    coefficients b minimize |R[:, S] b - Q'y|, so no subset needs the rows again (Golub and Van
+    Loan, Matrix Computations, on least squares by QR). Q'y are the target's *coordinates*, R'R is
+    the *gram* matrix, and R'Q'y = X'y are the *moments*.
+
     A solution holds the coefficients, zero for absent columns, and last the prediction at
     ``origin``. ``may_iterate`` says that some subsets will be sparse.
     """
@@ -87,12 +93,12 @@ class LeastSquares:
         counted = X if weights.all() else X[weights > 0]
         is_constant = (counted == counted[0]).all(axis=0)
         mean = np.where(is_constant, counted[0], np.average(X, axis=0, weights=weights))
-        centre = mean * last.fit_intercept
+        centre = mean if last.fit_intercept else np.zeros_like(mean)
         self._origin = origin - centre
-        root = np.sqrt(weights)[:, None]
+        root = np.sqrt(weights)[:, None]  # weighting the squares is scaling the rows by this
         basis, factor = linalg.qr((X - centre) * root, mode="economic", overwrite_a=True)
         self._projection = basis * root
-        self._cutoff = 0.0
+        self._cutoff = 0.0  # singular values below this share of the largest count as zero
         if type(last) is Ridge:  # a penalty is the same as further rows with a target of zero
             factor = np.vstack([factor, np.sqrt(last.alpha) * np.eye(X.shape[1])])
         else:
@@ -106,6 +112,7 @@ class LeastSquares:
         singular = linalg.svdvals(self._factor)
         if len(singular) < len(self._gram) or singular[-1] <= 2 * self._cutoff * singular[0]:
             return False
+        # With columns of unit length, since their scales do the normal equations no harm.
         return np.linalg.cond(self._factor / np.sqrt(np.diag(self._gram))) < _MAX_CONDITION
 
     def project(self, targets: Floats) -> ProjectedTargets:
@@ -113,6 +120,7 @@ class LeastSquares:
         means = targets @ self._weights / self._weights.sum()
         centred = targets - means[:, None] if self._last.fit_intercept else targets
         iterates = type(self._last) is LinearRegression and self.may_iterate
+        # Only LSQR reads the norms. Otherwise any array of their shape will do.
         norms = np.sqrt(centred**2 @ self._weights) if iterates else means
         return ProjectedTargets(centred @ self._projection, means, norms)
 
@@ -123,9 +131,10 @@ class LeastSquares:
         )
         moments = targets.coordinates @ self._factor[: coordinates.shape[1]]
         moments = np.broadcast_to(moments, subsets.shape)
-        blind = ~subsets.any(axis=1)
+        empty = ~subsets.any(axis=1)
         coefficients = np.zeros(subsets.shape)
-        direct = ~(sparse | blind) if (sparse | blind).any() else slice(None)  # which spares copies
+        is_direct = ~(sparse | empty)
+        direct = slice(None) if is_direct.all() else is_direct  # a slice spares copies
         if self.well_conditioned:
             coefficients[direct] = self._by_gram(subsets[direct], moments[direct])
         else:
@@ -135,10 +144,13 @@ class LeastSquares:
             coefficients[sparse] = self._by_iterating(
                 subsets[sparse], moments[sparse], norms[sparse]
             )
-        offsets = targets.means * (blind | self._last.fit_intercept) + coefficients @ self._origin
+        # The empty subset predicts the mean, also for a model without an intercept.
+        intercepts = np.where(empty | self._last.fit_intercept, targets.means, 0.0)
+        offsets = intercepts + coefficients @ self._origin
         return np.column_stack([coefficients / self._scale, offsets])
 
     def _by_iterating(self, subsets: Bools, moments: Floats, norms: Floats) -> Floats:
+        """With SciPy's limits: twice the columns for LSQR, and ten times for Ridge's solver."""
         sizes, last = subsets.sum(axis=1), self._last
         if type(last) is LinearRegression:
             tolerance = getattr(last, "tol", 1e-6)
@@ -155,6 +167,7 @@ class LeastSquares:
         return coefficients
 
     def _by_gram(self, subsets: Bools, moments: Floats) -> Floats:
+        """The normal equations gram[S, S] b = moments[S], for all subsets of one size at once."""
         coefficients = np.zeros(subsets.shape)
         sizes = subsets.sum(axis=1)
         alone = np.ones(len(subsets), dtype=bool)
@@ -164,13 +177,18 @@ class LeastSquares:
         for size in np.unique(sizes[alone]):
             group = np.flatnonzero(alone & (sizes == size))[:, None]
             columns = np.nonzero(subsets[group[:, 0]])[1].reshape(-1, size)
+            # gram[S, S] for each subset. Flat indices are quicker than two index arrays.
             grams = self._gram.take(columns[:, :, None] * len(self._gram) + columns[:, None])
             solution = np.linalg.solve(grams, moments[group, columns][..., None])
             coefficients[group, columns] = solution[..., 0]
         return coefficients
 
     def _along_chain(self, chain: Bools, sizes: Ints, moments: Floats) -> Floats:
-        """The Cholesky factor of the last subset, in order of arrival, holds all the others'."""
+        """The Cholesky factor of the last subset, in order of arrival, holds all the others'.
+
+        With gram = LL', b = inv(L)' inv(L) moments. The leading block of inv(L) is the inverse for
+        the leading columns, so each subset only zeroes the entries of those that it lacks.
+        """
         order = np.argsort(-chain.sum(axis=0), kind="stable")[: sizes[-1]]
         inverse = linalg.lapack.dtrtri(np.linalg.cholesky(self._gram[order][:, order]), lower=1)[0]
         coefficients = np.zeros(chain.shape)

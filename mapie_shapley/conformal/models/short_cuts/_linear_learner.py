@@ -12,6 +12,7 @@ from ._learner import Learner, PreparedRows
 from ._least_squares import LeastSquares, is_least_squares
 from ._precision import widens_floats
 
+# A sparse table is made dense to be factorized, which is done only up to this size.
 _MOST_COLUMNS = 2_000
 _MOST_CELLS = 10**8
 
@@ -62,6 +63,7 @@ def linear_learner(learner: Learner) -> LinearLearner | None:
     may_be_sparse = sparse.issparse(learner.X) or (head is not None and head.varies_in_format)
     if may_be_sparse:
         last = final_step(model)[1]
+        # With more columns than rows, Ridge solves the dual problem, and stops elsewhere.
         other_solver = type(last) is Ridge and (last.solver != "auto" or width > n_rows)
         if other_solver or width > _MOST_COLUMNS or n_rows * width > _MOST_CELLS:
             return None

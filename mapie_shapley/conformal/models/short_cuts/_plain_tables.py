@@ -33,7 +33,7 @@ def choose_simplification(models: list[Estimator], X: Table, fit_params: Params)
     if not is_frame(X) or not all(_ignores_names(model, fit_params) for model in models):
         return unchanged
     if (numbers := to_numbers(X)) is not None:
-        if widens_floats(X, numbers):
+        if widens_floats(X, numbers):  # so each column must keep its own type
             return partial(_with_plain_names, {})
         warns = any(library_of(model).warns_of_arrays for model in models)
         return _as_plain_frame if warns else _as_array
@@ -62,6 +62,7 @@ def unreadable_columns(models: list[Estimator], X: Table) -> Bools:
 
 
 def _ignores_names(model: Estimator, fit_params: Params) -> bool:
+    """Whether no part of the model can tell an array from a frame with the same numbers."""
     plain = {name.rpartition("__")[2]: value for name, value in fit_params.items()}
     for part in walk(model):
         library = library_of(part)

@@ -17,12 +17,18 @@ def conjugate_gradients(
     limits: Ints,
     target_norms: Floats | None = None,
 ) -> Floats:
-    """``limits`` are the most steps. With ``target_norms``, it stops as LSQR does."""
+    """Solves gram[S, S] x = moments[S] for each subset S, in at most ``limits`` steps.
+
+    The method is that of Hestenes and Stiefel (1952). It stops when the residual has shrunk by
+    ``tolerance``. With ``target_norms``, it stops as LSQR does (Paige and Saunders, 1982).
+    """
     solutions = np.zeros(subsets.shape)
     residuals = moments * subsets
     directions, squares = residuals.copy(), _dot(residuals, residuals)
     enough = tolerance**2 * squares
-    trace, carried = np.zeros(len(subsets)), np.zeros(len(subsets))  # of the Lanczos matrix
+    # LSQR estimates the design's norm |A| by the root of the trace of the Lanczos matrix. Each
+    # step adds a diagonal entry to that, of which one term is carried over from the step before.
+    trace, carried = np.zeros(len(subsets)), np.zeros(len(subsets))
     active = np.flatnonzero(squares > 0)
     for taken in range(1, int(limits.max()) + 1):
         if not len(active):
@@ -39,10 +45,13 @@ def conjugate_gradients(
         else:
             trace[active] += 1 / step + carried[active]
             carried[active] = after / before / step
-            solution, norm, size = solutions[active], target_norms[active], np.sqrt(trace[active])
-            misfit = np.sqrt(np.maximum(norm**2 - _dot(solution, moments[active]), 0))
-            done = np.sqrt(after) <= tolerance * size * misfit
-            done |= misfit <= tolerance * (norm + size * np.sqrt(_dot(solution, solution)))
+            solution = solutions[active]
+            norm_A, norm_b = np.sqrt(trace[active]), target_norms[active]
+            # With the misfit r = b - Ax, LSQR stops once |A'r| <= tolerance |A| |r|, or
+            # |r| <= tolerance (|b| + |A| |x|). Here |A'r| is the root of ``after``.
+            misfit = np.sqrt(np.maximum(norm_b**2 - _dot(solution, moments[active]), 0))
+            done = np.sqrt(after) <= tolerance * norm_A * misfit
+            done |= misfit <= tolerance * (norm_b + norm_A * np.sqrt(_dot(solution, solution)))
         active = active[~done & (after > 0) & (taken < limits[active])]
     return solutions
 

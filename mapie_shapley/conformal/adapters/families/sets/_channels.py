@@ -31,7 +31,7 @@ class SetAdapter(Adapter):
         return self.in_parts(self.shared_channels, predictor, request)
 
     def channels(self, predictor: Predictor, request: Request) -> Floats:
-        """With the sets themselves as the chances, which costs nothing."""
+        """Without sharing ties: a set's chance to hold a class is then 0 or 1."""
         predicted = self.ask(predictor, request.X)
         return stack_sets(predicted.probabilities.mean(axis=0), predicted.sets, predicted.sets)
 
@@ -39,6 +39,7 @@ class SetAdapter(Adapter):
         """As ``channels``, with the chances that come of breaking ties at random."""
         predicted = self.ask(predictor, request.X)
         chances = np.full(predicted.sets.shape, np.nan)
+        # A user's function may return any object, whose ties we cannot know.
         if _is_classifier(predictor) and predictor.predict_set.__module__.startswith("mapie."):
             chances = self._ties.chances(predictor, predicted)
         return stack_sets(predicted.probabilities.mean(axis=0), predicted.sets, chances)
@@ -61,8 +62,9 @@ def _as_sets(result: object, n_rows: int, classes: np.ndarray | None) -> Bools:
     """Of shape (rows, classes, levels). Unless the target names the classes, there is one level."""
     if isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[1]) in (2, 3):
         sets = np.atleast_3d(result[1]) > 0
-        fits = sets.shape[2] == 1 if classes is None else sets.shape[1] == len(classes)
-        if fits and len(sets) == n_rows:
+        n_given_rows, n_classes, n_levels = sets.shape
+        has_shape = n_levels == 1 if classes is None else n_classes == len(classes)
+        if has_shape and n_given_rows == n_rows:
             return sets
     wanted = "classes, 1)." if classes is None else f"{len(classes)}, levels): a column per class."
     raise ValueError(
@@ -74,7 +76,10 @@ def _as_sets(result: object, n_rows: int, classes: np.ndarray | None) -> Bools:
 def check_class_order(model: Estimator | Predictor) -> None:
     """MAPIE takes the columns of ``predict_proba`` for the sorted classes, without looking."""
     classes = getattr(model, "classes_", ())
-    if all(map(np.isscalar, classes)) and (order := np.asarray(classes).tolist()) != sorted(order):
+    if not all(map(np.isscalar, classes)):  # a model of several labels has a list for each
+        return
+    order = np.asarray(classes).tolist()
+    if order != sorted(order):
         raise ValueError(
             f"The model has its `classes_` in the order {order}, but MAPIE takes probabilities to "
             "be in sorted order, so its sets would hold the wrong classes. List the classes in "

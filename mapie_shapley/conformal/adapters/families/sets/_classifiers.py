@@ -26,8 +26,10 @@ class Classification(SetAdapter):
         inner = predictor._mapie_classifier
         models = [LogisticRegression() if inner.estimator is None else inner.estimator]
         options = {"random_state": inner.random_state}
-        if held_out := isinstance(predictor, SplitConformalClassifier):
-            done, fitted = predictor._is_conformalized, models if predictor._is_fitted else []
+        held_out = isinstance(predictor, SplitConformalClassifier)
+        if held_out:
+            done = predictor._is_conformalized
+            fitted = models if predictor._is_fitted else []
         else:
             done, fitted = predictor.is_fitted_and_conformalized, []
             options["cv"] = inner.estimator_.cv if done else inner.cv
@@ -46,8 +48,9 @@ class Classification(SetAdapter):
         )
 
     def __init__(self, setup: Setup) -> None:
-        Adapter.__init__(self, setup)
+        Adapter.__init__(self, setup)  # not super(): a cross classifier sets up its folds itself
         params = as_dict(setup.output_params.get(SCORE_PARAMS), SCORE_PARAMS)
+        # A randomized set takes the draw at its row's position, so rows cannot come in parts.
         self.rows_together = params.get("include_last_label") == "randomized"
         self.seed = integer_seed(self.settings.options["random_state"], setup.seed)
 
@@ -89,7 +92,7 @@ class SplitClassification(Classification):
         if self._absent:  # MAPIE's method would warn of them in every fit
             inner._get_classes_info = lambda *_: (len(classes), classes)
         classifier.conformalize(X, y, self.settings.predict_params)
-        vars(inner).pop("_get_classes_info", None)
+        vars(inner).pop("_get_classes_info", None)  # a lambda cannot be pickled
         return classifier
 
     def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
