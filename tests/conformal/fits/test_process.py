@@ -195,6 +195,7 @@ def test_blas_gets_its_threads_back_after_an_error_beside_another_thread():
         assert seen == [{1}] and blas_threads() == before
 
 
+@pytest.mark.filterwarnings("ignore:Multiple values possible")  # a BLAS may have no threads
 @pytest.mark.parametrize("other", [_threads.one_blas_thread, _threads.one_openmp_thread])
 def test_limits_that_overlap_in_two_threads_are_undone(other):
     with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as pool:

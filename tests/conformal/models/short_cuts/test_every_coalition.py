@@ -6,6 +6,7 @@ search for longer, and in new places each time:
     MAPIE_SHAPLEY_EXAMPLES=1000 pytest tests/conformal/models/short_cuts/test_every_coalition.py
 """
 
+import logging
 import os
 import warnings
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from xgboost import XGBRegressor
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
+from mapie_shapley.conformal.models.short_cuts._least_squares import LeastSquares
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(crossed|are empty|never had|feature names|ll-conditioned|failed to converge)",
@@ -230,7 +232,7 @@ def attempt(set_up, mask, X, y, fit_params):
     derandomize=not EXAMPLES,
     database=None,
     deadline=None,
-    phases=[Phase.generate],  # a set-up is small enough to read as it is
+    phases=[Phase.explicit, Phase.generate],  # a set-up is small enough to read as it is
     suppress_health_check=list(HealthCheck),
 )
 @given(set_ups())
@@ -247,7 +249,11 @@ def attempt(set_up, mask, X, y, fit_params):
         True,
     )
 )
-def test_every_coalition_equals_the_plain_loop(set_up):
+def test_every_coalition_equals_the_plain_loop(caplog, set_up):
+    compare_with_the_loop(set_up, caplog)
+
+
+def compare_with_the_loop(set_up, caplog):
     X, y, weights = set_up.rows()
     masks = subsets(X.shape[1])[:0:-1]
     is_piped = isinstance(set_up.written_for(masks[0]), Pipeline)
@@ -262,7 +268,13 @@ def test_every_coalition_equals_the_plain_loop(set_up):
         sound &= (masks & varies).any(axis=1)
     assume(sound[0])
     expected = np.array([each for each, is_sound in zip(loop, sound, strict=True) if is_sound])
-    actual = set_up.by_the_explainer(masks[sound], X, y, fit_params)
+    caplog.clear()
+    with caplog.at_level(logging.INFO, "mapie_shapley"):
+        actual = set_up.by_the_explainer(masks[sound], X, y, fit_params)
+    # A broken short cut would be switched off, and the plain way would then pass in its place.
+    # The check is right to do that only where the loop's own numbers are down to rounding.
+    assert "Short cuts that are on" in caplog.text
+    assert "Switched off" not in caplog.text or not sound.all()
     # On sparse input the linear solvers stop early, at a point that rounding can move.
     may_be_sparse = set_up.container == "sparse" or set_up.sparse_threshold
     may_be_sparse = may_be_sparse or "bins" in set_up.number_steps
@@ -272,3 +284,13 @@ def test_every_coalition_equals_the_plain_loop(set_up):
     width = 1 if set_up.family == "sets" else np.abs(np.diff(expected, axis=1)).mean(axis=(1, 2))
     gaps = np.abs(actual - expected).max(axis=(1, 2)) / width
     assert gaps.max() < (1e-2 if iterates else 1e-5), masks[sound][gaps.argmax()]
+
+
+@pytest.mark.filterwarnings("ignore:Using `assume` outside")
+def test_a_broken_short_cut_fails_although_it_is_switched_off(caplog, monkeypatch):
+    set_up = SetUp(0, ["float"] * 3, "array", [], "dense", None, "split", "ridge", False)
+    compare_with_the_loop(set_up, caplog)
+    solve = LeastSquares.solve
+    monkeypatch.setattr(LeastSquares, "solve", lambda *arguments: 1.01 * solve(*arguments))
+    with pytest.raises(AssertionError, match="Switched off"):
+        compare_with_the_loop(set_up, caplog)

@@ -23,7 +23,10 @@ from mapie_shapley import ConformalExplainer
 from mapie_shapley.conformal.adapters.families.folds._cross import CrossAdapter
 from mapie_shapley.conformal.adapters.families.split._direct import DirectSplitAdapter
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|negative values|ll-conditioned)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(crossed|negative values|ll-conditioned)",
+    "ignore:X does not have valid feature names",  # from MAPIE's trial prediction in the plain loop
+)
 
 
 @pytest.fixture
@@ -230,6 +233,7 @@ def test_one_tree_model_serves_the_coalitions_that_it_cannot_tell_apart(name, co
     assert explainer.n_fits == 64
 
 
+@pytest.mark.filterwarnings("ignore:`X` has labels that the training rows never had")
 def test_categories_ordered_unseen_and_missing():
     def labels(X):
         codes = (X.a * 4).astype(int)
@@ -321,6 +325,7 @@ def test_a_weighted_column_that_is_constant_in_training_has_no_effect(seed):
 
 
 @pytest.mark.parametrize("on_folds", [False, True])
+@pytest.mark.filterwarnings("ignore:Without features, .* lie exactly on a bound")
 def test_an_outcome_on_its_bound_is_covered_whatever_the_other_rows(on_folds):
     rng = np.random.default_rng(0)
     X = rng.integers(0, 2, (630, 4)) * 1.0
