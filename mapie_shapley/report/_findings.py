@@ -123,6 +123,7 @@ class Dropping:
     """The result of ``select``, and the groups of rows that would pay for following it."""
 
     selection: Any  # a `Selection`, which belongs to a layer above this one
+    untypical: Sequence[str] = ()  # dropped features in which `X` is unlike the training rows
     harmed: Sequence[Harm] = ()
     # The shares of rows whose set is a single class, and a wrong one: before, and after.
     wrongly_sure: tuple[float, float] | None = None
@@ -166,4 +167,4 @@ class Findings:
     @property
     def withholds_advice(self) -> bool:
         """Whether these rows say nothing sound about which features could go."""
-        return self.has_failed or self.rows_were_seen
+        return self.has_failed or self.rows_were_seen or self.calibrated_on_training_rows

@@ -96,8 +96,6 @@ def why_omitted(omitted: Omitted) -> str:
         return "as there are too few rows."
     if omitted.reason == "dependent rows":
         return "as this model does not judge each row on its own."
-    if omitted.reason == "all alike":
-        return "as the model treats all rows alike."
     text = "as it did not fit in the time or work that was allowed."
     if omitted.n_fits:
         text += f" It would take at least {count_of(omitted.n_fits, 'fit')} of the model"

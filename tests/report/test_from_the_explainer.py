@@ -139,6 +139,15 @@ def test_rows_that_the_model_has_seen_withhold_the_list(data, one_width, read, r
     assert page.selection is None and "holds overall" not in page.opening
 
 
+def test_calibrating_on_the_training_rows_is_an_alarm(data, read):
+    X, y = (each[TRAIN] for each in data)
+    explainer = ConformalExplainer(SplitConformalRegressor(prefit=False), X, y, X, y)
+    with pytest.warns(UserWarning, match="`X_conformalize` are training rows"):
+        page = read(explainer.report(data[0][TEST], splits=None))
+    assert "not calibrated soundly" in page.findings[0] and page.selection is None
+    assert "technical warning" not in page.text
+
+
 def test_a_reference_shows_the_column_that_widened_the_intervals(data, quantiles, read):
     before, now = data[0][700:1100], data[0][1100:].copy()
     regressor, explainer = quantiles
@@ -209,6 +218,16 @@ def test_a_list_that_costs_the_rare_class_is_called_a_risk(read):
     assert page.selection.features == ["a"]
     risk = re.search(r"at a risk.* “rare”, .* (\d+)% of the time, down from (\d+)%", page.opening)
     assert int(risk[1]) < 10 and int(risk[2]) > 60
+
+
+def test_a_feature_that_hardly_varies_in_the_batch_is_a_risk_to_drop(data, read):
+    X = data[0].assign(season=np.tile([0.0, 1, 2], 500))
+    y = data[1] + 2 * X["season"]
+    explainer = explain(SplitConformalRegressor(prefit=False), X, y)
+    spring = X[TEST]["season"] == 1
+    page = read(explainer.report(X[TEST][spring], y[TEST][spring], tolerance=0.5))
+    assert "season" not in page.selection.features
+    assert re.search("at a risk.* In “season”, these rows differ", page.opening)
 
 
 def test_a_warning_is_retold_without_its_labels(data, read):

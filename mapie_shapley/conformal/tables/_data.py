@@ -47,6 +47,7 @@ class Data:
     targets_as_given: tuple[Any, Any] = (None, None)  # a Series or a table stays one
     classes: np.ndarray | None = None  # sorted, or one per column of a target that has several
     any_target: bool = False  # the predictor is a function, which may take a target of any form
+    target_name: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """What was worked out from the tables is left behind."""
@@ -195,11 +196,6 @@ class Data:
             return _mostly_among((X, np.zeros(X.shape[0])), pooled, share)
         return _mostly_among((X, y), self.pooled, share)
 
-    @property
-    def target_name(self) -> str | None:
-        name = getattr(self.targets_as_given[0], "name", None)
-        return name if isinstance(name, str) and name else None
-
 
 def _mostly_among(
     rows: tuple[Table, np.ndarray], others: tuple[Table, np.ndarray], share: float = 0.5
@@ -253,6 +249,7 @@ def prepare_data(
         targets_as_given=(given, None),
         classes=classes_of(y, y_train) if classes else None,
         any_target=any_target,
+        target_name=_name_of(y_train),
     )
     if X_conformalize is None and y_conformalize is None:
         return data
@@ -269,6 +266,12 @@ def prepare_data(
         y_conformalize=y_held_out,
         targets_as_given=(given, like_given(y_held_out, y_conformalize)),
     )
+
+
+def _name_of(y: Any) -> str | None:
+    """That of a Series, or of a frame's one column, if it is text."""
+    name = y.columns[0] if is_frame(y) and y.shape[1] == 1 else getattr(y, "name", None)
+    return name if isinstance(name, str) and name else None
 
 
 def _row_hashes(X: Table, y: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...conformal.fits import OutOfTime, own_values
-from ...conformal.tables import Table, column_of, take
+from ...conformal.tables import Table, take
 from ...games import PermutationSampling, Shapley
 from ...report import Change, Omitted, Shift
 from .._confidence_limits import Mean, from_rows
@@ -14,11 +14,10 @@ from .._inquiry import Inquiry
 from ..contrast import Contrast, NothingToContrast
 from ._predictions import Predictions, about, sample
 from ._rows import are_alike
-from ._shifts import TestedShift, shift_of
+from ._shifts import shifts_between
 
 # The mean of a batch is better served by many rows with few orders each than by the reverse.
 _MOST_ROWS, _FEWEST_ORDERS, _MOST_ORDERS, _PREDICTIONS = 1_000, 4, 30, 100_000
-_FALSE_ALARMS = 0.025  # for all the columns together
 _NOTICEABLE = 0.1  # of the rows for a shift, and of the whole change for a feature's part
 
 
@@ -63,22 +62,13 @@ def _compare(predictions: Predictions, reference: Table, deadline: float | None)
 
 def _shifts(inquiry: Inquiry, reference: Table, found: Change) -> list[Shift]:
     """The features that are blamed for the change, and then the others that have clearly moved."""
-    data, tested = inquiry.workflow.data, dict[str, TestedShift]()
-    for position, column in enumerate(data.column_names):
-        feature = data.player_names[data.player_of_column[position]]
-        each = shift_of(
-            feature, column, *(column_of(X, position) for X in (reference, inquiry.question.X))
-        )
-        if feature not in tested or each.p_value < tested[feature].p_value:
-            tested[feature] = each  # a group is told by the column that moved most surely
-    threshold = _FALSE_ALARMS / len(data.column_names)
-    moved = [feature for feature, each in tested.items() if each.p_value < threshold]
+    tested = shifts_between(inquiry.workflow.data, reference, inquiry.question.X)
+    moved = [feature for feature, each in tested.items() if each.is_clear]
     blamed = [] if isinstance(found.table, Omitted) else _blamed(found.table, found, moved)
     others = [tested[feature] for feature in moved if feature not in blamed]
     others.sort(key=lambda each: -each.size)
-    return [replace(tested[feature].shift, blamed=True) for feature in blamed] + [
-        each.shift for each in others if each.size >= _NOTICEABLE
-    ]
+    first = [replace(tested[feature].shift, blamed=True) for feature in blamed]
+    return first + [each.shift for each in others if each.size >= _NOTICEABLE]
 
 
 def _blamed(table: pd.DataFrame, found: Change, moved: list[str]) -> list[str]:

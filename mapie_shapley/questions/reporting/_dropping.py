@@ -9,10 +9,12 @@ from ...conformal.adapters import Split
 from ...report import Coverage, Dropping, Harm, Omitted
 from ..selection import Selection
 from ._predictions import Predictions, about
+from ._shifts import shifts_between
 
 # A fall in a group's coverage is told from the first size if it is clear. From the second it is
 # told anyway, unless the group is tiny: a rare class has too few rows to make anything clear.
 _NOTICEABLE_FALL, _LARGE_FALL, _FEWEST_ROWS = 0.05, 0.1, 20
+_LARGE_SHIFT = 0.25  # of the rows
 
 
 def dropping(
@@ -23,8 +25,17 @@ def dropping(
         return selection
     inquiry = predictions.inquiry
     kept = np.isin(inquiry.names, selection.features)
-    if coverage is None or kept.all():
+    if kept.all():
         return Dropping(selection)
+    # A feature that hardly varies in this batch, as the season in one month, seems needless.
+    data = inquiry.workflow.data
+    untypical = [
+        feature
+        for feature, each in shifts_between(data, data.X_train, inquiry.question.X).items()
+        if feature not in selection.features and each.is_clear and each.size >= _LARGE_SHIFT
+    ]
+    if coverage is None:
+        return Dropping(selection, untypical)
     n_splits = selection.path.attrs["n_splits"] or 1
     with inquiry.pool.call() as call:
 
@@ -37,14 +48,14 @@ def dropping(
         covered = {split.key: refitted("coverage", split) for split in splits}
         harmed = _harmed(predictions, coverage, covered, n_splits)
         if "undecided" not in predictions.by_row:
-            return Dropping(selection, harmed)
+            return Dropping(selection, untypical, harmed)
         # Coverage stays at its level, so for each empty set that goes, a wrong answer comes.
         wrong = [
             (1 - covered[split.key]) * (1 - refitted("undecided", split))
             for split in inquiry.splits(n_splits)
         ]
     before, after = np.mean(wrong, axis=(0, 1))
-    return Dropping(selection, harmed, (before, after))
+    return Dropping(selection, untypical, harmed, (before, after))
 
 
 def _harmed(

@@ -8,7 +8,10 @@ from scipy.stats import fisher_exact, ks_2samp
 
 from ..._coalitions import Bools
 from ..._wording import format_feature_value
+from ...conformal.tables import Data, Table, column_of
 from ...report import Shift
+
+_FALSE_ALARMS = 0.025
 
 
 @dataclass(frozen=True)
@@ -19,21 +22,40 @@ class TestedShift:
     p_value: float
 
     @property
+    def is_clear(self) -> bool:
+        return self.p_value < _FALSE_ALARMS
+
+    def among(self, n_tests: int) -> "TestedShift":
+        """Bonferroni's correction, for having been picked from so many."""
+        return TestedShift(self.shift, n_tests * self.p_value)
+
+    @property
     def size(self) -> float:
         return abs(self.shift.shares[1] - self.shift.shares[0])
 
 
+def shifts_between(data: Data, before: Table, now: Table) -> dict[str, TestedShift]:
+    """For each feature. A group is told by the column that moved most surely."""
+    found: dict[str, TestedShift] = {}
+    for position, column in enumerate(data.column_names):
+        feature = data.player_names[data.player_of_column[position]]
+        tested = shift_of(feature, column, column_of(before, position), column_of(now, position))
+        tested = tested.among(len(data.column_names))
+        if feature not in found or tested.p_value < found[feature].p_value:
+            found[feature] = tested
+    return found
+
+
 def shift_of(feature: str, column: str, before: pd.Series, now: pd.Series) -> TestedShift:
     """``feature`` is the column itself, or the group that it belongs to."""
-    tried = [_tested(feature, f"{column} is missing", before.isna(), now.isna())]
+    tried = []
+    if before.hasnans or now.hasnans:
+        tried.append(_tested(feature, f"{column} is missing", before.isna(), now.isna()))
     is_ordered = before.dtype.kind in "iufMm" and now.dtype.kind in "iufMm"
     if before.notna().any() and now.notna().any():
         compare = _of_ordered_values if is_ordered else _of_labels
         tried.append(compare(feature, column, before, now))
-    best = min(tried, key=lambda each: (each.p_value, -each.size))
-    if before.hasnans or now.hasnans:  # Bonferroni's correction, for the better of two tests
-        return TestedShift(best.shift, len(tried) * best.p_value)
-    return tried[-1]
+    return min(tried, key=lambda each: (each.p_value, -each.size)).among(len(tried))
 
 
 def _of_ordered_values(feature: str, column: str, before: pd.Series, now: pd.Series) -> TestedShift:
@@ -54,7 +76,7 @@ def _of_labels(feature: str, column: str, before: pd.Series, now: pd.Series) -> 
     gaps = (now.value_counts() / len(now)).sub(before.value_counts() / len(before), fill_value=0)
     label = gaps.abs().idxmax()
     tested = _tested(feature, f"{column} = {_written(label)}", before == label, now == label)
-    return TestedShift(tested.shift, len(gaps) * tested.p_value)  # Bonferroni, over the labels
+    return tested.among(len(gaps))
 
 
 def _tested(feature: str, condition: str, before: Bools, now: Bools) -> TestedShift:

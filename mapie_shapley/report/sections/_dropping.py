@@ -6,6 +6,7 @@ import re
 from ..._wording import count_of
 from .._findings import Dropping, Findings, Omitted
 from .._words import MOST_NAMED, Finding, Section, named, percent, quoted, why_omitted
+from ._features import LARGE_EFFECT
 
 _HEADING = "What can be dropped?"
 # A share of the rows has risen notably if by a tenth of itself, and by half a percentage point.
@@ -43,7 +44,8 @@ def what_can_go(found: Findings) -> Section:
     cost, doubts = _cost(found.dropping), _doubts(found, found.dropping)
     if not isinstance(found.summary, Omitted):
         # The opening would otherwise seem to contradict itself.
-        strongest = found.summary["mean"].abs().nlargest(min(MOST_NAMED, len(kept))).index
+        sizes = found.summary["mean"].abs().nlargest(MOST_NAMED)
+        strongest = sizes.index[sizes > LARGE_EFFECT * sizes.max()]
         if replaced := [name for name in strongest if name in dropped]:
             cost = f"Those that stay can stand in for {named(replaced)}. {cost}"
     order = _mend_first(found, dropped)
@@ -74,7 +76,8 @@ def _mend_first(found: Findings, dropped: list[str]) -> str:
     coverage = found.coverage
     groups = [] if coverage is None else [*coverage.segments, *coverage.classes]
     failing = [group.name for group in groups if group.falls_short]
-    if not failing:
+    is_short = coverage is not None and coverage.overall.mean.high < (found.level or 0)
+    if not (failing or is_short):
         return ""
     # A segment's name is one or two conditions, such as "a > 1 and b is missing".
     conditions = [part for name in failing for part in name.split(" and ")]
@@ -90,7 +93,7 @@ def _mend_first(found: Findings, dropped: list[str]) -> str:
 
 
 def _why_withheld(found: Findings) -> str:
-    if found.rows_were_seen:
+    if not found.has_failed:
         return "The list is withheld: rows that the model has seen cannot tell what it needs."
     return (
         "The list is withheld, because the promise has failed. On such rows a feature can seem "
@@ -142,6 +145,11 @@ def _doubts(found: Findings, dropping: Dropping) -> str:
             f"For {who}, the {found.kind}s would hold the truth {percent(harm.after)} of the time, "
             f"down from {percent(harm.before)}."
         )
+    if dropping.untypical:
+        sentences.append(
+            f"In {named(dropping.untypical)}, these rows differ from those that the model was "
+            "built with, so other rows may lose more."
+        )
     if found.coverage is None:
         sentences.append("Without outcomes, nothing shows which rows would be missed more often.")
     if path.attrs["tolerance"] is None:
@@ -168,6 +176,6 @@ def _thin_evidence(dropping: Dropping) -> str:
     if attrs["rows_needed"]:
         remedy = f"A test on about {attrs['rows_needed']:,} rows would decide it."
     return (
-        f"As few as {attrs['best_guess']} may be enough, but the evidence is too thin to rule out "
-        f"a loss of more than {allowed}. {remedy}"
+        f"As few as {count_of(attrs['best_guess'], 'feature')} may be enough, but the evidence is "
+        f"too thin to rule out a loss of more than {allowed}. {remedy}"
     )

@@ -20,7 +20,7 @@ from .._words import (
 
 # Of the largest effect. A smaller one is not named, and under one split,
 # where nothing measures the luck of the split, it is not given a direction at all.
-_LARGE_EFFECT = 0.2
+LARGE_EFFECT = 0.2
 _HARD_ROWS = (
     "That is no reason to drop a feature: it may be what marks the hard rows, for which the model "
     "is rightly less sure."
@@ -45,7 +45,7 @@ def which_features(found: Findings) -> Section:
         if is_tested:
             lines.append((name, each, tone(each.direction, quantity)))
         else:
-            direction = each.value if abs(each.value) >= _LARGE_EFFECT * largest else 0
+            direction = each.value if abs(each.value) >= LARGE_EFFECT * largest else 0
             lines.append((name, Estimate(each.value), tone(direction, quantity)))
 
     subject, better, worse = _comparison(found, quantity)
@@ -61,7 +61,7 @@ def which_features(found: Findings) -> Section:
     claim = claim or f"These trials could not single out a feature that makes {subject} {better}."
 
     body: list[str | Chart] = [f"{claim} {gain}{caveat}"]
-    large = [line for line in lines if abs(line[1].value) >= _LARGE_EFFECT * largest]
+    large = [line for line in lines if abs(line[1].value) >= LARGE_EFFECT * largest]
     if raising := [name for name, _, colour in large if colour == "worse"]:
         body.append(f"Knowing {named(raising)} makes {subject} {worse}. {_HARD_ROWS}")
     caption = f"What knowing each feature does to the {quantity.noun}{in_unit(quantity)}."
@@ -84,7 +84,7 @@ def _who_helps(lines: list[Line], outcome: str) -> str:
     helpful = [(name, each) for name, each, colour in lines if colour == "better"]
     if not helpful:
         return ""
-    least = _LARGE_EFFECT * abs(helpful[0][1].value)
+    least = LARGE_EFFECT * abs(helpful[0][1].value)
     first = {name: each for name, each in helpful[:MOST_NAMED] if abs(each.value) >= least}
     # They do "most" only if the limits of each lie beyond those of every other feature.
     sign = np.sign(helpful[0][1].value)

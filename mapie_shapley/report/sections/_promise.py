@@ -9,6 +9,8 @@ from .._words import Finding, Section, listed, no_segments, percent, quoted, tru
 
 _HEADING = "Does the promise hold?"
 _MEANWHILE = "Until then, do not rely on the model for these rows."
+_FEWEST_ROWS = 30  # with fewer, a miss or two would put Wilson's limits under the level
+_WORTH_A_WORD = 0.01  # a gap in coverage
 _LOPSIDED = 3  # times as many misses on one side as on the other
 
 
@@ -106,8 +108,8 @@ def _verdict(found: Findings, overall: Group) -> Finding:
             "these. If the data has changed, train the model again too."
         )
         return Finding(f"The {sets} fail their promise.", held, remedy, "alarm")
-    if reached.high < level:
-        detail = f"{held} A sound method can fall this far short, as it learns from a sample."
+    if reached.high < level and overall.n_rows >= _FEWEST_ROWS:
+        detail = f"{held} The gap is small, or may come from calibrating on few rows."
         remedy = "Calibrate on more rows, and recent ones, and check again."
         return Finding(f"The {sets} fall short of their promise.", detail, remedy, "caution")
     # The promise is confirmed only if the limits rule out twice the misses that it allows.
@@ -117,6 +119,8 @@ def _verdict(found: Findings, overall: Group) -> Finding:
             detail += f" On new rows it may be as low as {percent(reached.low)}."
         claim = "These rows are not enough to confirm the promise."
         return Finding(claim, detail, "Check again on more rows.", "caution")
+    if reached.value < level - _WORTH_A_WORD:
+        held += " Chance can explain that gap."
     return Finding("The promise holds overall.", held)
 
 

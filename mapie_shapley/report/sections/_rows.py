@@ -18,7 +18,9 @@ _MOST_REASONS = 4  # bars for one row, beside that for the rest
 
 
 def least_certain_rows(found: Findings) -> Section:
-    if not found.rows:
+    if not found.rows or (
+        isinstance(found.reasons, Omitted) and found.reasons.reason == "all alike"
+    ):
         if found.uncertainty.undecided == 0:
             return Section(_HEADING, ["Every row gets a single class, so none stands out."])
         extent = "width" if found.kind == "interval" else "number of classes"
