@@ -68,14 +68,12 @@ def segments(
         reference = values[is_all][0] if level is None else level
         meaning = "all rows" if level is None else f"the {100 * level:g}% asked for"
         key.append((ax.axvline(reference, color=GREY, linewidth=1, linestyle="--"), meaning))
-        is_worse = badness[shown] > sign * reference
+        if quantity.name is not None:  # or it is not known which way is worse
+            is_worse = badness[shown] > sign * reference
     ax.plot(values[shown][~is_worse], lines[~is_worse], "o", color=SLATE, markersize=8)
     if is_worse.any():
         (mark,) = ax.plot(values[shown][is_worse], lines[is_worse], "D", color=RED, markersize=8)
-        if quantity.name is not None:
-            key.append((mark, f"clearly {'lower' if sign < 0 else 'higher'}"))
-        else:  # it is not known which way is worse
-            mark.set(color=SLATE, marker="o")
+        key.append((mark, "clearly lower" if quantity.higher_is_better else "clearly higher"))
 
     if quantity.name in ("coverage", "undecided"):
         ax.xaxis.set_major_formatter(PercentFormatter(1))

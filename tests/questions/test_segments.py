@@ -314,6 +314,12 @@ def test_labels_for_each_row():
         groups(site[::-1])
 
 
+def test_labels_from_polars_keep_their_name():
+    by = pytest.importorskip("polars").Series("site", ["a", None] * 40)
+    table = explainer_for(noise()).segments(noise(80), np.zeros(80), by=by)
+    assert list(table.index[1:]) == ["site = a", "site is missing"]
+
+
 def test_a_feature_group_is_listed_by_its_columns():
     colours = pd.get_dummies(pd.Series(["red", "blue", "green"] * 200), dtype=int)
     X = colours.join(noise(n_columns=6))

@@ -1,16 +1,19 @@
 """The groups that ``by`` asks for: those of a column, of a feature group, or of given labels."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Set, Sized
 from difflib import get_close_matches
 from itertools import pairwise
+from operator import getitem
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_polars_series
 
 from ..._coalitions import Ints
 from ...conformal.fits import Question
-from ...conformal.tables import Data, check_same_index, column_of, is_polars, select, to_pandas
+from ...conformal.tables import Data, Table, check_same_index, column_of, select, to_pandas
 from ._bins import cut, is_ordered, label_words, plain_column
 from ._search import Segment
 
@@ -20,11 +23,11 @@ _MOST_CROSSED = 3  # columns of a feature group
 
 
 def read_groups(by: object, data: Data, question: Question, X_given: object) -> list[Segment]:
-    """Every group that has a row. ``X_given`` is the user's table, whose index labels must have."""
+    """Every group that has a row. A Series ``by`` must have the index of the user's ``X_given``."""
     X, are_classes = question.X, False
     is_name_in_parts = isinstance(by, tuple) and str(by) in data.column_names  # of a MultiIndex
     if is_name_in_parts or not pd.api.types.is_list_like(by):
-        columns = _named_columns(by, data, question)
+        columns = _named_columns(by, data, X)
     else:
         labels = _given_labels(by, X.shape[0])
         check_same_index(by, X_given, "by")
@@ -37,20 +40,18 @@ def read_groups(by: object, data: Data, question: Question, X_given: object) -> 
         *(_bins(name, plain_column(column), are_classes) for name, column in columns.items()),
         strict=True,
     )
-    combinations, group_of_row = np.unique(np.column_stack(bins), axis=0, return_inverse=True)
-    in_order = np.argsort(group_of_row.ravel(), kind="stable")
-    rows = np.split(in_order, np.bincount(group_of_row.ravel()).cumsum()[:-1])
-    names = [
-        " and ".join(texts[each] for texts, each in zip(words, combination, strict=True))
-        for combination in combinations
+    rows_of = defaultdict(list)  # for each combination of the columns' bins
+    for row, combination in enumerate(zip(*bins, strict=True)):
+        rows_of[combination].append(row)
+    return [
+        Segment(" and ".join(map(getitem, words, combination)), np.array(rows))
+        for combination, rows in sorted(rows_of.items())
     ]
-    return list(map(Segment, names, rows))
 
 
-def _named_columns(by: object, data: Data, question: Question) -> dict[str, pd.Series]:
-    name, X = str(by), question.X
-    if not data.named and isinstance(by, int | np.integer):
-        name = f"x{by}"
+def _named_columns(by: object, data: Data, X: Table) -> dict[str, pd.Series]:
+    """The column of that name or position, or else those of the feature group."""
+    name = f"x{by}" if not data.named and isinstance(by, int | np.integer) else str(by)
     if name in data.column_names:
         return {name: column_of(X, data.column_names.index(name))}
     if name not in data.player_names:
@@ -75,15 +76,10 @@ def _named_columns(by: object, data: Data, question: Question) -> dict[str, pd.S
 
 
 def _given_labels(by: Any, n_rows: int) -> pd.Series:
-    if hasattr(by, "to_frame") and not isinstance(by, pd.Series | pd.Index):  # a polars Series
-        by = by.to_frame()
-    if is_polars(by):
-        by = to_pandas(by)
-    if isinstance(by, pd.DataFrame) and by.shape[1] == 1:
-        by = by.iloc[:, 0]
-    if isinstance(by, np.ndarray) and by.shape[1:] == (1,):
-        by = by[:, 0]
-    if not isinstance(by, Sized) or isinstance(by, Set | Mapping) or getattr(by, "ndim", 1) != 1:
+    if is_polars_series(by):
+        by = to_pandas(by.to_frame()).iloc[:, 0]
+    is_column = len(getattr(by, "shape", [0])) == 1 and not isinstance(by, Set | Mapping)
+    if not (is_column and isinstance(by, Sized)):
         raise ValueError(
             "`by` must be a column's name, or a list, array or Series with one label for each "
             f"row; got a {type(by).__name__} that is not one column."

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,10 @@ from ._serial import drifts, resemble_neighbours, shuffle_blocks
 
 # Value functions for the two ways in which an interval can miss. An outcome that lies between
 # crossed bounds counts once, so that these and the coverage add up to 1.
-SIDES: Mapping[str, Callable] = MappingProxyType(
-    {
-        "below": lambda i: i.y < i.lower,
-        "above": lambda i: (i.y > i.upper) & (i.y >= i.lower),
-    }
-)
+SIDES: Mapping[str, Callable] = {
+    "below": lambda i: i.y < i.lower,
+    "above": lambda i: (i.y > i.upper) & (i.y >= i.lower),
+}
 
 
 def segments(
@@ -84,7 +81,8 @@ def segment_table(
     )
     for name, missed in (sides or {}).items():
         table[name] = [missed[line.rows].mean() for line in lines]
-    if n_without := int(table["low"].isna().sum()):
+    n_without = table["low"].isna().sum()
+    if n_without:
         warn(
             f"The limits are NaN in {n_without:,} of {len(lines):,} lines: one row, or one "
             f"{value.name} in all rows, does not show how new rows vary. Pass more rows."
