@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
+from itertools import compress
 
 import numpy as np
 
@@ -33,11 +34,9 @@ def names_in(coalition: Bools, data: Data) -> list[str]:
 
 def columns_in(coalition: Bools, data: Data) -> list[Hashable]:
     """The table's own labels for the coalition's columns, or their positions in an array."""
-    positions = np.flatnonzero(data.columns_of(coalition)).tolist()
-    if not is_frame(data.X_train):
-        return positions
-    labels = list(data.X_train.columns)
-    return [labels[position] for position in positions]
+    X = data.X_train
+    labels = X.columns if is_frame(X) else range(X.shape[1])
+    return list(compress(labels, data.columns_of(coalition)))
 
 
 def _why_unknown(name: str, data: Data) -> str:

@@ -150,11 +150,11 @@ class Workflow:
             for_rows(given.fit_params, self.data, rows)  # refuses now what would fail later
         return chosen
 
-    def count_groups(self, rows: Ints | slice = slice(None)) -> int:
-        """Among these pooled rows. Without ``groups``, each row is one."""
+    def count_groups(self, rows: Ints | None = None) -> int:
+        """Among these pooled rows, or all. Without ``groups``, each row is one."""
         groups = self._builder.groups
         labels = np.arange(self.data.n_pooled) if groups is None else groups
-        return len(pd.unique(labels[rows]))
+        return len(pd.unique(labels if rows is None else labels[rows]))
 
     def subsamples(self, count: int) -> list[Split]:
         """Random halves of the rows of a predictor with folds, or more where its folds need that.

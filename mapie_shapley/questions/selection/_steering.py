@@ -157,11 +157,12 @@ def _proper_loss(inquiry: Inquiry) -> Value:
         return 1 - (loss.level or _USUAL_LEVEL)
 
     def interval_score(intervals: Intervals) -> Floats:
+        assert intervals.y is not None
         outside = np.maximum(intervals.lower - intervals.y, intervals.y - intervals.upper)
         return intervals.upper - intervals.lower + 2 * np.maximum(outside, 0) / miss_rate()
 
     def set_loss(sets: Sets) -> Floats:
-        missed = ~loss.named["coverage"](sets)
+        missed = np.logical_not(loss.named["coverage"](sets))
         return sets.membership.sum(axis=-1) + missed / miss_rate()
 
     function: Callable
