@@ -60,7 +60,7 @@ class Quantity:
     @property
     def title(self) -> str | None:
         """The noun, marked if the result is a contrast."""
-        return self.noun and self.noun + _AGAINST * self.against_reference
+        return f"{self.noun}{_AGAINST}" if self.noun and self.against_reference else self.noun
 
     @property
     def is_change(self) -> bool:
@@ -82,7 +82,9 @@ class Quantity:
         """What one number is, as in "change in interval width"."""
         if self.name is None:
             return "attribution" if self.signed else "size of the attribution"
-        change = f"{'share of the ' * self.normalized}change in {self.title}"
+        change = f"change in {self.title}"
+        if self.normalized:
+            change = f"share of the {change}"
         return change if self.signed else f"size of the {change}"
 
     @property
@@ -110,8 +112,9 @@ def format_number(value: float, scale: float, *, signed: bool = False) -> str:
     rounded = round(float(value), decimals)
     if rounded == 0:
         return "0"
-    text = format(rounded, ("+" if signed else "") + (f",.{decimals}f" if decimals <= 6 else "g"))
-    return text.replace("-", "\N{MINUS SIGN}")
+    sign = "+" if signed else ""
+    digits = f",.{decimals}f" if decimals <= 6 else "g"  # a tiny number gets an exponent
+    return format(rounded, sign + digits).replace("-", "\N{MINUS SIGN}")
 
 
 def format_margin(margin: float, scale: float) -> str:
@@ -136,7 +139,7 @@ def format_feature_value(value: object) -> str:
 
 def count_of(count: int, noun: str) -> str:
     """As in "1 row" and "2,000 rows"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def capitalize(text: str) -> str:
@@ -145,4 +148,5 @@ def capitalize(text: str) -> str:
 
 
 def _decimals(scale: float) -> int:
+    """How many decimals give ``scale`` three digits."""
     return max(0, 2 - math.floor(math.log10(scale))) if scale > 0 else 0

@@ -1,10 +1,12 @@
 """The page, from findings that are written out here."""
 
+import ast
 import dataclasses
 import pickle
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,10 @@ import pytest
 import shap
 from numpy.testing import assert_allclose
 
+import mapie_shapley
 from mapie_shapley import Selection
 from mapie_shapley._wording import format_feature_value
+from mapie_shapley.questions.reporting._report import _NOT_PASSED_ON
 from mapie_shapley.report import (
     Change,
     Coverage,
@@ -28,6 +32,7 @@ from mapie_shapley.report import (
     Shift,
     Uncertainty,
 )
+from mapie_shapley.report.sections import _notes
 
 NAN = np.nan
 
@@ -149,7 +154,7 @@ def test_no_direction_is_claimed_within_the_limits(page_of, means, margins, sent
     [
         (
             dropping(["a", "b"], 0.301),
-            "can be dropped: “c”. Retrained on the rest, the model is at most 3.1% worse",
+            "dropped: “c”. Retrained on the rest, the model is very likely at most 3.1% worse",
         ),
         (dropping(["a", "b"], -0.1), "does no worse"),
         (dropping(["b", "c"]), "Those that stay can stand in for “a”."),
@@ -182,6 +187,20 @@ def test_warnings_are_retold_once_and_unknown_ones_only_counted(page_of):
     foot = page_of(warnings=[*crossed, "Found ['a name']", "Found ['a name']"]).sections[-1]
     assert foot.count("wrong way round") == 1 and "1 technical warning," in foot
     assert "a name" not in foot and "Minor warnings" not in page_of().text
+
+
+def test_each_phrase_that_marks_a_warning_is_still_in_one():
+    """A warning that is reworded would else be counted as an unknown one, and lose its place."""
+    package = Path(mapie_shapley.__file__).parent
+    texts = [
+        node.value
+        for path in package.rglob("*.py")
+        if not {"report", "reporting"} & set(path.relative_to(package).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    phrases = [*_notes._RETOLD, *_notes._SAID_ABOVE, _notes._UNSEEN_LABELS, *_NOT_PASSED_ON]
+    assert [phrase for phrase in phrases if not any(phrase in text for text in texts)] == []
 
 
 def test_a_rows_small_reasons_are_summed_without_limits(page_of):

@@ -89,7 +89,9 @@ def _without_refits(
         level=predictions.level,
         n_rows=len(labels),
         rows_were_seen=workflow.data.has_pooled(question.X, question.y, _SEEN_SHARE),
-        calibrated_on_training_rows=workflow.data.conformalizes_on_training_rows,
+        calibrated_on_training_rows=(
+            workflow.data.conformalizes_on_training_rows or workflow.coverage_warning is not None
+        ),
         coverage=covered,
         uncertainty=uncertain,
         change=changed,

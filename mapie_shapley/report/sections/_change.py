@@ -68,10 +68,8 @@ def _finding(change: Change) -> Finding:
 
 
 def _chart(change: Change, table: pd.DataFrame) -> Chart:
-    quantity, parts = (
-        Quantity.named(table.columns.name),
-        effects(table, "difference", "low", "high"),
-    )
+    quantity = Quantity.named(table.columns.name)
+    parts = effects(table, "difference", "low", "high")
     blamed = {shift.feature for shift in change.shifts if shift.blamed}
     # Not red and blue: narrower intervals on rows that have changed need be no good news.
     lines: list[Line] = [(name, each, "level") for name, each in parts if name in blamed]

@@ -48,19 +48,17 @@ def what_can_go(found: Findings) -> Section:
         strongest = sizes.index[sizes > LARGE_EFFECT * sizes.max()]
         if replaced := [name for name in strongest if name in dropped]:
             cost = f"Those that stay can stand in for {named(replaced)}. {cost}"
-    order = _mend_first(found, dropped)
+    mend_first = _mend_first(found, dropped)
     if doubts:
-        claim, remedy = (
-            f"{count} could be dropped, but at a risk.",
-            "Keep them, unless that risk is acceptable.",
-        )
-        finding = Finding(claim, f"{cost} {doubts}", f"{remedy} {order}", "caution")
+        claim = f"{count} could be dropped, but at a risk."
+        remedy = f"Keep them, unless that risk is acceptable. {mend_first}"
+        finding = Finding(claim, f"{cost} {doubts}", remedy, "caution")
     else:
-        finding = Finding(f"{count} can be dropped: {named(dropped)}.", cost, order)
-    verb, going, staying = "could" if doubts else "can", named(dropped, None), named(kept, None)
+        finding = Finding(f"{count} can be dropped: {named(dropped)}.", cost, mend_first)
     body = [
-        f"{count} {verb} be dropped: {going}. {cost} {doubts} {order}",
-        f"What stays: {staying}. The model must then be trained and calibrated again.",
+        f"{finding.claim} {finding.detail} {finding.remedy}",
+        f"What would go: {named(dropped, None)}.",
+        f"What stays: {named(kept, None)}. The model must then be trained and calibrated again.",
     ]
     if found.dropping.selection.path.attrs.get("best_guess"):
         body.append(_thin_evidence(found.dropping))
@@ -94,7 +92,7 @@ def _mend_first(found: Findings, dropped: list[str]) -> str:
 
 def _why_withheld(found: Findings) -> str:
     if not found.has_failed:
-        return "The list is withheld: rows that the model has seen cannot tell what it needs."
+        return "The list is withheld, as rows that the model has seen stood in for new ones."
     return (
         "The list is withheld, because the promise has failed. On such rows a feature can seem "
         "needless although the model depends on it. Mend the promise first."
@@ -113,10 +111,11 @@ def _cost(dropping: Dropping) -> str:
     if not (with_all["value"] and math.isfinite(chosen["high"])):
         text = f"What that does to {measure} could not be given limits."
     elif chosen["high"] <= 0:
-        text = f"Retrained on the rest, the model does no worse by {measure}."
+        text = f"Retrained on the rest, the model very likely does no worse by {measure}."
     else:
         worst = math.ceil(1000 * chosen["high"] / abs(with_all["value"])) / 1000  # rounded up
-        text = f"Retrained on the rest, the model is at most {worst:.1%} worse by {measure}."
+        text = f"Retrained on the rest, the model is very likely at most {worst:.1%} worse"
+        text += f" by {measure}."
     if "undecided" in path:
         text += (
             f" It would leave {chosen['undecided']:.1%} of rows undecided, against "

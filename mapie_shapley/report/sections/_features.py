@@ -18,8 +18,8 @@ from .._words import (
     why_omitted,
 )
 
-# Of the largest effect. A smaller one is not named, and under one split,
-# where nothing measures the luck of the split, it is not given a direction at all.
+# Of the largest effect. A smaller one is not named in a sentence. Under one split, whose luck
+# nothing measures, it is not given a direction at all.
 LARGE_EFFECT = 0.2
 _HARD_ROWS = (
     "That is no reason to drop a feature: it may be what marks the hard rows, for which the model "
@@ -33,10 +33,8 @@ def which_features(found: Findings) -> Section:
         heading = f"Which features make the {found.kind}s more precise?"
         return Section(heading, [f"This part is left out, {why_omitted(table)}"])
 
-    quantity, parts = (
-        Quantity.named(table.columns.name),
-        effects(table, "mean", "mean_low", "mean_high"),
-    )
+    quantity = Quantity.named(table.columns.name)
+    parts = effects(table, "mean", "mean_low", "mean_high")
     largest = abs(parts[0][1].value)
     # Limits from one split hold for that one fit, and so would call a column of noise clear.
     is_tested = table.attrs["n_splits"] is not None and any(each.has_limits for _, each in parts)

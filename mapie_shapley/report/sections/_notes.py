@@ -12,10 +12,6 @@ _RETOLD = {
         "A retrained copy of the model does not match the one in use. What this page says of the "
         "features' worth, and of dropping them, is about the copies."
     ),
-    "has no integer seed": (
-        "The model in use was calibrated on rows that it was trained on, so it looks surer than "
-        "it should. The retrained copies do not have that fault."
-    ),
     "Bounds are crossed": "Some intervals of retrained copies had their ends the wrong way round.",
     "Sets are empty": "Some sets of retrained copies were empty. They count as 0 in the set size.",
     "even noise": "Many rows tie, so any feature may get some credit just for telling them apart.",
@@ -28,6 +24,14 @@ _RETOLD = {
     "Two fits on the same columns differ": "The model differs from one training to the next.",
 }
 _UNSEEN_LABELS = "unseen labels"
+# Phrases of the warnings whose matter a section has told already.
+_SAID_ABOVE = (
+    "The rows of `X",
+    "has no integer seed",
+    "There are no 95% limits",
+    "The budget allows only",
+    *DOUBTS,
+)
 
 
 def how_made(found: Findings) -> str:
@@ -53,7 +57,7 @@ def minor_warnings(found: Findings) -> list[str]:
             told.append(_unseen_labels(message, found))
         elif phrase := next((phrase for phrase in _RETOLD if phrase in message), None):
             told.append(_RETOLD[phrase])
-        elif not _is_a_finding(message):
+        elif not any(phrase in message for phrase in _SAID_ABOVE):
             n_others += 1
     if n_others:
         told.append(
@@ -68,9 +72,3 @@ def _unseen_labels(message: str, found: Findings) -> str:
     where = f" in {named(columns)}" if columns else ""
     rows = "reference rows" if message.startswith("`reference`") else "rows"
     return f"Some {rows} have categories{where} that the model never saw in training."
-
-
-def _is_a_finding(message: str) -> bool:
-    """Whether a section of the page has said it already."""
-    openings = ("The rows of `X", "There are no 95% limits", "The budget allows only")
-    return message.startswith(openings) or any(phrase in message for phrase in DOUBTS)
