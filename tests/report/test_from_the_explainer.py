@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings(
     # MAPIE's own `conformalize` passes arrays to a model that it fitted on a table.
     "ignore:X does not have valid feature names",
     "ignore:There are no 95% limits|Sets are empty|Bounds are crossed|The budget allows only",
+    "ignore:The width drifts slowly",  # as it does with `online`
 )
 
 TRAIN, CONFORMALIZE, TEST = slice(300), slice(300, 700), slice(700, None)
