@@ -1,7 +1,8 @@
 """Reading a ColumnTransformer or a FeatureUnion: which columns go where, and in what format."""
 
 import copy
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,22 +20,25 @@ from ._step_outputs import with_shape
 from ._trial_fits import is_step, transformed
 from ._unknown_steps import require_in_place
 
-if TYPE_CHECKING:
-    from ._tree_builder import TreeBuilder
+# Reads a branch's step, from the step, its fitted copy, its input and its name.
+ReadStep = Callable[[Estimator, Estimator, StepInput, str], Node]
 
 
 def read_branches(
-    builder: "TreeBuilder",
     step: Estimator,
     fitted: Estimator,
     incoming: StepInput,
     label: str,
     later: list[Estimator],
+    *,
+    read_step: ReadStep,
+    last_resort: bool,
 ) -> Branches:
+    """The node for ``step``, of which ``fitted`` is a copy. Its output goes to ``later``."""
     if isinstance(step, ColumnTransformer):
         listed = _with_selections(step, incoming)
         for *_, chosen in listed[:-1]:
-            if not (callable(chosen.written) or (builder.last_resort and chosen.by_name)):
+            if not (callable(chosen.written) or (last_resort and chosen.by_name)):
                 require_in_place(incoming, label)
     else:
         listed = [(name, inner, None) for name, inner in step.transformer_list]
@@ -44,7 +48,7 @@ def read_branches(
             branches.append(Branch(name, Dropped("drop"), selection, step=inner))
             continue
         given = incoming.becomes(_cut(incoming, selection))
-        node = builder.step(inner, twins[name], given, name, later, {})
+        node = read_step(inner, twins[name], given, name)
         branches.append(Branch(name, node, selection, _is_sparse(node, twins[name], given), inner))
     nodes = [branch.node for branch in branches]
     result = Branches(

@@ -1,7 +1,8 @@
 """Reading one estimator: its per-column settings, the models within it, and its outputs."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,39 +25,52 @@ from ._nodes import Node, Shrinking, Unexplainable, refusing
 from ._probing_steps import find_sources
 from ._step_input import StepInput
 from ._step_outputs import width_of
-from ._trial_fits import StepFailed, is_step, transformed
+from ._trial_fits import Findings, StepFailed, is_step, transformed
 from ._unknown_models import held_if_needed
 
-if TYPE_CHECKING:
-    from ._tree_builder import TreeBuilder
-
+ReadMember = Callable[[Estimator, StepInput, Params], Node]  # reads a model within another
+# The parameters of a stack and a TransformedTargetRegressor whose models do not get its columns.
 _SEE_OTHER_COLUMNS = ("final_estimator", "transformer")
 
 
 def read_estimator(
-    builder: "TreeBuilder", estimator: Estimator, incoming: StepInput, params: Params, label: str
+    estimator: Estimator,
+    incoming: StepInput,
+    params: Params,
+    label: str,
+    *,
+    read_member: ReadMember,
+    constant: Estimator,
+    findings: Findings,
 ) -> Node:
-    """The node for one estimator. A model that we do not know is tried out, and may be held."""
+    """The node for one estimator. A model that we do not know is tried out, and may be held.
+
+    ``params`` go to its ``fit``, and ``label`` names it in messages.
+    """
     library = library_of(estimator)
     try:
-        node = _shrinking(builder, estimator, incoming, params, label)
+        members = {
+            name: _member(read_member, value, incoming, params)
+            for name, value in _models_within(estimator).items()
+        }
+        constant = _for_task(estimator, constant)
+        shrinking = Shrinking(estimator, members=members, constant=constant, apart=False)
+        node: Node = _with_column_settings(shrinking, incoming, params, label)
     except (StepFailed, Unexplainable):
         if library.own:
             raise
         node = Node(estimator)  # its members may get other columns than it does
     if library.knows(estimator) or not _predicts(estimator) or width_of(incoming.table) == 1:
         return node
-    return held_if_needed(node, incoming, params, label, builder.findings)
+    return held_if_needed(node, incoming, params, label, findings)
 
 
-def _shrinking(
-    builder: "TreeBuilder", estimator: Estimator, incoming: StepInput, params: Params, label: str
-) -> Node:
-    inner = _models_within(estimator)
-    members = {name: _member(builder, value, incoming, params) for name, value in inner.items()}
-    constant = _for_task(estimator, builder.constant)
-    node = Shrinking(estimator, members=members, constant=constant, apart=False)
-    own_params = {} if len(members) == 1 else params  # it hands them on to its only member
+def _with_column_settings(
+    node: Shrinking, incoming: StepInput, params: Params, label: str
+) -> Shrinking:
+    """``node`` with a sample of its input, if it has settings that must be rewritten."""
+    estimator = node.estimator
+    own_params = {} if len(node.members) == 1 else params  # an only member gets them all
     if not _depends_on_columns(estimator, own_params) or incoming.sample is None:
         return node
     with refusing(estimator):
@@ -100,17 +114,17 @@ def _names_models(value: object) -> bool:
     )
 
 
-def _member(builder: "TreeBuilder", value: Any, incoming: StepInput, params: Params) -> Any:
+def _member(read: ReadMember, value: Any, incoming: StepInput, params: Params) -> Any:
     if isinstance(value, list | tuple):
-        return [(name, _member(builder, model, incoming, params)) for name, model in value]
+        return [(name, _member(read, model, incoming, params)) for name, model in value]
     if not is_step(value):
         return Node(value)
     try:
-        return builder.member(value, incoming, params)
+        return read(value, incoming, params)
     except StepFailed:  # ensembles such as bagging hand their members arrays
         if not is_frame(incoming.table):
             raise
-        return builder.member(value, incoming.becomes(to_pandas(incoming.table).to_numpy()), params)
+        return read(value, incoming.becomes(to_pandas(incoming.table).to_numpy()), params)
 
 
 def _for_task(estimator: Estimator, constant: Estimator) -> Estimator:

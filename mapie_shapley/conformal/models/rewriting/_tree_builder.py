@@ -86,7 +86,7 @@ class TreeBuilder:
         if is_search(model):
             read = partial(self._blank().member, incoming=incoming, params=params)
             return read_search(model, Candidates(read, self.constant))
-        node = read_estimator(self, model, incoming, params, _label(name, model))
+        node = self._estimator(model, incoming, params, _label(name, model))
         is_stack = isinstance(model, StackingRegressor | StackingClassifier) and model.passthrough
         if is_stack and isinstance(node, Shrinking):
             read_final = partial(self.member, params={}, name="final_estimator")
@@ -109,15 +109,29 @@ class TreeBuilder:
             return self._transformers(step, fitted, incoming, later, params)
         label = _label(name, step)
         if isinstance(step, ColumnTransformer | FeatureUnion):
-            return read_branches(self, step, fitted, incoming, label, later)
+            read = partial(self.step, later=later, params={})
+            return read_branches(
+                step, fitted, incoming, label, later, read_step=read, last_resort=self.last_resort
+            )
         if _is_elementwise(step):
             return Node(step)
         if _is_readable(step):
-            node = read_estimator(self, step, incoming, params, label)
+            node = self._estimator(step, incoming, params, label)
             return with_outputs(node, fitted, incoming) if hasattr(step, "transform") else node
         if hasattr(step, "transform"):
             return read_transformer(step, fitted, incoming, label, hold=self.last_resort)
         return read_sampler(step, incoming, label)
+
+    def _estimator(self, model: Estimator, incoming: StepInput, params: Params, label: str) -> Node:
+        return read_estimator(
+            model,
+            incoming,
+            params,
+            label,
+            read_member=self.member,
+            constant=self.constant,
+            findings=self.findings,
+        )
 
     def _pipeline(self, pipeline: Estimator, incoming: StepInput, params: Params) -> Chain:
         """A pipeline that ends in a predictor. Each of the steps before it is fitted here."""
