@@ -1,6 +1,6 @@
 """A model without some columns. Knows nothing of MAPIE.
 
-This face offers copies of a model, the way to fit one, and the models without features.
+This module offers copies of a model, the way to fit one, and the models without features.
 ``rewriting`` defines a model on fewer columns, and ``short_cuts`` fits it faster.
 """
 

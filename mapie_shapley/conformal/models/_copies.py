@@ -18,6 +18,7 @@ from ._fitting import final_step
 from .libraries import is_estimator, library_of, objects_in, package_of, walk
 
 Seeds = Callable[[], int]
+_SEED_LIMIT = 2**31 - 1  # compiled libraries take a seed as a signed 32-bit integer
 _GRIDS = ("param_grid", "param_distributions")
 
 
@@ -42,7 +43,7 @@ def refittable_copy(
             f"being fitted. {remedy}"
         )
     draws = np.random.default_rng(seed)
-    _prepare(fresh, lambda: seed, lambda: int(draws.integers(2**31 - 1)))
+    _prepare(fresh, next_seed=lambda: seed, new_seed=lambda: int(draws.integers(_SEED_LIMIT)))
     return fresh
 
 
@@ -57,6 +58,7 @@ def seeded(value: Any, seed: int) -> Any:
 def is_fitted(model: Estimator, sample: Table) -> bool:
     """Whether it predicts from what it has learnt, rather than not at all or from a prior."""
     _, last = final_step(model)
+    # An unfitted Gaussian process predicts from its prior.
     if "GaussianProcessRegressor" in (kind.__name__ for kind in type(last).__mro__):
         return hasattr(last, "X_train_") and _predictions(model, sample) is not None
     predictions = _predictions(model, sample)
@@ -85,23 +87,31 @@ def quiet_fit_params(model: Estimator, fit_params: Mapping[str, Any]) -> Params:
 
 
 def _is_frozen(estimator: Estimator) -> bool:
-    way = getattr(type(estimator), "__sklearn_clone__", BaseEstimator.__sklearn_clone__)
-    return way is not BaseEstimator.__sklearn_clone__ and clone(estimator) is estimator
+    """Whether it is its own clone. Only a class with a cloning method of its own can be."""
+    usual = BaseEstimator.__sklearn_clone__
+    return (
+        getattr(type(estimator), "__sklearn_clone__", usual) is not usual
+        and clone(estimator) is estimator
+    )
 
 
 def _as_written(value: Any) -> Any:
-    """``value`` with stand-ins for the estimators that ``clone`` would get wrong, if it has any."""
+    """``value`` as the user wrote it, without what a fit has put into its estimators' parameters.
+
+    Only the estimators that ``clone`` would get wrong are replaced, and by copies.
+    """
     if type(value) in (list, tuple):
         items = [_as_written(item) for item in value]
         same = all(new is old for new, old in zip(items, value, strict=True))
         return value if same else type(value)(items)
     if type(value) is dict:
-        changes = _stand_ins(value)
+        changes = _changed_as_written(value)
         return value | changes if changes else value
     if not is_estimator(value) or _is_frozen(value):
         return value
     value = library_of(value).as_written(_with_own_generators(value))
-    if changes := _stand_ins(value.get_params(deep=False)):
+    changes = _changed_as_written(value.get_params(deep=False))
+    if changes:
         value = copy.copy(value)
         vars(value).update(changes)
     return value
@@ -120,12 +130,17 @@ def _with_own_generators(estimator: Estimator) -> Estimator:
     return estimator
 
 
-def _stand_ins(params: Params) -> Params:
-    return {name: new for name, old in params.items() if (new := _as_written(old)) is not old}
+def _changed_as_written(params: Params) -> Params:
+    written = {name: _as_written(value) for name, value in params.items()}
+    return {name: value for name, value in written.items() if value is not params[name]}
 
 
 def _prepare(estimator: Estimator, next_seed: Seeds, new_seed: Seeds) -> None:
-    """All parts share one seed, but for the members of an ensemble, which would become alike."""
+    """Seed and silence ``estimator`` and all within it, in place.
+
+    Unseeded parts share ``next_seed``. The members of an ensemble would then be alike, so from the
+    second one on they take a ``new_seed``. Both are functions: only a part that needs one draws.
+    """
     if not _is_frozen(estimator):
         library_of(estimator).prepare(estimator, next_seed)
     unused = [next_seed]  # the first member that needs a seed takes that of the whole
@@ -145,12 +160,14 @@ def _prepare(estimator: Estimator, next_seed: Seeds, new_seed: Seeds) -> None:
 
 
 def _is_member(owner: Estimator, name: str, value: object) -> bool:
+    """Whether this parameter of ``owner`` holds a model or a list, and not steps or a grid."""
     if isinstance(owner, Pipeline | ColumnTransformer) or name in _GRIDS:
         return False
     return not is_estimator(value) or hasattr(value, "predict")
 
 
 def _is_unseeded(value: object) -> bool:
+    """A splitter that does not shuffle needs no seed, and refuses one."""
     return getattr(value, "random_state", 0) is None and bool(getattr(value, "shuffle", True))
 
 
@@ -161,31 +178,31 @@ def _receiver(model: object, path: list[str]) -> Any:
         return _receiver(step, path[1:])
     inner = getattr(model, "regressor", getattr(model, "estimator", None))
     if package_of(model) == "sklearn" and inner is not None:
-        swaps = any(
-            hasattr(part, "predict") for n in _GRIDS for part in walk(getattr(model, n, ()))
-        )
-        return None if swaps else _receiver(inner, path)
+        in_grids = walk([getattr(model, name, ()) for name in _GRIDS])
+        swaps_models = any(hasattr(part, "predict") for part in in_grids)
+        return None if swaps_models else _receiver(inner, path)
     return None if path else model
 
 
 def _predictions(model: Estimator, sample: Table) -> np.ndarray | None:
-    with Attempt("predicting, to see whether the model is fitted"):
+    with Attempt("predicting, to see whether the model is fitted") as attempt:
         predictions = np.asarray(model.predict(copy.deepcopy(sample)))  # it may write into them
-        if predictions.ndim:  # some unfitted models answer None
-            return predictions
-    return None
+    if attempt.error or predictions.ndim == 0:  # some unfitted models answer None
+        return None
+    return predictions
 
 
 def _is_prior(model: Estimator, sample: Table, predictions: np.ndarray) -> bool:
     """Whether it predicts one value for all rows, as its clone does until that is fitted."""
-    with Attempt("fitting a few rows, to see whether the model learns"):
+    with Attempt("fitting a few rows, to see whether the model learns") as attempt:
         if (predictions != predictions[0]).any() or _is_frozen(model):
             return False
-        twin = clone(model)
-        if (unfitted := _predictions(twin, sample)) is None or (unfitted != predictions).any():
+        fresh = clone(model)
+        unfitted = _predictions(fresh, sample)
+        if unfitted is None or (unfitted != predictions).any():
             return False
-        twin = copy.deepcopy(twin)
-        twin.fit(copy.deepcopy(sample), 1 + np.arange(sample.shape[0]) % 2)
-        learnt = _predictions(twin, sample)
-        return learnt is not None and not np.array_equal(learnt, predictions)
-    return False
+        fresh = copy.deepcopy(fresh)  # a clone shares its frozen parts with the original
+        target = 1 + np.arange(sample.shape[0]) % 2  # 1, 2, 1...: classes, or positive numbers
+        fresh.fit(copy.deepcopy(sample), target)
+        learnt = _predictions(fresh, sample)
+    return not attempt.error and learnt is not None and not np.array_equal(learnt, predictions)

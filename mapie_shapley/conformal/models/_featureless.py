@@ -11,7 +11,10 @@ from .libraries import StandIn
 
 
 class ConstantRegressor(StandIn, DummyRegressor):
-    """Ignores the real model's `predict_params`. Its deviation is one, which any power keeps."""
+    """The training mean or quantile. It ignores the real model's `predict_params`.
+
+    Its standard deviation is one, so a score that divides by any power of it is left unscaled.
+    """
 
     @property
     def stands_for(self) -> DummyRegressor:

@@ -28,6 +28,7 @@ def weights_in(params: Params) -> Params:
 
 
 def params_of(step: str, params: Params) -> Params:
+    """Those that a pipeline hands to ``step``, without their prefix."""
     prefix = f"{step}__"
     return {name.removeprefix(prefix): v for name, v in params.items() if name.startswith(prefix)}
 
@@ -44,7 +45,7 @@ def transformed_on_the_way(pipeline: Estimator, params: Params) -> Params:
 
 
 def routed_to_last(pipeline: Estimator, params: Params) -> Params:
-    """Those without a prefix that reach its last step as they are."""
+    """Those without a prefix that reach its last step as they are, by metadata routing."""
     passing = transformed_on_the_way(pipeline, params)
     return {name: value for name, value in routed(params).items() if name not in passing}
 
@@ -57,13 +58,15 @@ def tables_in(value: object) -> list[Table]:
 
 def fresh_params(params: Params) -> Params:
     """A copy for one fit, as callbacks hold state. Validation tables are not copied."""
-    return copy.deepcopy(dict(params), {id(table): table for table in tables_in(params)})
+    already_copied = {id(table): table for table in tables_in(params)}
+    return copy.deepcopy(dict(params), memo=already_copied)
 
 
 def fit_model(model: Estimator, X: Table, y: Target, params: Params) -> Estimator:
     """Fit as MAPIE does, which hands a plain ``sample_weight`` to a pipeline's last step."""
     params = dict(params)
-    if (weights := params.pop("sample_weight", None)) is not None:
+    weights = params.pop("sample_weight", None)
+    if weights is not None:
         prefix = "" if get_config()["enable_metadata_routing"] else final_step(model)[0]
         params[f"{prefix}sample_weight"] = weights
     model.fit(X, copy.copy(y), **params)  # it may write into the target
@@ -71,7 +74,7 @@ def fit_model(model: Estimator, X: Table, y: Target, params: Params) -> Estimato
 
 
 def fit_step(step: Estimator, method: str, X: Table, y: Target, params: Params) -> Any:
-    """Targets are kept as arrays, but a user's encoder may be written for a Series."""
+    """Call a fitting ``method``. If it fails on an array ``y``, it may be written for a Series."""
     if not (isinstance(X, pd.DataFrame | pd.Series) and isinstance(y, np.ndarray)):
         return _fit_step(step, method, X, y, params)
     try:

@@ -62,7 +62,9 @@ class _NoCopy(StandIn):
 
 
 def _shared(value: Any) -> Any:
-    if isinstance(value, _Shared) or (own := copy.deepcopy(value)) is value:
+    """An equal value that a deep copy leaves as it is, so that the model can be cloned."""
+    own = copy.deepcopy(value)
+    if isinstance(value, _Shared) or own is value:  # as for numbers and text
         return value
     if isinstance(own, Mapping):
         return _SharedDict(own)
@@ -95,7 +97,8 @@ def _per_feature(value: object, columns: CoalitionColumns) -> Any:
 
 
 def _number(text: str) -> float:
-    return int(number) if (number := float(text)).is_integer() else number
+    number = float(text)
+    return int(number) if number.is_integer() else number
 
 
 def _ignored(value: Any, columns: CoalitionColumns) -> list[int] | None:
@@ -119,11 +122,8 @@ def _ignored(value: Any, columns: CoalitionColumns) -> list[int] | None:
 def _prefixed(value: object, columns: CoalitionColumns, separator: str = ":") -> list[str] | None:
     """Entries that begin with a position, such as "0:border_count=1024"."""
     entries = [entry.partition(separator) for entry in forms.listed(value)]
-    return [
-        f"{position}{separator}{rest}"
-        for old, _, rest in entries
-        if (position := forms.new_position(old, columns)) is not None
-    ] or None
+    moved = [(forms.new_position(old, columns), rest) for old, _, rest in entries]
+    return [f"{new}{separator}{rest}" for new, rest in moved if new is not None] or None
 
 
 def _borders(path: str | Path, columns: CoalitionColumns) -> str | None:
@@ -132,6 +132,7 @@ def _borders(path: str | Path, columns: CoalitionColumns) -> str | None:
 
 
 def _of_a_kind(value: Any, columns: CoalitionColumns) -> list[Any] | None:
+    """A list such as ``cat_features``, in Python's own types, which CatBoost writes as JSON."""
     kept = forms.references(value, columns)
     return [int(item) if isinstance(item, Integral) else str(item) for item in kept] or None
 
@@ -207,7 +208,7 @@ class CatBoost(Library):
     def finish(
         self, estimator: Estimator, changes: Params, columns: CoalitionColumns
     ) -> Estimator | None:
-        if len(changes.get("ignored_features") or ()) == len(columns.kept):
+        if len(changes.get("ignored_features") or ()) == len(columns.kept):  # it ignores them all
             return None
         return self.with_params(estimator, changes)
 
@@ -216,7 +217,6 @@ class CatBoost(Library):
         loss, _, options = str(params.get("objective", params.get("loss_function"))).partition(":")
         if loss not in ("Quantile", "MultiQuantile", "GroupQuantile"):
             return None
-        level = dict(option.partition("=")[::2] for option in options.split(";")).get(
-            "alpha", "0.5"
-        )
-        return None if "," in level else float(level)
+        pairs = (option.partition("=") for option in options.split(";"))  # "Quantile:alpha=0.9"
+        level = {name: value for name, _, value in pairs}.get("alpha", "0.5")
+        return None if "," in level else float(level)  # commas separate several levels

@@ -28,6 +28,7 @@ def validation_sets(sets: object, columns: CoalitionColumns) -> Any:
 
 
 def copyable_sets(sets: object) -> Any:
+    """The same ``eval_set``, with each Pool replaced by one that can be copied."""
     if isinstance(sets, list):
         return [copyable_sets(one) for one in sets]
     if sets is None or isinstance(sets, tuple):

@@ -42,6 +42,7 @@ def _by_column(values: Any, columns: CoalitionColumns) -> Any:
 def _hierarchy(levels: Any, columns: CoalitionColumns) -> Any:
     if isinstance(levels, Mapping):
         return _by_column(levels, columns) or None
+    # A frame of levels has columns such as "HIER_city_1", for the first level of "city".
     owners = [name.removeprefix("HIER_").rpartition("_")[0] for name in levels.columns]
     return levels.loc[:, [forms.reference(owner, columns) is not None for owner in owners]]
 
@@ -93,7 +94,9 @@ class CategoryEncoders(Library):
             inner = library_of(estimator.feature_encoder).rewrite(
                 estimator.feature_encoder, columns
             )
-            return inner and self.with_params(estimator, {"feature_encoder": inner})
+            if inner is None:
+                return None
+            return self.with_params(estimator, {"feature_encoder": inner})
         cols = changes.get("cols", estimator.cols)
         if groups := changes.get("composite_cols"):
             # What is left of a combination may be a single column, which is encoded as such.
@@ -102,8 +105,10 @@ class CategoryEncoders(Library):
             if singles and not isinstance(cols, str):
                 cols = _text_columns(columns) if cols is None else cols
                 changes["cols"] = list(dict.fromkeys([*cols, *singles]))
-        elif not (_text_columns(columns) if cols is None else cols) and not changes.get("mapping"):
-            return None
+        else:
+            encoded = _text_columns(columns) if cols is None else cols
+            if not encoded and not changes.get("mapping"):
+                return None
         return None if changes.get("mapping") == [] else self.with_params(estimator, changes)
 
     def own_reads(self, step: Estimator) -> Reads:
@@ -118,6 +123,7 @@ class CategoryEncoders(Library):
         return Reads.TOGETHER if noisy else Reads.APART
 
     def own_sources(self, fitted: Estimator) -> Bools | None:
+        # An encoder that makes several columns of one lists them in a frame in its `mapping`.
         made_from = {
             name: [entry["col"]]
             for entry in (fitted.mapping if isinstance(fitted.mapping, list) else ())

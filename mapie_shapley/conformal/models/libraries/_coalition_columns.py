@@ -22,6 +22,11 @@ class CoalitionColumns:
     present: Bools
     in_place: bool = True
 
+    @classmethod
+    def arriving(cls, sample: Table) -> "CoalitionColumns":
+        """All the columns of ``sample``, behind a step that mixes or chooses columns."""
+        return cls(sample, np.ones(sample.shape[1], dtype=bool), in_place=False)
+
     @cached_property
     def names(self) -> list[Hashable] | None:
         """The labels of all columns of ``sample``; None unless it is a frame."""

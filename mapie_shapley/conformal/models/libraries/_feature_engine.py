@@ -27,15 +27,18 @@ _APART = words("""
     CyclicalFeatures DatetimeFeatures DatetimeOrdinal DropConstantFeatures DropFeatures
 """)
 _TOGETHER = {"DropMissingData", "OutlierTrimmer", "RandomSampleImputer"}
+# Without `variables`, these take columns of any type.
 _OF_ANY_KIND = words("""
     AddMissingIndicator DropConstantFeatures DropDuplicateFeatures DropMissingData MatchVariables
     RandomSampleImputer SelectByInformationValue SelectByTargetMeanPerformance TextFeatures
 """)
 _WRAPPED_OF_ANY_KIND = {"FunctionTransformer", "OneHotEncoder", "OrdinalEncoder", "SimpleImputer"}
+# These need two variables or more.
 _COMPARING = words("""
     DropCorrelatedFeatures DropDuplicateFeatures MRMR MathFeatures RecursiveFeatureAddition
     RecursiveFeatureElimination SelectByShuffling SmartCorrelatedSelection
 """)
+# Parameters that say which columns a step works on: lists, dicts, and single coordinates.
 _LISTS = ("variables", "reference", "features_to_drop", "features_to_combine")
 _CHOOSING = ("binning_dict", "imputer_dict", "max_capping_dict", "min_capping_dict")
 _PLACES = ("lat1", "lon1", "lat2", "lon2")
@@ -59,14 +62,17 @@ def _by_column(values: Any, columns: CoalitionColumns) -> Any:
 
 def _combinations(combinations: Any, columns: CoalitionColumns) -> Any:
     """A combination that has lost a column goes."""
-    kept = [(forms.listed(one), _labels(one, columns)) for one in combinations]
-    return tuple(
-        new[0] if len(new) == 1 else tuple(new) for old, new in kept if len(new) == len(old)
-    )
+    kept = []
+    for combination in combinations:
+        labels = _labels(combination, columns)
+        if len(labels) == len(forms.listed(combination)):
+            kept.append(labels[0] if len(labels) == 1 else tuple(labels))
+    return tuple(kept)
 
 
 def _needed(names: object, columns: CoalitionColumns) -> Any:
-    if len(kept := _labels(names, columns)) < len(forms.listed(names)):
+    kept = _labels(names, columns)
+    if len(kept) < len(forms.listed(names)):
         raise ValueError("the step cannot do without the column that it names")
     return kept if isinstance(names, list) else kept[0]
 
@@ -116,7 +122,7 @@ class FeatureEngine(Library):
             changes["transformer"] = inner
         if "discrete_features" in changes and estimator.variables is not None:
             raise CannotRewrite("discrete_features", "it counts among `variables`")
-        if getattr(estimator, "seed", None) == "observation":
+        if getattr(estimator, "seed", None) == "observation":  # `random_state` then names columns
             changes["random_state"] = _labels(estimator.random_state, columns)
             if not changes["random_state"]:
                 changes |= {"seed": "general", "random_state": 0}
@@ -127,6 +133,7 @@ class FeatureEngine(Library):
         return self.with_params(estimator, changes)
 
     def _is_idle(self, step: Estimator, changes: Params, columns: CoalitionColumns) -> bool:
+        """Whether it is left with too few columns to work on, which it would refuse."""
         if any(name in changes and not changes[name] for name in _LISTS):
             return True
         if any(changes[name] is None for name in _PLACES if name in changes):
@@ -148,7 +155,8 @@ class FeatureEngine(Library):
 
         wrapped = type(getattr(step, "transformer", None)).__name__ in _WRAPPED_OF_ANY_KIND
         if self.kind in _OF_ANY_KIND or wrapped or getattr(step, "ignore_format", False):
-            return [(columns.names or range(len(columns.present)))[i] for i in columns.kept]
+            labels = columns.names or range(len(columns.present))
+            return [labels[position] for position in columns.kept]
         frame = pd.DataFrame(select(columns.sample, columns.kept))
         try:
             if self.module == "datetime":
@@ -191,8 +199,8 @@ class FeatureEngine(Library):
         return forms.sources_by_name(inputs, outputs, made_from)
 
     def reads_target(self, step: Estimator) -> bool:
-        blind = self.module in ("imputation", "outliers", "scaling", "transformation")
-        return not (self.own and (blind or self.kind in _APART))
+        unsupervised = self.module in ("imputation", "outliers", "scaling", "transformation")
+        return not (self.own and (unsupervised or self.kind in _APART))
 
 
 def _takes_any(functions: object) -> bool:
@@ -207,12 +215,13 @@ def _math_names(step: Estimator, changes: Params) -> list[str]:
     """The new columns keep their names, which later steps may use."""
     if len(changes["variables"]) < len(step.variables) and not _takes_any(step.func):
         raise CannotRewrite("func", "it is not known what it makes of fewer columns")
-    twin = copy.copy(step)
-    twin.variables_ = step.variables
-    return list(twin._get_new_features_name())
+    as_if_fitted = copy.copy(step)
+    as_if_fitted.variables_ = step.variables
+    return list(as_if_fitted._get_new_features_name())
 
 
 def _pair_names(step: Estimator, columns: CoalitionColumns) -> list[str]:
+    """The names of those differences of two dates whose columns are both present."""
     if step.variables is None or step.reference is None:
         raise CannotRewrite("new_variables_names", "the columns that it goes with are not listed")
     pairs = product(forms.listed(step.reference), forms.listed(step.variables))

@@ -19,7 +19,7 @@ def _categorical(value: object, columns: CoalitionColumns) -> Any:
 
 
 def _count_categorical(value: Any, columns: CoalitionColumns) -> int:
-    if isinstance(value, str):
+    if isinstance(value, str):  # "auto"
         types = columns.sample.dtypes.iloc[columns.kept]
         return sum(isinstance(dtype, pd.CategoricalDtype) for dtype in types)
     return int(np.sum(value)) if np.asarray(value).dtype == bool else len(set(value))
@@ -49,7 +49,7 @@ class ImbalancedLearn(ScikitLearn):
         from imblearn.over_sampling import SMOTE, SMOTEN
 
         shared = ("sampling_strategy", "random_state", "k_neighbors")
-        sibling = (SMOTEN if count else SMOTE)()
+        sibling = SMOTEN() if count else SMOTE()
         return sibling.set_params(**{name: getattr(estimator, name) for name in shared})
 
     def own_reads(self, step: Estimator) -> Reads:

@@ -52,7 +52,7 @@ class Library:
     columns: the others are passed on as they are.
 
     ``parent`` is the library's class that the estimator is, or inherits from. ``own`` says that it
-    is that very class. An heir takes the library's settings, but what it does is not known.
+    is that very class. A subclass takes the library's settings, but what it does is not known.
     """
 
     packages: tuple[str, ...] = ()
@@ -62,11 +62,13 @@ class Library:
     ignores_names = False  # an array of the same numbers gives the same model as a frame
 
     def __init_subclass__(cls) -> None:
+        """Defining a library registers it."""
         _BY_PACKAGE.update(dict.fromkeys(cls.packages, cls))
 
     def __init__(self, parent: type, own: bool) -> None:
         self.own, self.kind = own, parent.__name__
-        self.module = [*parent.__module__.split("."), ""][1]
+        path = parent.__module__.split(".")
+        self.module = path[1] if len(path) > 1 else ""  # "impute" for sklearn.impute._base
         self.ignores_names = self.ignores_names and own
 
     def knows(self, estimator: Estimator) -> bool:
@@ -96,10 +98,10 @@ class Library:
             changes[seed] = next_seed()
         for name in ("verbose", "verbosity"):
             if isinstance(params.get(name), Integral) and params[name] > 0:
-                changes[name] = type(params[name])(0)
-        changes |= {
-            name: True for name in ("copy", "copy_X", "copy_x") if params.get(name) is False
-        }
+                changes[name] = type(params[name])(0)  # False for True
+        for name in ("copy", "copy_X", "copy_x"):  # or it would write into rows that fits share
+            if params.get(name) is False:
+                changes[name] = True
         if changes:
             estimator.set_params(**changes)
 
@@ -145,10 +147,9 @@ class Library:
                 raise CannotRewrite(name, "an earlier step mixes or chooses the columns")
             return select(table, columns.kept) if table.shape[1] == len(columns.present) else table
 
-        others = {
-            name: value if self.own else map_tables(value, partial(cut, name))
-            for name, value in params.items()
-        }
+        others = dict(params)
+        if not self.own:  # a subclass may take validation rows under a name of its own
+            others = {name: map_tables(value, partial(cut, name)) for name, value in params.items()}
         return others | _rewritten(self.fit_settings, params, columns)
 
     def reads(self, step: Estimator) -> Reads:
@@ -168,6 +169,7 @@ class Library:
         return None
 
     def reads_target(self, step: Estimator) -> bool:
+        """Whether its fit may depend on ``y``, so that it cannot be kept for another target."""
         return True
 
     def quantile_level(self, estimator: Estimator) -> float | None:
@@ -196,6 +198,7 @@ def one_level(value: object) -> float | None:
 
 
 def _referring(settings: Mapping[str, ColumnSetting], params: Params) -> list[str]:
+    """The names of those ``params`` whose present value refers to columns."""
     return [
         name for name, value in params.items() if name in settings and settings[name].refers(value)
     ]
@@ -223,13 +226,13 @@ def library_of(estimator: object) -> Library:
 def _library_of_class(kind: type) -> Library:
     for parent in kind.__mro__:
         library = _BY_PACKAGE.get(parent.__module__.partition(".")[0])
-        if library is not None and (parent is kind or not _is_scaffolding(parent)):
+        if library is not None and (parent is kind or not _is_base_class(parent)):
             return library(parent, own=parent is kind)
     return Library(object, own=False)
 
 
-def _is_scaffolding(kind: type) -> bool:
-    """Whether it is a base class or a mixin, which says nothing of what its heirs do."""
+def _is_base_class(kind: type) -> bool:
+    """Whether it is a base class or a mixin, which says nothing of what its subclasses do."""
     name = kind.__name__.lstrip("_")
     base = kind.__module__.startswith("sklearn.") and name.startswith("Base")
     return base or name.endswith("Mixin") or not hasattr(kind, "fit") or inspect.isabstract(kind)

@@ -15,7 +15,7 @@ from ...._types import Estimator, Params
 from ...tables import Table
 from . import _setting_forms as forms
 from ._coalition_columns import CoalitionColumns
-from ._library import Library, one_level
+from ._library import Library
 from ._setting_forms import ColumnSetting
 from ._temporary_file import TemporaryFile
 
@@ -41,6 +41,7 @@ def _one_each(value: object, columns: CoalitionColumns) -> Any:
 
 
 def _categorical(value: object, columns: CoalitionColumns) -> Any:
+    """Positions, or names in the form "name:a,b"."""
     text = ",".join(map(str, _items(value)))
     if text.startswith("name:"):
         names = forms.references(_items(text.removeprefix("name:")), columns)
@@ -90,6 +91,7 @@ def _validation_tables(tables: object, columns: CoalitionColumns) -> Any:
 
 
 def _under(names: str, form: forms.Form) -> dict[str, ColumnSetting]:
+    """One setting under each of its aliases."""
     return dict.fromkeys(names.split(), ColumnSetting(form, _is_set))
 
 
@@ -124,23 +126,21 @@ class LightGBM(Library):
     def as_written(self, estimator: Estimator) -> Estimator:
         written = copy.copy(estimator)
         written._other_params = params = dict(estimator._other_params)
-        if self.own and [name for name in _CATEGORICAL if name in params] == _CATEGORICAL[:1]:
+        aliases = [name for name in _CATEGORICAL if name in params]
+        if self.own and aliases == ["categorical_feature"]:
             # Under this one name it works as well, but warns at each fit that it does not.
-            params[_CATEGORICAL[1]] = params.pop(_CATEGORICAL[0])
-        if not isinstance(estimator.random_state, Integral | None) and hasattr(
-            estimator, "booster_"
-        ):
+            params["categorical_features"] = params.pop("categorical_feature")
+        has_generator = not isinstance(estimator.random_state, Integral | None)
+        if has_generator and hasattr(estimator, "booster_"):
             params["random_state"] = estimator.booster_.params["random_state"]  # the one it drew
         return written
 
     def prepare(self, estimator: Estimator, next_seed: Callable[[], int]) -> None:
         """No seed means a fixed one, with which the user's own model was fitted."""
         params = self.params(estimator)
-        estimator.set_params(
-            n_jobs=1,
-            **{name: 1 for name in _THREADS if name in params},
-            **dict.fromkeys({"verbose", "verbosity"} & set(params) or {"verbose"}, -1),
-        )
+        threads = [name for name in _THREADS if name in params]
+        verbosity = [name for name in ("verbose", "verbosity") if name in params] or ["verbose"]
+        estimator.set_params(n_jobs=1, **dict.fromkeys(threads, 1), **dict.fromkeys(verbosity, -1))
 
     def quiet_fit_params(self, estimator: Estimator, params: Params) -> Params:
         if not params.get("callbacks"):
@@ -166,6 +166,7 @@ class LightGBM(Library):
     ) -> Params:
         names = params.get("feature_name")
         if isinstance(names, list) and len(names) == len(columns.present):
+            # The other parameters then go by these names, and not by the table's.
             columns = replace(columns, sample=pd.DataFrame(columns=names))
         return super().rewrite_fit_params(estimator, params, columns)
 
@@ -174,7 +175,8 @@ class LightGBM(Library):
         objective = next((params[name] for name in _OBJECTIVES if params.get(name)), None)
         if str(objective).lower() != "quantile":
             return None
-        return 0.9 if params.get("alpha") is None else one_level(float(params["alpha"]))
+        alpha = params.get("alpha")
+        return 0.9 if alpha is None else float(alpha)  # 0.9 is LightGBM's default
 
     def misreads_labels(self, model: Estimator, X: Table) -> bool:
         # It lists the columns of the type `category` by label, and reads integers as positions.

@@ -37,6 +37,8 @@ class ColumnSetting:
 
 
 def refused(cause: str, refers: Callable[[Any], bool] = is_given) -> ColumnSetting:
+    """A setting that cannot be rewritten, for this ``cause``."""
+
     def form(value: object, columns: CoalitionColumns) -> Any:
         raise ValueError(cause)
 
@@ -63,6 +65,7 @@ def position_of(name: Any, columns: CoalitionColumns) -> int | None:
     """Where the column of that name is in the coalition; None if it is absent."""
     if columns.names is None:
         raise ValueError(f"it names the column {name!r}, and the table has no names")
+    # Libraries turn labels into text, so "1" may name the column 1.
     labels = columns.names if name in columns.names else list(map(str, columns.names))
     if name not in labels:
         if columns.in_place:
@@ -90,7 +93,9 @@ def label(value: object, columns: CoalitionColumns) -> Any:
 def references(
     values: Iterable[Any], columns: CoalitionColumns, find: Form = reference
 ) -> list[Any]:
-    return [new for value in values if (new := find(value, columns)) is not None]
+    """Those of ``values`` that are present, each as ``find`` rewrites it."""
+    found = [find(value, columns) for value in values]
+    return [new for new in found if new is not None]
 
 
 def listed(value: Any) -> list[Any]:
@@ -117,21 +122,24 @@ def one_each(values: Any, columns: CoalitionColumns, *, may_stop_early: bool = F
     if isinstance(values, np.ndarray | pd.Series):
         return np.asarray(values)[kept]
     items = list(values)
-    return (tuple if isinstance(values, tuple) else list)(items[position] for position in kept)
+    items = [items[position] for position in kept]
+    return tuple(items) if isinstance(values, tuple) else items
 
 
 def by_column(values: Mapping[Any, Any], columns: CoalitionColumns, find: Form = reference) -> Any:
     """A mapping from columns to values."""
-    return {new: item for key, item in values.items() if (new := find(key, columns)) is not None}
+    found = [(find(key, columns), item) for key, item in values.items()]
+    return {key: item for key, item in found if key is not None}
 
 
 def each_or_by_column(values: Any, columns: CoalitionColumns) -> Any:
-    return (by_column if isinstance(values, Mapping) else one_each)(values, columns)
+    return by_column(values, columns) if isinstance(values, Mapping) else one_each(values, columns)
 
 
 def groups(values: Iterable[Iterable[Any]], columns: CoalitionColumns) -> list[list[Any]]:
     """Lists of columns; those that are left empty go."""
-    return [kept for group in values if (kept := references(group, columns))]
+    rewritten = [references(group, columns) for group in values]
+    return [group for group in rewritten if group]
 
 
 def last_axis(values: object, columns: CoalitionColumns) -> np.ndarray:
@@ -164,7 +172,10 @@ def validation_sets(sets: Any, columns: CoalitionColumns) -> Any:
 def sources_by_name(
     inputs: Iterable[Hashable], outputs: Iterable[Hashable], made_from: Mapping[Any, list[Any]]
 ) -> Bools | None:
-    """``made_from`` has the inputs of new columns; the others keep their name. None if not."""
+    """Shape (outputs, inputs): what each output is made from; None if one cannot be traced.
+
+    ``made_from`` has the inputs of each new column. Any other output is the input of that name.
+    """
     positions = {name: position for position, name in enumerate(inputs)}
     origins = [made_from.get(name, [name]) for name in outputs]
     sources = np.zeros((len(origins), len(positions)), dtype=bool)

@@ -20,6 +20,7 @@ from ._sklearn_settings import FIT_SETTINGS, settings_of
 from ._stand_ins import StandIn
 from ._walking import is_kernel, package_of, walk
 
+# The transformers, by how their outputs are traced to their inputs, and by their `Reads`.
 _ONE_TO_ONE = words("""
     Binarizer MaxAbsScaler MinMaxScaler OrdinalEncoder PowerTransformer QuantileTransformer
     RobustScaler StandardScaler
@@ -58,7 +59,7 @@ class ScikitLearn(Library):
         params = self.params(estimator)
         if self.kind == "LogisticRegression" and "n_jobs" in params:  # it warns of any other value
             estimator.n_jobs = None
-        if params.get("memory") is not None:
+        if params.get("memory") is not None:  # a pipeline would cache every coalition on disk
             estimator.memory = None
         if callbacks := params.get("_skl_callbacks"):  # progress bars and logs
             estimator._skl_callbacks = [one for one in callbacks if package_of(one) != "sklearn"]
@@ -87,13 +88,14 @@ class ScikitLearn(Library):
         return np.eye(fitted.n_features_in_, dtype=bool)
 
     def reads_target(self, step: Estimator) -> bool:
-        blind = self.kind in _APART | _TOGETHER or self.module in _UNSUPERVISED_MIXERS
-        return not (self.own and blind) or self.kind == "TargetEncoder"
+        unsupervised = self.kind in _APART | _TOGETHER or self.module in _UNSUPERVISED_MIXERS
+        return not (self.own and unsupervised) or self.kind == "TargetEncoder"
 
     def quantile_level(self, estimator: Estimator) -> float | None:
         if not self.own and (level := super().quantile_level(estimator)) is not None:
             return level
         params = self.params(estimator)
+        # Boosting has a `loss`, DummyRegressor a `strategy`, and QuantileRegressor neither.
         if params.get("loss", params.get("strategy", "quantile")) != "quantile":
             return None
         return one_level(params.get("alpha" if self.kind.startswith("Gradient") else "quantile"))
@@ -104,22 +106,23 @@ class ScikitLearn(Library):
         return is_mixed and all(library_of(part).ignores_names for part in walk(model))
 
     def takes_categories(self, estimator: Estimator) -> bool:
-        told = getattr(estimator, "categorical_features", None)
-        return isinstance(told, str) and told == "from_dtype"
+        setting = getattr(estimator, "categorical_features", None)
+        return isinstance(setting, str) and setting == "from_dtype"
 
 
 def _sources_from_names(fitted: Estimator) -> Bools:
-    twin = copy.copy(fitted)
-    vars(twin).pop("feature_names_in_", None)
-    if hasattr(twin, "feature_name_combiner"):
-        twin.feature_name_combiner = "concat"
+    """Gives each input a name that holds its position, and finds that in the outputs' names."""
+    step = copy.copy(fitted)
+    vars(step).pop("feature_names_in_", None)  # or it would refuse other names
+    if hasattr(step, "feature_name_combiner"):  # the user's own may leave out the input's name
+        step.feature_name_combiner = "concat"
     markers = [f"\ue000{position}\ue001" for position in range(fitted.n_features_in_)]
-    positions = [int(_MARKER.findall(name)[0]) for name in twin.get_feature_names_out(markers)]
+    positions = [int(_MARKER.findall(name)[0]) for name in step.get_feature_names_out(markers)]
     return np.array(positions, dtype=int)[:, None] == np.arange(len(markers))
 
 
 def _draws_unseeded(score: object) -> bool:
-    """Mutual information adds noise to the columns."""
+    """Whether it is an unseeded mutual information, which adds noise to the columns."""
     name = getattr(getattr(score, "func", score), "__name__", "")
     seed = getattr(score, "keywords", {}).get("random_state")
     return name in ("mutual_info_classif", "mutual_info_regression") and seed is None

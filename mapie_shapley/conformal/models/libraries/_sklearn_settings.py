@@ -34,16 +34,16 @@ def _metric_params(options: Mapping[str, Any], columns: CoalitionColumns) -> Par
     for name, value in options.items():
         if name == "VI":  # the inverse of a covariance, of which the coalition has a part
             changed[name] = np.linalg.inv(forms.square(np.linalg.inv(value), columns))
-        elif name in ("V", "w") and value is not None:
-            changed[name] = (forms.square if np.ndim(value) == 2 else forms.last_axis)(
-                value, columns
-            )
+        elif name in ("V", "w") and value is not None:  # variances or a covariance, and weights
+            form = forms.square if np.ndim(value) == 2 else forms.last_axis
+            changed[name] = form(value, columns)
         elif forms.is_collection(value):
             raise ValueError(f"the meaning of its entry {name!r} is not known")
     return changed
 
 
 def _kernel_refers(value: Any) -> bool:
+    """Whether a kernel is precomputed, or some part of it has a number for each column."""
     if isinstance(value, list):
         return any(map(_kernel_refers, value))
     if not is_kernel(value):
@@ -74,7 +74,8 @@ def _kernel(kernel: Any, columns: CoalitionColumns) -> Any:
             if name != "length_scale":
                 raise ValueError(f"the meaning of its parameter {name!r} is not known")
             changed.length_scale = forms.one_each(value, columns)
-            if np.ndim(bounds := kernel.length_scale_bounds) == 2 and len(bounds) > 1:
+            bounds = kernel.length_scale_bounds
+            if np.ndim(bounds) == 2 and len(bounds) > 1:  # a pair for each column
                 changed.length_scale_bounds = forms.one_each(bounds, columns)
     return changed
 

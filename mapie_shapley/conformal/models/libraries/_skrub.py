@@ -31,15 +31,16 @@ def _names_columns(cols: object) -> bool:
 
 def _label(name: object, columns: CoalitionColumns) -> Any:
     """It calls the columns of an array "0", "1" and so on."""
+    if columns.names is not None and columns.in_place:
+        return forms.reference(str(name), columns)
     if columns.names is not None:
-        return (
-            forms.reference(str(name), columns) if columns.in_place else forms.label(name, columns)
-        )
+        return forms.label(name, columns)
     position = forms.new_position(name, columns)
     return None if position is None else str(position)
 
 
 def _cols(cols: object, columns: CoalitionColumns) -> Any:
+    """Names, or a tree of selectors whose leaves of the class Cols hold names."""
     if not _is_selector(cols):
         return forms.references(forms.listed(cols), columns, _label)
     changed = copy.copy(cols)
@@ -50,14 +51,16 @@ def _cols(cols: object, columns: CoalitionColumns) -> Any:
 
 
 def _specific(pairs: Any, columns: CoalitionColumns) -> list[Any]:
-    return [(step, kept) for step, cols in pairs if (kept := _cols(cols, columns))]
+    rewritten = [(step, _cols(cols, columns)) for step, cols in pairs]
+    return [(step, cols) for step, cols in rewritten if cols]
 
 
 def _key(names: object, columns: CoalitionColumns) -> Any:
     """A join needs its whole key; without any of it, there is nothing to join."""
     if isinstance(names, list) and names and isinstance(names[0], list):
         names = [name for key in names for name in key]
-    if 0 < len(kept := _cols(names, columns)) < len(forms.listed(names)):
+    kept = _cols(names, columns)
+    if 0 < len(kept) < len(forms.listed(names)):
         raise ValueError("only a part of the key is present")
     return kept
 
@@ -125,7 +128,8 @@ def _handed(step: Estimator, columns: CoalitionColumns) -> list[str] | None:
     selector = make_selector(step.cols)
     if (excluded := getattr(step, "exclude_cols", None)) is not None:
         selector = selector - excluded
-    if columns.names is None or re.search(r"cardinality|null|filter\(", repr(selector)):
+    goes_by_values = re.search(r"cardinality|null|filter\(", repr(selector))
+    if columns.names is None or goes_by_values:
         return None
     if not columns.in_place:
         selector = _cols(selector, columns)

@@ -23,16 +23,22 @@ def reads_within(transformer: Estimator) -> Reads:
 def rewrite_within(
     name: str, transformer: Estimator, handed: list[Any] | None, columns: CoalitionColumns
 ) -> Estimator | None:
-    """``handed`` names the columns that it gets in the user's own model, if that is known."""
-    if handed is None or columns.names is None or len(list(walk(transformer))) != 1:
+    """The transformer in the wrapper's parameter ``name``, rewritten; None if it has no work left.
+
+    ``handed`` names the columns that it gets in the user's own model, if that is known.
+    """
+    is_single = len(list(walk(transformer))) == 1  # and not a pipeline, say
+    if handed is None or columns.names is None or not is_single:
         refuse_settings(name, transformer)
         return transformer
     positions = [columns.names.index(label) for label in handed if label in columns.names]
     present = np.asarray(columns.present)[positions]
     own = CoalitionColumns(select(columns.sample, positions), present, columns.in_place)
-    if not own.kept or (rewritten := library_of(transformer).rewrite(transformer, own)) is None:
+    rewritten = library_of(transformer).rewrite(transformer, own) if own.kept else None
+    if rewritten is None:
         return None
     transformer = rewritten
+    # It cannot keep or make more columns than it is left with.
     counts = {count: getattr(transformer, count, None) for count in _COUNTS}
     excess = [count for count, n in counts.items() if isinstance(n, int) and n > len(own.kept)]
     module = type(transformer).__module__
@@ -42,7 +48,7 @@ def rewrite_within(
 
 
 def refuse_settings(name: str, nested: object) -> None:
-    """For an estimator that is handed other columns than its owner's."""
+    """Refuse per-column settings within ``nested``, which gets other columns than its owner."""
     for part in walk(nested):
         if settings := library_of(part).column_settings(part, {}):
             raise CannotRewrite(settings[0], f"it counts on the columns that `{name}` is handed")

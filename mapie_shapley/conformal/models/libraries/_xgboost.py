@@ -21,6 +21,7 @@ _NOISY_CALLBACKS = {"EvaluationMonitor", "TrainingCheckPoint"}
 
 
 def _monotone(value: object, columns: CoalitionColumns) -> Any:
+    """A dict by name, or one sign per column, also as text such as "(1,0,-1)"."""
     if isinstance(value, Mapping):
         return forms.by_column(value, columns) or None
     if isinstance(value, str):
@@ -84,6 +85,7 @@ class XGBoost(Library):
             estimator.set_fit_request(verbose=True)  # so that verbose=False may reach it
 
     def quiet_fit_params(self, estimator: Estimator, params: Params) -> Params:
+        # It prints a line for each round when it has an `eval_set`.
         prints = "verbose" in params or (self.own and params.get("eval_set") is not None)
         return {**params, "verbose": False} if prints else params
 

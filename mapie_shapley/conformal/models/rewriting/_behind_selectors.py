@@ -18,6 +18,7 @@ from ._step_outputs import width_of
 from ._trial_fits import is_step
 from ._wrappers import Wrapper
 
+# These selectors keep a column or raise. The others may put out an empty table.
 _CHOOSE_SOME = {"RFE", "RFECV", "SelectKBest", "SequentialFeatureSelector", "VarianceThreshold"}
 
 
@@ -33,7 +34,8 @@ def prepared_for_no_columns(
             stand_in = constant if count == len(steps) else None
             node = _MaybeEmptied(step, node, stand_in, apart=False, mixed_by=node.mixed_by)
         result.append((name, node))
-        at_risk = at_risk or bool(node.mixed_by and any(map(_may_choose_none, walk(step))))
+        if node.mixed_by and any(map(_may_choose_none, walk(step))):
+            at_risk = True
     return result
 
 

@@ -36,10 +36,11 @@ class BranchColumns:
         return self.names is not None and listed and all(isinstance(key, str) for key in written)
 
     def on(self, present: Bools | None) -> Any:
+        """What to write for this branch when only the ``present`` columns arrive."""
+        if present is None and callable(self.written):
+            return self.written
         if present is None:
-            return (
-                self.written if callable(self.written) else _Arriving(self.names or (), self.flat)
-            )
+            return _Arriving(self.names or (), self.flat)
         if self.suits_any:
             return self.written
         left = present[self.positions]
@@ -47,12 +48,13 @@ class BranchColumns:
             return []
         if _is_plain_range(self.written):
             start, stop = (_bound(end, present) for end in (self.written.start, self.written.stop))
-            return slice(start, stop or None)
+            return slice(start, stop or None)  # a stop of -0 would mean the start
         if self.names is not None and (self.by_name or callable(self.written)):
             keys = [name for name, is_left in zip(self.names, left, strict=True) if is_left]
         else:
-            from_the_end = np.ravel(self.written) < 0 if _are_numbers(self.written) else 0
-            places = np.cumsum(present)[self.positions] - 1 - from_the_end * present.sum()
+            places = np.cumsum(present)[self.positions] - 1
+            if _are_numbers(self.written):
+                places[np.ravel(self.written) < 0] -= present.sum()  # they count from the end
             keys = places[left].tolist()
         return keys[0] if self.flat else keys
 
@@ -90,16 +92,16 @@ def read_selection(written: object, incoming: StepInput) -> BranchColumns:
 
 
 def _suits_any(selector: Any, X: Table, positions: Ints) -> bool:
+    """Whether, on a part of ``X``, the function finds just those of ``positions`` in that part."""
     if type(selector) is make_column_selector:
         return True
-    with Attempt("calling a selector of columns on fewer of them"):
-        for half in halves(X.shape[1]):
+    for half in halves(X.shape[1]):
+        with Attempt("calling a selector of columns on fewer of them") as attempt:
             fewer = select(X, half)
             found = np.flatnonzero(half)[_positions(fewer, selector(fewer))]
-            if not np.array_equal(found, positions[half[positions]]):
-                return False
-        return True
-    return False  # it names a column that is absent
+        if attempt.error or not np.array_equal(found, positions[half[positions]]):
+            return False
+    return True
 
 
 def _is_plain_range(columns: object) -> bool:
@@ -109,6 +111,7 @@ def _is_plain_range(columns: object) -> bool:
 
 
 def _bound(end: int | None, present: Bools) -> int | None:
+    """One end of a slice, counted in the present columns."""
     if end is None:
         return None
     return int(present[:end].sum()) if end >= 0 else -int(present[end:].sum())
@@ -123,6 +126,7 @@ def _is_one(columns: object) -> bool:
 
 
 def _positions(X: Table, columns: Any) -> Ints:
+    """Of the columns that a name, a position, a list of either, a mask or a slice picks."""
     everything = np.arange(X.shape[1])
     if isinstance(columns, slice):
         by_name = isinstance(columns.start, str) or isinstance(columns.stop, str)

@@ -17,6 +17,10 @@ from ._column_transformer_columns import BranchColumns
 from ._nodes import Node
 
 
+def first_mixer(nodes: list[Node]) -> str | None:
+    return next((node.mixed_by for node in nodes if node.mixed_by), None)
+
+
 @dataclass
 class Chain(Node):
     """A pipeline."""
@@ -26,15 +30,17 @@ class Chain(Node):
     @classmethod
     def of(cls, pipeline: Estimator, steps: list[tuple[str, Node]]) -> "Chain":
         nodes = [node for _, node in steps]
+        format_varies_within = any(node.varies_in_format for node in nodes[:-1])
         return cls(
             pipeline,
             steps,
-            apart=all(p.apart for p in nodes) and not any(p.varies_in_format for p in nodes[:-1]),
+            apart=all(node.apart for node in nodes) and not format_varies_within,
             reads_target=any(node.reads_target for node in nodes),
-            mixed_by=next((node.mixed_by for node in nodes if node.mixed_by), None),
+            mixed_by=first_mixer(nodes),
         )
 
     def _walk(self, present: Bools | None) -> Iterator[tuple[str, Node, Bools | None]]:
+        """Each step's name and node, and which of its input columns are present."""
         for position, (name, node) in enumerate(self.steps, start=1):
             yield name, node, present
             if position < len(self.steps) and present is not None:
@@ -66,9 +72,9 @@ class Chain(Node):
         passing = transformed_on_the_way(self.estimator, params)
         if present is not None:
             passing = map_tables(passing, lambda table: select(table, present))
-        return (
-            result | passing | node.fit_params_on(arriving, routed_to_last(self.estimator, params))
-        )
+        # The loop has left `node` and `arriving` at the last step.
+        unprefixed = node.fit_params_on(arriving, routed_to_last(self.estimator, params))
+        return result | passing | unprefixed
 
     @property
     def varies_in_format(self) -> bool:
@@ -100,10 +106,12 @@ class Branch:
         It is kept if a function chooses its columns, which may find some when it is asked anew.
         """
         selection = self.selection
-        if selection is None or (present is not None and not selection.suits_any):
+        if selection is None:
             return "drop"
-        given = selection.positions if present is None else np.flatnonzero(self.given(present))
-        return "drop" if len(given) else self.step
+        if present is None:
+            return "drop" if len(selection.positions) else self.step
+        finds_none_now = selection.suits_any and not self.given(present).any()
+        return self.step if finds_none_now else "drop"
 
 
 @dataclass
@@ -121,10 +129,10 @@ class Branches(Node):
         if all(step is None for step in reduced.values()):
             return None
         result = copy.copy(self.estimator)
-        steps = {
-            branch.name: branch.when_idle(present) if step is None else step
-            for branch, step in zip(self.branches, reduced.values(), strict=True)
-        }
+        steps = dict(reduced)
+        for branch in self.branches:
+            if steps[branch.name] is None:
+                steps[branch.name] = branch.when_idle(present)
         if not isinstance(result, ColumnTransformer):
             result.transformer_list = list(steps.items())
             return result
@@ -149,7 +157,8 @@ class Branches(Node):
         assert self.stored is not None and self.sparse_outputs is not None
         threshold = getattr(self.estimator, "sparse_threshold", np.inf)
         # From whole counts, as scikit-learn does: the density may be the threshold itself.
-        density = outputs @ self.stored / np.maximum(outputs.sum(axis=-1) * self.n_rows, 1)
+        n_cells = outputs.sum(axis=-1) * self.n_rows
+        density = outputs @ self.stored / np.maximum(n_cells, 1)
         return (outputs & self.sparse_outputs).any(axis=-1) & (density < threshold)
 
 

@@ -50,14 +50,16 @@ class Filled(Guarded):
                 'name their outputs, with set_output(transform="pandas").'
             )
         arrived = set(X.columns)
-        places = self.present[~self.present | [name in arrived for name in self.filler.columns]]
+        # Columns that this fold lacks lose their place, and those that only it has go last.
+        has_place = ~self.present | [name in arrived for name in self.filler.columns]
+        places = self.present[has_place]
         return np.r_[places, np.ones(X.shape[1] - places.sum(), dtype=bool)]
 
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         result = super()._fit(method, X, y, params)
-        return (
-            (select(result[0], self._places(X)), result[1]) if method == "fit_resample" else result
-        )
+        if method == "fit_resample":  # a sampler hands on the filled columns too
+            return select(result[0], self._places(X)), result[1]
+        return result
 
 
 @dataclass(eq=False, repr=False)

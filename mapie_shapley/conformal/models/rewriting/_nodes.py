@@ -18,6 +18,7 @@ from ...._types import Estimator, Params
 from ...tables import Table, is_frame, select
 from ..libraries import CannotRewrite, CoalitionColumns, library_of, map_tables
 from ._step_outputs import plain_labels, with_names
+from ._trial_fits import is_step
 from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
 
 
@@ -61,10 +62,15 @@ class Node:
 
 
 def made_from(sources: Bools, present: Bools, *, any_will_do: bool) -> Bools:
-    """The outputs whose sources are present. A bias has none, and stays while others do."""
-    counts, totals = present.astype(np.float32) @ sources.T, sources.sum(axis=1)
-    left = (counts > 0) if any_will_do else (counts == totals) & (totals > 0)
-    return left | ((totals == 0) & left.any(axis=-1, keepdims=True))
+    """The outputs whose sources are all present, or with ``any_will_do`` at least one of them.
+
+    ``sources`` has the shape (outputs, inputs). A bias has none, and stays while others do.
+    """
+    n_present = present.astype(np.float32) @ sources.T  # floats, for a fast product
+    n_sources = sources.sum(axis=1)
+    is_bias = n_sources == 0
+    left = n_present > 0 if any_will_do else (n_present == n_sources) & ~is_bias
+    return left | (is_bias & left.any(axis=-1, keepdims=True))
 
 
 @dataclass
@@ -88,10 +94,12 @@ class Shrinking(Node):
             with refusing(estimator):
                 columns = CoalitionColumns(self.sample, present)
                 estimator = library_of(estimator).rewrite(estimator, columns)
-        if estimator is None:
+        if estimator is None:  # its settings leave it no column to work on
             return None if _only_predicts(self.estimator) else "passthrough"
-        if self.members and (estimator := self._members_on(estimator, present)) is None:
-            return None
+        if self.members:
+            estimator = self._members_on(estimator, present)
+            if estimator is None:
+                return None
         if present is None and self.sample is not None:
             estimator = ByName(estimator)
         elif not whole and counts_columns(estimator):
@@ -101,14 +109,15 @@ class Shrinking(Node):
         return estimator if self.guard is None else Guarded(estimator, self.guard)
 
     def _members_on(self, estimator: Estimator, present: Bools | None) -> Any:
-        reads = []
+        """``estimator`` with its members cut down; None if none of them has a column left."""
+        results = []
 
         def reduced(member: Node) -> Any:
-            reads.append((result := member.on(present)) is not None and not isinstance(result, str))
-            return self.constant if result is None else result
+            results.append(member.on(present))
+            return self.constant if results[-1] is None else results[-1]
 
         estimator = self.with_members(estimator, reduced)
-        return estimator if any(reads) else None
+        return estimator if any(map(is_step, results)) else None
 
     def with_members(self, estimator: Estimator, make: Callable[[Node], object]) -> Estimator:
         """A copy of ``estimator`` whose members are what ``make`` gives for their nodes."""
@@ -128,8 +137,9 @@ class Shrinking(Node):
     def fit_params_on(self, present: Bools | None, params: Params) -> Params:
         if not params or present is None or present.all():
             return params
-        if len(self.members) == 1 and isinstance(only := next(iter(self.members.values())), Node):
-            return only.fit_params_on(present, params)
+        members = list(self.members.values())
+        if len(members) == 1 and isinstance(members[0], Node):  # it hands them on to that one
+            return members[0].fit_params_on(present, params)
         if self.sample is None:
             return params
         columns = CoalitionColumns(self.sample, present)

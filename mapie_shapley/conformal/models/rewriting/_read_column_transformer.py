@@ -13,7 +13,7 @@ from ...._logging import Attempt
 from ...._types import Estimator, Params
 from ...tables import Table, take
 from ._column_transformer_columns import BranchColumns, read_selection
-from ._composite_nodes import Branch, Branches, Dropped
+from ._composite_nodes import Branch, Branches, Dropped, first_mixer
 from ._nodes import Node
 from ._step_input import StepInput
 from ._step_outputs import with_shape
@@ -37,26 +37,28 @@ def read_branches(
     """The node for ``step``, of which ``fitted`` is a copy. Its output goes to ``later``."""
     if isinstance(step, ColumnTransformer):
         listed = _with_selections(step, incoming)
-        for *_, chosen in listed[:-1]:
+        for _, _, chosen in listed[:-1]:  # all but the remainder
+            # Behind a step that mixes columns, only a function or names can still find theirs.
             if not (callable(chosen.written) or (last_resort and chosen.by_name)):
                 require_in_place(incoming, label)
     else:
         listed = [(name, inner, None) for name, inner in step.transformer_list]
-    branches, twins = [], _fitted_branches(fitted)
+    branches, fitted_steps = [], _fitted_branches(fitted)
     for name, inner, selection in listed:
         if selection is not None and not len(selection.positions):
             branches.append(Branch(name, Dropped("drop"), selection, step=inner))
             continue
         given = incoming.becomes(_cut(incoming, selection))
-        node = read_step(inner, twins[name], given, name)
-        branches.append(Branch(name, node, selection, _is_sparse(node, twins[name], given), inner))
+        node = read_step(inner, fitted_steps[name], given, name)
+        is_sparse = _is_sparse(node, fitted_steps[name], given)
+        branches.append(Branch(name, node, selection, is_sparse, inner))
     nodes = [branch.node for branch in branches]
     result = Branches(
         step,
         branches,
         apart=all(node.apart and not node.varies_in_format for node in nodes),
         reads_target=any(node.reads_target for node in nodes),
-        mixed_by=incoming.mixed_by or next((p.mixed_by for p in nodes if p.mixed_by), None),
+        mixed_by=incoming.mixed_by or first_mixer(nodes),
     )
     return _with_format(result, fitted, incoming, later)
 
@@ -66,29 +68,31 @@ def _with_format(
 ) -> Branches:
     """Whether the output is sparse goes by the share of zeros, and so by the columns."""
     step, branches = result.estimator, result.branches
-    if (
-        not any(branch.is_sparse for branch in branches)
-        or getattr(step, "sparse_threshold", 1) == 0
-    ):
+    # A FeatureUnion has neither of these attributes: it is sparse if any branch is.
+    never_sparse = getattr(step, "sparse_threshold", 1) == 0
+    whole_is_sparse = getattr(fitted, "sparse_output_", True)
+    if never_sparse or not any(branch.is_sparse for branch in branches):
         return result
-    if not getattr(fitted, "sparse_output_", True) and not all(map(_takes_sparse, later)):
+    if not whole_is_sparse and not all(map(_takes_sparse, later)):
         # Fewer columns could tip it into a format that a later step refuses.
         result.estimator = copy.copy(step).set_params(sparse_threshold=0)
     elif result.apart and not result.mixed_by:
+        # It will be fitted only once, so each coalition's format is worked out from these counts.
         result.n_rows = incoming.table.shape[0]
         everything = np.ones(incoming.table.shape[1], dtype=bool)
         widths = [len(branch.node.outputs(branch.given(everything))) for branch in branches]
         result.sparse_outputs = np.repeat([branch.is_sparse for branch in branches], widths)
         result.stored = np.full(sum(widths), result.n_rows)
-        twins = _fitted_branches(fitted)
+        fitted_steps = _fitted_branches(fitted)
         blocks = [
-            transformed(twins[branch.name], _cut(incoming, branch.selection)).tocsc()
+            transformed(fitted_steps[branch.name], _cut(incoming, branch.selection)).tocsc()
             for branch in branches
             if branch.is_sparse
         ]
-        result.stored[result.sparse_outputs] = np.concatenate([np.diff(b.indptr) for b in blocks])
+        stored_per_column = [np.diff(block.indptr) for block in blocks]
+        result.stored[result.sparse_outputs] = np.concatenate(stored_per_column)
         # Zeros that a block stores are not missing to XGBoost, and a dense whole forgets them.
-        result.apart = getattr(fitted, "sparse_output_", True) or all(b.data.all() for b in blocks)
+        result.apart = whole_is_sparse or all(block.data.all() for block in blocks)
     return result
 
 
@@ -117,9 +121,11 @@ def _is_sparse(node: Node, fitted: Estimator, given: StepInput) -> bool:
         return False
     X = with_shape(given.table)
     rows = take(X, slice(2)) if len(X.shape) == 2 else X[:2]
-    with Attempt("transforming two rows"):  # it may need more, or a list
-        return sparse.issparse(transformed(fitted, rows))
-    return sparse.issparse(transformed(fitted, given.table))
+    with Attempt("transforming two rows") as attempt:
+        output = transformed(fitted, rows)
+    if attempt.error:  # it may need more rows, or a list
+        output = transformed(fitted, given.table)
+    return sparse.issparse(output)
 
 
 def _takes_sparse(estimator: Estimator) -> bool:

@@ -83,13 +83,16 @@ def with_outputs(node: Node, fitted: Estimator, incoming: StepInput) -> Node:
     if not isinstance(node, Shrinking) or incoming.mixed_by:
         return replace(node, apart=False, mixed_by=incoming.mixed_by)
     step, library = node.estimator, library_of(node.estimator)
-    reads, node = library.reads(step), replace(node, reads_target=library.reads_target(step))
-    if (sources := _sources(reads, fitted, incoming)) is None:
+    node = replace(node, reads_target=library.reads_target(step))
+    reads = library.reads(step)
+    sources = _sources(reads, fitted, incoming)
+    if sources is None:
         return replace(node, apart=False, mixed_by=type(step).__name__)
     apart = reads is Reads.APART and not _numbers_pass_for_labels(node.sample)
     # On sparse input, each column's sample is drawn after that of the column before it.
     apart = apart and not (hasattr(step, "random_state") and sparse.issparse(incoming.table))
-    return replace(node, sources=sources, apart=apart or sources.shape[1] == 1)
+    has_one_input = sources.shape[1] == 1
+    return replace(node, sources=sources, apart=apart or has_one_input)
 
 
 def _models_within(estimator: Estimator) -> Params:
@@ -109,6 +112,7 @@ def _predicts(value: object) -> bool:
 
 
 def _names_models(value: object) -> bool:
+    """Whether it is a list of (name, model), as a voting ensemble has."""
     return isinstance(value, list | tuple) and any(
         isinstance(item, tuple) and len(item) == 2 and _predicts(item[1]) for item in value
     )
@@ -149,11 +153,11 @@ def _try_rewriting(estimator: Estimator, incoming: StepInput, params: Params, la
     assert sample is not None
     positions = np.arange(sample.shape[1])
     if incoming.mixed_by:
-        with_params, without = (library.column_settings(estimator, p) for p in (params, {}))
+        own_settings = library.column_settings(estimator, {})
         try:
-            if tables_in(params) or with_params != without:
+            if tables_in(params) or library.column_settings(estimator, params) != own_settings:
                 raise CannotRewrite("fit_params", "no position is known")
-            library.rewrite(estimator, CoalitionColumns(sample, positions >= 0, in_place=False))
+            library.rewrite(estimator, CoalitionColumns.arriving(sample))
         except CannotRewrite as error:
             raise Unexplainable(
                 f"{label} refers to columns by position, in `{error.setting}`, but "

@@ -19,7 +19,7 @@ from ._reducible import Reducible
 from ._wrappers import Wrapper
 
 _SPACES = ("param_grid", "param_distributions", "search_spaces")
-_MOST_REMEMBERED = 2_000
+_MOST_REMEMBERED = 2_000  # a random search may never repeat a candidate
 
 
 def is_search(estimator: Estimator) -> bool:
@@ -37,10 +37,11 @@ class Candidates:
     def node_of(self, candidate: Estimator) -> Node:
         candidate = clone(candidate)
         key = cloudpickle.dumps(candidate)
-        if (node := self.nodes.get(key)) is None:
-            node = self.read(candidate)
-            if len(self.nodes) < _MOST_REMEMBERED:
-                self.nodes[key] = node
+        if key in self.nodes:
+            return self.nodes[key]
+        node = self.read(candidate)
+        if len(self.nodes) < _MOST_REMEMBERED:
+            self.nodes[key] = node
         return node
 
 
@@ -53,10 +54,12 @@ class Candidate(Wrapper):
 
     @property
     def stands_for(self) -> Estimator:
-        if not self._is_fitted:  # it is the search's `estimator`, which still has all columns
-            with Attempt("reading a search's estimator"):  # it may be incomplete without the grid
-                return self._reduced({})[0]
-        return self.inner
+        if self._is_fitted:
+            return self.inner
+        # It is the search's `estimator`, which may be incomplete without the grid.
+        with Attempt("reading a search's estimator") as attempt:
+            reduced, _ = self._reduced({})
+        return self.inner if attempt.error else reduced
 
     def _reduced(self, params: Params) -> tuple[Estimator, Params]:
         node = self.candidates.node_of(self.inner)
@@ -67,7 +70,7 @@ class Candidate(Wrapper):
         return super()._fit(method, X, y, params)
 
     def __getstate__(self) -> Params:
-        # They hold the training rows, which a stored fit has no use for.
+        # The candidates hold the training rows, which a stored fit has no use for.
         return vars(self) | {"candidates": None}
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Candidate":
@@ -104,6 +107,7 @@ def read_search(search: Estimator, candidates: Candidates) -> Search:
 
 
 def _listed(search: Estimator) -> Iterable[Params]:
+    """The settings of its candidates; none if they cannot be listed beforehand."""
     with suppress(TypeError, ValueError):
         if hasattr(search, "param_grid"):
             return ParameterGrid(search.param_grid)

@@ -24,11 +24,12 @@ class Stack(Node):
     def on(self, present: Bools | None) -> Estimator | None:
         if present is not None and not present.any():
             return None
-        constant = self.members.constant
-        stack = self.members.with_members(
-            self.estimator,
-            lambda node: constant if (member := node.on(present)) is None else member,
-        )
+
+        def reduced(node: Node) -> Estimator:
+            member = node.on(present)
+            return self.members.constant if member is None else member
+
+        stack = self.members.with_members(self.estimator, reduced)
         if self.final is None:
             return stack
         seen = None if present is None else np.r_[np.ones(self.n_stacked, dtype=bool), present]
@@ -39,6 +40,7 @@ class Stack(Node):
 def read_stack(
     members: Shrinking, incoming: StepInput, read: Callable[[Estimator, StepInput], Node]
 ) -> Stack:
+    """The stack is fitted once, to get the table that its final estimator is ``read`` on."""
     stack = members.estimator
     if stack.final_estimator is None:
         return Stack(stack, members, None, 0, apart=False)

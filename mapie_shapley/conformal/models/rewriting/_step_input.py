@@ -7,7 +7,8 @@ from functools import cached_property
 from ...tables import Table, Target, is_frame, take
 from ._step_outputs import with_shape
 
-_SAMPLE_ROWS = 5
+SAMPLE_ROWS = 5  # a sample only has to show the names and types
+# Made-up names: "x1", "scaler__x1", and "1" or "1_red".
 _NUMBERED = re.compile(r"(?<![^\W_])x\d+|^\d+(_|$)")
 
 
@@ -30,7 +31,7 @@ class StepInput:
     def sample(self) -> Table | None:
         """A few rows; None for a flat column."""
         table = with_shape(self.table)
-        return take(table, slice(_SAMPLE_ROWS)) if len(table.shape) == 2 else None
+        return take(table, slice(SAMPLE_ROWS)) if len(table.shape) == 2 else None
 
     @cached_property
     def has_made_up_names(self) -> bool:

@@ -75,9 +75,12 @@ def layout_of(X: Table) -> Layout:
 
 
 def column_digests(X: Table) -> Floats:
-    """Shape (columns, 2): numbers that agree, up to rounding, only for equal columns."""
+    """Shape (columns, 2): numbers that agree, up to rounding, only for equal columns.
+
+    The first is a random projection of the column, and the second the sum of its sizes.
+    """
     X = as_columns(X)
-    mixer = np.random.default_rng(0).normal(size=(X.shape[0],))
+    direction = np.random.default_rng(0).normal(size=(X.shape[0],))
     if sparse.issparse(X):
         numbers = X.tocsr().astype(float)
         numbers.data = _finite(numbers.data)
@@ -88,14 +91,16 @@ def column_digests(X: Table) -> Floats:
         numbers = np.empty(frame.shape)
         for position, (_, column) in enumerate(frame.infer_objects().items()):
             numbers[:, position] = _as_numbers(column)
-    return np.column_stack([numbers.T @ mixer, abs(numbers).T @ np.ones(len(mixer))])
+    return np.column_stack([numbers.T @ direction, abs(numbers).T @ np.ones(len(direction))])
 
 
 def _finite(numbers: Floats) -> Floats:
+    """Gaps and infinities become arbitrary numbers that real data are unlikely to hold."""
     return np.nan_to_num(numbers, nan=np.pi, posinf=1e-3 + np.pi, neginf=-np.pi)
 
 
 def _as_numbers(column: pd.Series) -> Floats:
+    """Labels become their 64-bit hashes, scaled to lie between 0 and 1."""
     if column.dtype.kind in "biuf":
         return _finite(column.to_numpy(float, na_value=np.nan))
     return pd.util.hash_array(column.astype(object).map(str).to_numpy(object)) / 2.0**64
@@ -103,7 +108,8 @@ def _as_numbers(column: pd.Series) -> Floats:
 
 def differing(first: Floats, second: Floats) -> Bools:
     """Which columns differ between two digests of the same shape."""
-    return np.abs(first - second).max(axis=1) > 1e-12 * (first[:, 1] + second[:, 1])
+    rounding = 1e-12 * (first[:, 1] + second[:, 1])
+    return np.abs(first - second).max(axis=1) > rounding
 
 
 def same_columns(first: Table, second: Table, *, in_order: bool = True) -> bool:
@@ -128,9 +134,13 @@ def interleave(first: Table, second: Table, from_first: Bools) -> Table:
 
 
 def halves(width: int) -> list[Bools]:
-    """A few sets of columns, so that any column is in one that lacks any given other."""
-    bits = [np.arange(width) >> bit & 1 == 0 for bit in range((width - 1).bit_length())]
-    return [*bits, *(~bit for bit in bits)]
+    """A few sets of columns, so that any column is in one that lacks any given other.
+
+    Two positions differ in some binary digit, so the sets are those with a 0, and a 1, in each.
+    """
+    positions, n_digits = np.arange(width), (width - 1).bit_length()
+    with_zero = [(positions // 2**digit) % 2 == 0 for digit in range(n_digits)]
+    return with_zero + [~half for half in with_zero]
 
 
 def trial_subsets(width: int) -> Bools:

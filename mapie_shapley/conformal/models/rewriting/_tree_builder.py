@@ -46,7 +46,8 @@ def read_model(
         trail.clear()
         builder = TreeBuilder(constant, last_resort, training.findings, trail, training.prepared)
         tree = builder.predictor(model, StepInput(training.X, training.y), training.fit_params)
-        tree.on(np.arange(training.X.shape[1]) > 0)  # it may refuse
+        # Some refusals come only when a column is removed, so the first one is removed now.
+        tree.on(np.arange(training.X.shape[1]) > 0)
         return tree
 
     try:
@@ -71,6 +72,7 @@ class TreeBuilder:
     def predictor(
         self, model: Estimator, incoming: StepInput, params: Params, name: str = ""
     ) -> Node:
+        """The node for a model that predicts. ``params`` go to its ``fit``."""
         if is_frame(incoming.table) and library_of(model).misreads_labels(model, incoming.table):
             plain = replace(incoming, table=with_plain_labels(incoming.table))
             node = self.member(model, plain, map_tables(params, with_plain_labels), name)
@@ -78,13 +80,13 @@ class TreeBuilder:
         if isinstance(model, Pipeline):
             try:
                 return self._pipeline(model, incoming, params)
-            except NeedsColumnsInPlace:
+            except NeedsColumnsInPlace:  # what is left is to hold the pipeline as a whole
                 if incoming.mixed_by or not self.last_resort:
                     raise
                 self.trail.clear()
                 return held_pipeline(model, incoming, _label(name, model))
         if is_search(model):
-            read = partial(self._blank().member, incoming=incoming, params=params)
+            read = partial(self.member, incoming=incoming, params=params)
             return read_search(model, Candidates(read, self.constant))
         node = self._estimator(model, incoming, params, _label(name, model))
         is_stack = isinstance(model, StackingRegressor | StackingClassifier) and model.passthrough
@@ -143,7 +145,8 @@ class TreeBuilder:
                 continue
             trial = self._trial(pipeline.steps[:count], incoming, params)
             self.trail.append(trial)
-            later, given = _steps(pipeline)[count:], replace(incoming, output=trial.output)
+            later = _steps(pipeline)[count:]
+            given = replace(incoming, output=trial.output)
             node = self.step(step, trial.fitted, given, name, later, params_of(name, params))
             steps.append((name, node))
             incoming = replace(incoming.becomes(trial.output, node.mixed_by), y=trial.y)
@@ -164,11 +167,12 @@ class TreeBuilder:
         incoming = replace(incoming, output=None)  # it is the last step's, not the first one's
         steps = []
         for count, (name, step) in enumerate(pipeline.steps, start=1):
-            twin, rest = fitted.steps[count - 1][1], [*_steps(pipeline)[count:], *later]
-            node = self.step(step, twin, incoming, name, rest, params_of(name, params))
+            fitted_step = _steps(fitted)[count - 1]
+            rest = [*_steps(pipeline)[count:], *later]
+            node = self.step(step, fitted_step, incoming, name, rest, params_of(name, params))
             steps.append((name, node))
             if count < len(pipeline.steps):
-                incoming = incoming.becomes(transformed(twin, incoming.table), node.mixed_by)
+                incoming = incoming.becomes(transformed(fitted_step, incoming.table), node.mixed_by)
         return Chain.of(pipeline, steps)
 
     def _trial(
@@ -176,7 +180,8 @@ class TreeBuilder:
     ) -> FittedStep:
         """Fit the last of ``steps``, which are the first steps of a pipeline."""
         name, step = steps[-1]
-        if (key := None if params else pickled(steps)) in self.shared:
+        key = None if params else pickled(steps)  # the same steps give the same trial
+        if key in self.shared:
             return self.shared[key]
         with Attempt(f"fitting {_label(name, step)} on all columns") as attempt:
             trial = try_step(step, incoming.table, incoming.y, params_of(name, params))
@@ -191,20 +196,20 @@ class TreeBuilder:
 
     def member(self, model: Estimator, incoming: StepInput, params: Params, name: str = "") -> Node:
         """A model within another, whose trials are of no use to anything else."""
-        return self._blank().predictor(model, incoming, params, name)
-
-    def _blank(self) -> "TreeBuilder":
-        return TreeBuilder(self.constant, self.last_resort, self.findings)
+        builder = TreeBuilder(self.constant, self.last_resort, self.findings)
+        return builder.predictor(model, incoming, params, name)
 
 
 def _is_readable(step: Estimator) -> bool:
     """Whether its library knows how it treats its columns. Nobody does for a frozen step."""
-    if isinstance(step, FunctionTransformer) or clone(step, safe=False) is step:
+    is_frozen = clone(step, safe=False) is step
+    if is_frozen or isinstance(step, FunctionTransformer):
         return False
     return library_of(step).reads(step) is not Reads.UNKNOWN
 
 
 def _is_elementwise(step: Estimator) -> bool:
+    """Whether it is the identity, or a NumPy function such as ``np.log``."""
     if type(step) is not FunctionTransformer or callable(step.feature_names_out):
         return False
     return step.func is None or (isinstance(step.func, np.ufunc) and not step.kw_args)

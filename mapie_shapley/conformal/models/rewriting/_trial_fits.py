@@ -36,6 +36,7 @@ def is_step(value: object) -> bool:
 
 
 def try_step(step: Estimator, X: Table, y: Target, params: Params | None = None) -> FittedStep:
+    """Fit a copy of a transformer or a sampler on copies of the rows."""
     fitted, X = clone(step, safe=False), copy.deepcopy(X)
     if hasattr(fitted, "fit_resample") and not hasattr(fitted, "transform"):
         return FittedStep(fitted, *fitted.fit_resample(X, copy.copy(y), **(params or {})))
@@ -49,6 +50,6 @@ def transformed(fitted: Estimator, X: Table) -> Table:
 
 def pickled(value: object) -> bytes | None:
     """A key under which to remember a trial of ``value``; None if it cannot be pickled."""
-    with Attempt("pickling a model, to remember its trial"):
-        return cloudpickle.dumps(value)
-    return None
+    with Attempt("pickling a model, to remember its trial") as attempt:
+        key = cloudpickle.dumps(value)
+    return None if attempt.error else key

@@ -84,6 +84,7 @@ def _refuse_leak(step: str | None, label: str) -> None:
 
 def _key(node: Node, label: str) -> Hashable:
     """The same for copies of a model that differ only in their seeds."""
+    # Models and splitters among the values are left out, as their seeds would come with them.
     settings = [
         (type(part).__qualname__, name, value)
         for part in walk(node.estimator)
@@ -118,11 +119,12 @@ class _Sample:
         X = take(table, rows)
         key, ranks = _finest_column(X)
         values = np.unique(incoming.y)
-        if not hasattr(model, "predict_proba"):  # outliers would drown the rest
+        if not hasattr(model, "predict_proba"):  # without the outer tenths, which drown the rest
             values = values[len(values) // 10 : len(values) - len(values) // 10]
-        # It falls and then rises, so that a constraint or a curve for one place shows too.
-        heights = np.argsort(np.argsort(np.abs(ranks - 0.3), kind="stable"))
-        y = values[heights * len(values) // len(rows)]
+        # The target falls until the key's 30th percentile and then rises, so that a monotone
+        # constraint for one place shows too. It takes real values, in the order of that V shape.
+        height_ranks = np.argsort(np.argsort(np.abs(ranks - 0.3), kind="stable"))
+        y = values[height_ranks * len(values) // len(rows)]
         if isinstance(incoming.y, pd.Series):
             y = pd.Series(y, incoming.y.index[rows], incoming.y.dtype, incoming.y.name)
         new = with_columns_shifted(X, np.arange(X.shape[1]) == key)
@@ -144,7 +146,7 @@ class _Sample:
     def predict(self, fitted: Estimator) -> Floats:
         method = "predict_proba" if hasattr(fitted, "predict_proba") else "predict"
         predictions = np.asarray(getattr(fitted, method)(copy.deepcopy(self.new)))
-        if predictions.dtype.kind in "OSU":
+        if predictions.dtype.kind in "OSU":  # labels become one indicator each
             predictions = predictions.reshape(-1, 1) == np.unique(self.y)
         return np.nan_to_num(predictions.astype(float))
 
@@ -164,19 +166,19 @@ def _finest_column(X: Table) -> tuple[int, Floats]:
         for column, is_number in zip(columns, numeric, strict=True)
     ]
     counts = np.array([len(np.unique(column)) for column in ranks])
-    best = np.lexsort((-counts, ~(np.array(numeric) & (counts > 1))))[0]
+    best = max(range(len(counts)), key=lambda at: (numeric[at] and counts[at] > 1, counts[at]))
     return int(positions[best]), ranks[best]
 
 
 def _for_rows(params: Params, n_rows: int, rows: Ints) -> Params:
     """Weights, groups and the like, for some of the rows. Validation tables stay whole."""
-    per_row = {
-        name: take(np.asarray(value) if isinstance(value, list) else value, rows)
-        for name, value in params.items()
-        if (len(value) if isinstance(value, list) else getattr(value, "shape", ()))
-        in (n_rows, (n_rows,))
-    }
-    return params | per_row
+    result = dict(params)
+    for name, value in params.items():
+        if isinstance(value, list) and len(value) == n_rows:
+            result[name] = np.asarray(value)[rows]
+        elif getattr(value, "shape", None) == (n_rows,):
+            result[name] = take(value, rows)
+    return result
 
 
 def _try_out(node: Node, incoming: StepInput, params: Params) -> _Verdict:
@@ -185,6 +187,7 @@ def _try_out(node: Node, incoming: StepInput, params: Params) -> _Verdict:
         sample = _Sample.of(model, incoming, params, size)
         with Attempt("fitting a model on a sample of the rows"):
             fitted = sample.fit(model)
+        if fitted is not None:
             break
     if not isinstance(node, Shrinking):
         cause = "cannot be rewritten for fewer columns"
@@ -203,7 +206,8 @@ def _fails_on_fewer(node: Shrinking, sample: _Sample, whole: Estimator, *, in_pl
     """Tried without the first column, on the last alone, and on one of each type alone."""
     positions = np.arange(sample.X.shape[1])
     types = list(map(str, getattr(sample.X, "dtypes", [None])))
-    alone = {positions[-1], *map(types.index, types)}
+    first_of_each_type = {types.index(dtype) for dtype in types}
+    alone = {positions[-1], *first_of_each_type}
     with Attempt("predicting without the user's parameters") as predicting:
         sample.predict(whole)
     with Attempt("giving a model fewer columns") as attempt:
@@ -219,6 +223,7 @@ def _fails_on_fewer(node: Shrinking, sample: _Sample, whole: Estimator, *, in_pl
 
 
 def _goes_by_position(node: Shrinking, sample: _Sample) -> bool:
+    """Whether moving the key column to another place changes what the model learns."""
     width, rng = sample.X.shape[1], np.random.default_rng(0)
     with Attempt("fitting a model without the settings that we rewrite") as attempt:
         model, in_order = _reordered(node, sample, np.arange(width))
@@ -231,23 +236,24 @@ def _goes_by_position(node: Shrinking, sample: _Sample) -> bool:
     chance = cache(partial(_chance, model, fitted, in_order))
     # Slices such as [:5] and [::2] show at the ends.
     places = {1, width - 2, *np.linspace(0, width - 1, _MOST_PLACES - 2).astype(int).tolist()}
-    with Attempt("giving a model its columns in another order"):
-        for place in sorted(places):
-            others = rng.permutation(np.delete(range(width), sample.key))
-            moved_model, moved = _reordered(node, sample, np.insert(others, place, sample.key))
-            refitted = moved.fit(moved_model)
-            change = _distance(expected, moved.predict(refitted))
-            if change > small and change > _TIMES_CHANCE * chance():
-                return True
-            # A place that is never read shows even where chance is large.
-            if moved.ignores_key(refitted) != ignored and (
-                _always_ignores_key(model, in_order)
-                if ignored
-                else _always_ignores_key(moved_model, moved)
-            ):
-                return True
-        return False
-    return True
+
+    def matters(place: int) -> bool:
+        others = rng.permutation(np.delete(range(width), sample.key))
+        moved_model, moved = _reordered(node, sample, np.insert(others, place, sample.key))
+        refitted = moved.fit(moved_model)
+        change = _distance(expected, moved.predict(refitted))
+        if change > small and change > _TIMES_CHANCE * chance():
+            return True
+        # A place that is never read shows even where chance is large.
+        if moved.ignores_key(refitted) == ignored:
+            return False
+        if ignored:
+            return _always_ignores_key(model, in_order)
+        return _always_ignores_key(moved_model, moved)
+
+    with Attempt("giving a model its columns in another order") as attempt:
+        some_place_matters = any(matters(place) for place in sorted(places))
+    return attempt.error is not None or some_place_matters
 
 
 def _always_ignores_key(model: Estimator, sample: _Sample) -> bool:
@@ -273,6 +279,7 @@ def _reordered(node: Shrinking, sample: _Sample, order: Ints) -> tuple[Estimator
 
 
 def _in_own_order(member: Node, order: Ints) -> Estimator:
+    """The member, made to undo ``order`` if anything within it refers to columns."""
     plain = isinstance(member, Shrinking) and member.sample is None and not member.members
     if plain or not is_estimator(member.estimator):
         return member.estimator
@@ -298,6 +305,7 @@ def _chance(model: Estimator, fitted: Estimator, sample: _Sample) -> float:
 
 
 def _reseeded(model: Estimator, seed: int) -> Estimator:
+    """A clone whose parts each have another seed."""
     model = clone(model)
     for count, part in enumerate(walk(model), start=1):
         names = set(SEED_NAMES) & set(part.get_params(deep=False))
@@ -306,6 +314,7 @@ def _reseeded(model: Estimator, seed: int) -> Estimator:
 
 
 def _distance(first: Floats, second: Floats) -> float:
+    """The root mean square of the differences."""
     return float(np.sqrt(np.mean((first - second) ** 2)))
 
 

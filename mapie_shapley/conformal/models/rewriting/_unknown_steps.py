@@ -41,6 +41,7 @@ from ._step_outputs import (
 from ._trial_fits import try_step
 from ._wrappers import Guarded, Relabelled
 
+# Limits on the cost of the trials, in columns.
 _MOST_HELD_ALONE = 50
 _MOST_PROBED = 1_000
 _FILLER_ROWS = 30
@@ -64,9 +65,9 @@ class Held(Node):
             step = Guarded(self.estimator, sparse.issparse(self.filler))
         else:
             step = self.filled(present, certain=self.apart)
-        return (
-            Relabelled(step, list(select(self.filler, present).columns)) if self.relabel else step
-        )
+        if self.relabel:
+            return Relabelled(step, list(select(self.filler, present).columns))
+        return step
 
     def filled(self, present: Bools, *, certain: bool = False) -> Filled:
         given = (self.estimator, sparse.issparse(self.filler), present, self.filler)
@@ -80,7 +81,10 @@ class Held(Node):
     def _left(self, present: Bools) -> Bools:
         assert self.sources is not None
         left = made_from(self.sources, present, any_will_do=True)
-        return left if self.needs is None else left & ~(~present @ self.needs.T)
+        if self.needs is None:
+            return left
+        lacks_a_needed_column = ~present @ self.needs.T
+        return left & ~lacks_a_needed_column
 
 
 def held_predictor(estimator: Estimator, incoming: StepInput, label: str) -> Node:
@@ -100,7 +104,13 @@ def read_sampler(sampler: Estimator, incoming: StepInput, label: str) -> Node:
 def read_transformer(
     step: Estimator, fitted: Estimator, incoming: StepInput, label: str, *, hold: bool
 ) -> Node:
-    """With ``hold``, even a step that could take fewer columns keeps its outputs in place."""
+    """The first of these that trials show to be sound.
+
+    1. It is given fewer columns, and makes just their share of its outputs.
+    2. Its outputs each have one source, so the absent columns can be filled with anything.
+    3. It is given fewer columns and mixes them. ``hold`` rules this out, for a later step's sake.
+    4. The absent columns are held at a constant.
+    """
     X, y = with_shape(incoming.table), incoming.y
     reads_target = not isinstance(step, FunctionTransformer)
     simple = Shrinking(step, guard=sparse.issparse(X), reads_target=reads_target)
@@ -115,15 +125,17 @@ def read_transformer(
 
     output = try_step(step, X, y).output if incoming.output is None else incoming.output
     sources = find_sources(fitted, X)
-    one_each = (sources.sum(axis=1) <= 1).all()
+    one_source_each = (sources.sum(axis=1) <= 1).all()
     simple = replace(simple, sources=sources)
-    if takes_any and one_each and _simply_shrinks(simple, X, y, output):
+    if takes_any and one_source_each and _simply_shrinks(simple, X, y, output):
         return simple
     # Real values suit more steps than a constant does, and do no harm where columns stay apart.
-    rows, relabel = _filler_rows(X), incoming.has_made_up_names
-    held = Held(step, rows, sources, layout_of(output), relabel, reads_target=reads_target)
+    relabel = incoming.has_made_up_names
+    held = Held(
+        step, _filler_rows(X), sources, layout_of(output), relabel, reads_target=reads_target
+    )
     constant = replace(held, filler=typical_row(X), apart=False)
-    if one_each and _stays_apart(held, constant, X, y, output):
+    if one_source_each and _stays_apart(held, constant, X, y, output):
         return held
     if takes_any and not hold:
         return mixing
@@ -132,11 +144,11 @@ def read_transformer(
 
 def _filler_rows(X: Table) -> Table:
     """Real values, but no real row: the filler stays in the model that the user takes away."""
-    rng, shape = np.random.default_rng(0), (_FILLER_ROWS, X.shape[1])
     if sparse.issparse(X):
         return typical_row(X)
-    rows = rng.integers(X.shape[0], size=shape).T
-    return copy_table(side_by_side([take(select(X, [at]), own) for at, own in enumerate(rows)]))
+    draws = np.random.default_rng(0).integers(X.shape[0], size=(_FILLER_ROWS, X.shape[1]))
+    columns = [take(select(X, [position]), rows) for position, rows in enumerate(draws.T)]
+    return copy_table(side_by_side(columns))
 
 
 def require_in_place(incoming: StepInput, label: str) -> None:
@@ -151,12 +163,14 @@ def _simply_shrinks(node: Shrinking, X: Table, y: Target, output: Table) -> bool
     """Whether, given only some of the columns, it puts out just their share of ``output``."""
     for present in trial_subsets(X.shape[1]):
         share = node.outputs(present)
-        same = not share.any()  # if it fails: no harm, where it is left out for these columns
-        with Attempt("giving a step fewer columns"):
+        with Attempt("giving a step fewer columns") as attempt:
             result = try_step(node.estimator, select(X, present), y).output
-            same = (
-                same_columns(result, choose(output, share)) if share.any() else not width_of(result)
-            )
+            if share.any():
+                same = same_columns(result, choose(output, share))
+            else:
+                same = width_of(result) == 0
+        if attempt.error:
+            same = not share.any()  # no harm then, as it is left out for these columns
         if not same:
             return False
     return True
@@ -169,11 +183,9 @@ def _stays_apart(held: Held, constant: Held, X: Table, y: Target, output: Table)
         for node in (held, constant):
             with Attempt("filling in a step's absent columns") as attempt:
                 trial = try_step(node.filled(present), select(X, present), y)
-            if attempt.error:
-                if node is held:
-                    return False
+            if attempt.error and node is constant:
                 continue  # it refuses a constant, and will not be given one
-            if not _same_where_varying(trial.output, expected):
+            if attempt.error or not _same_where_varying(trial.output, expected):
                 return False
     return True
 
@@ -208,7 +220,7 @@ def _checked(held: Held, X: Table, y: Target, label: str) -> Held:
                 f"held constant ({type(error).__name__}: {error})"
             ) from error
         if not np.array_equal(trial.fitted.kept_, held.outputs(present)):
-            return replace(held, mixed_by=type(held.estimator).__name__)
+            return replace(held, mixed_by=type(held.estimator).__name__)  # not as foreseen
     if _leaks_target(held, y):
         raise Unexplainable(
             f"{label} makes something of several columns and the target. An absent column would "
@@ -218,6 +230,7 @@ def _checked(held: Held, X: Table, y: Target, label: str) -> Held:
 
 
 def _leaks_target(held: Held, y: Target) -> bool:
+    """Whether an output that has several sources follows the target when they are constant."""
     assert held.sources is not None
     changed = turns_constants_into_target(held.estimator, held.filler, y)
     mixed = held.sources.sum(axis=1) > 1

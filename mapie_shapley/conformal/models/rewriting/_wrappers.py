@@ -21,8 +21,10 @@ from ...._types import Estimator, Params
 from ...tables import Table, Target, select, take
 from .._fitting import fit_step
 from ..libraries import CoalitionColumns, StandIn, is_estimator, library_of
+from ._step_input import SAMPLE_ROWS
 from ._step_outputs import plain_labels, renaming, width_of, with_names
 
+# Parameters that cannot exceed the number of columns, in the estimators that have them.
 _COUNTS = (
     "k",
     "max_features",
@@ -66,8 +68,11 @@ class Wrapper(StandIn, BaseEstimator):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "inner":
             raise AttributeError(name)
+        # As a pipeline does, `fit_step` makes up `fit_transform` for a step that lacks it.
         made_up = name == "fit_transform" and not hasattr(self.inner, name)
         found = getattr(self.inner, "transform" if made_up else name)
+        if name not in _FITS + _USES:
+            return found
 
         def fit(X: Table, y: object = None, **params: object) -> Any:
             result = self._fit(name, X, y, params)
@@ -78,7 +83,7 @@ class Wrapper(StandIn, BaseEstimator):
             return self._use(name, X, *args, **params)
 
         # Scorers go by a method's name, and whether weights are passed on goes by its signature.
-        return wraps(found)(fit if name in _FITS else use) if name in _FITS + _USES else found
+        return wraps(found)(fit if name in _FITS else use)
 
     def get_params(self, deep: bool = True) -> Params:
         return self.inner.get_params(deep=deep) if is_estimator(self.inner) else {}
@@ -119,15 +124,18 @@ class Capped(Wrapper):
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
         width, selects = width_of(X), isinstance(self.inner, SelectorMixin)
         excess = [name for name, count in _counts(self.inner).items() if count >= width]
-        if not (selects and excess):  # a selector would only warn
+        # Some estimators take a larger count, so each is tried. A selector would only warn of it.
+        if not (selects and excess):
             try:
                 return super()._fit(method, X, y, params)
             except ValueError:
                 if not excess and not (selects and width == 1):
                     raise
+        # The `max_features` of SelectFromModel is only a limit: its threshold still chooses.
+        still_chooses = width > 1 and excess == ["max_features"]
         if selects and hasattr(self.inner, "predict") and method == "fit":
-            self.inner = clone(self.inner.estimator)
-        elif selects and not (width > 1 and excess == ["max_features"]):
+            self.inner = clone(self.inner.estimator)  # RFE as the model, with nothing to eliminate
+        elif selects and not still_chooses:
             self.inner, params = FunctionTransformer(feature_names_out="one-to-one"), {}
         elif width == 1 and type(self.inner).__name__ in _NEED_TWO_COLUMNS:
             to_dense = methodcaller("toarray") if sparse.issparse(X) else None
@@ -183,9 +191,7 @@ class ByName(Wrapper):
     """Rewrites its settings when it is fitted, for the names that an earlier selector has left."""
 
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
-        columns = CoalitionColumns(
-            take(X, slice(5)), np.ones(X.shape[1], dtype=bool), in_place=False
-        )
+        columns = CoalitionColumns.arriving(take(X, slice(SAMPLE_ROWS)))
         rewritten = library_of(self.inner).rewrite(self.inner, columns)
         self.inner = FunctionTransformer() if rewritten is None else clone(rewritten)
         return super()._fit(method, X, y, params)
