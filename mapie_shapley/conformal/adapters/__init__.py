@@ -1,4 +1,4 @@
-"""Each MAPIE family behind one protocol. The only room that knows MAPIE.
+"""Each MAPIE family behind one protocol. The only folder that imports MAPIE.
 
 A ``Workflow`` is the user's predictor, checked and copied. It gives an ``Adapter`` for each split,
 which fits a coalition and predicts, with the short cuts that have been seen to give MAPIE's own

@@ -70,12 +70,13 @@ class Setup:
     short_cuts: ShortCut = ShortCut.ALL  # those that may be used
     findings: dict = field(default_factory=dict)  # about the models; all splits share it
     prepared: dict = field(default_factory=dict)  # steps fitted on these rows, while setting up
-    simplify: Simplify = unchanged
+    simplify: Simplify = unchanged  # makes a plainer table of the user's, such as an array
     featureless: bool = False  # only the empty coalition will be fitted
 
     def training(self) -> Training:
-        """MAPIE hands on the target as the user gave it, but makes an array of it for folds."""
+        """The training rows, as the model gets them."""
         data = self.data
+        # MAPIE hands on the target as the user gave it, but makes an array of it for folds.
         y = data.targets_as_given[0] if self.settings.held_out else data.y_train
         return Training(data.X_train, y, self.fit_params, self.prepared, self.findings)
 
@@ -154,7 +155,7 @@ class Adapter(ABC):
     @staticmethod
     @abstractmethod
     def read(predictor: Predictor) -> Settings:
-        """The objects in the result are the predictor's own."""
+        """Its settings, which hold its own objects. To be called within ``private_access``."""
 
     @staticmethod
     def copy_of(predictor: Predictor) -> Predictor:
@@ -208,7 +209,8 @@ class Adapter(ABC):
         return True
 
     @abstractmethod
-    def fit(self, columns: Bools, part: Part) -> Fit: ...
+    def fit(self, columns: Bools, part: Part) -> Fit:
+        """Fit and conformalize on the columns of this mask."""
 
     def part_of(self, channel: int | slice) -> Part:
         """The fit that this channel comes from."""
@@ -269,6 +271,7 @@ class Adapter(ABC):
     # Many coalitions at once.
 
     def batch(self) -> Batch | None:
+        """The short cut that fits many coalitions at once, if one is allowed and suits."""
         return self._batch
 
     @cached_property
@@ -290,5 +293,5 @@ def reader_of(channels: Floats) -> Reader:
 
 
 def view(X: Table, columns: Bools) -> Table:
-    """The empty coalition gets one constant column, since estimators refuse to have none."""
+    """A coalition's columns. The empty one gets a constant column, as estimators refuse none."""
     return select(X, columns) if columns.any() else constant_column_like(X)

@@ -15,10 +15,12 @@ from ..models import map_tables
 from ..tables import Data, copy_table, is_table, take
 from ._adapter import Settings
 
+# These have one entry per column, also where there happen to be as many columns as rows.
 _PER_COLUMN = ("feature_name", "feature_weights", "categorical_feature", "cat_features")
 
 
 def as_dict(params: object, argument: str) -> Params:
+    """The explainer's ``argument``, as a dict that shares nothing with the user's."""
     if params is not None and not isinstance(params, Mapping):
         raise TypeError(f"`{argument}` must be a dict or None; got {type(params).__name__}.")
     copied = dict(params or {})
@@ -32,13 +34,13 @@ def with_checked_weights(fit_params: Params, data: Data) -> Params:
     """``fit_params``, changed in place so that any sample weights are an array of floats."""
     n_train = len(data.y_train)
     for name in [name for name in fit_params if name.split("__")[-1] == "sample_weight"]:
-        if (given := fit_params.pop(name)) is None:
+        given = fit_params.pop(name)
+        if given is None:
             continue
         weights = fit_params[name] = np.array(given, dtype=float)
-        fits = weights.shape in ((n_train,), (data.n_pooled,))
-        if not (
-            fits and np.isfinite(weights).all() and weights.min() >= 0 and weights[:n_train].any()
-        ):
+        has_shape = weights.shape in ((n_train,), (data.n_pooled,))
+        is_valid = np.isfinite(weights).all() and (weights >= 0).all()
+        if not (has_shape and is_valid and weights[:n_train].any()):
             raise ValueError(
                 f"`fit_params`: {name} must hold {n_train} finite, non-negative numbers, one per "
                 "row of `X_train` and not all zero. For `splits`, follow them with one per row of "
@@ -93,7 +95,9 @@ def check_rows(settings: Settings, data: Data) -> None:
 
 def checked_groups(groups: ArrayLike | None, data: Data) -> np.ndarray | None:
     if groups is not None and np.shape(groups) != (data.n_pooled,):
-        rows = "`X_train`" + ", then of `X_conformalize`" * (data.X_conformalize is not None)
+        rows = "`X_train`"
+        if data.X_conformalize is not None:
+            rows += ", then of `X_conformalize`"
         raise ValueError(
             f"`groups` must hold {data.n_pooled} labels, one for each row of {rows}; got the "
             f"shape {np.shape(groups)}."

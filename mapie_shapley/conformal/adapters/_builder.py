@@ -49,16 +49,17 @@ class AdapterBuilder:
         """
         setup = replace(self._setup(split, ShortCut.NONE), featureless=True)
         adapter = self.family[-1](setup)
-        if setup.settings.models and (error := _error_without_features(adapter)) is not None:
+        error = _error_without_features(adapter) if setup.settings.models else None
+        if error is not None:
             self._explain(error, setup)
         return adapter
 
     def adapter(self, split: Split, short_cuts: ShortCut) -> Adapter:
         """The first adapter of the family that suits, taking only ``short_cuts``."""
-        sizes = (len(rows) for rows in (split.train, split.conformalize) if rows is not None)
-        own_sizes = len(self.data.y_train), self.data.n_pooled - len(self.data.y_train)
-        if any(size < own for size, own in zip(sizes, own_sizes, strict=False)):
-            self.featureless(split)  # it may have too few rows
+        n_train = len(self.data.y_train)
+        parts = [(split.train, n_train), (split.conformalize, self.data.n_pooled - n_train)]
+        if any(rows is not None and len(rows) < own_size for rows, own_size in parts):
+            self.featureless(split)  # which raises if there are too few rows for the level
         setup = self._setup(split, short_cuts)
         setup = replace(setup, settings=replace(setup.settings, weighs_scale=self._weighs_scale))
         try:
@@ -90,16 +91,19 @@ class AdapterBuilder:
         return self.family[-1].weighs_scale(self.settings, self.copies, self.data, self.fit_params)
 
     def _setup(self, split: Split, short_cuts: ShortCut) -> Setup:
-        data, groups, models, plain = self.data, self.groups, self.copies, self.family[-1]
-        settings, seed = self.settings, split.seed_from(self.seed)
+        """The rows, models, parameters and score of one split."""
+        plain, settings = self.family[-1], self.settings
+        data, groups, models = self.data, self.groups, self.copies
+        seed = split.seed_from(self.seed)
         if split.train is not None:
             data = data.resplit(split.train, split.conformalize)
             groups = None if groups is None else groups[split.train]
-        if split.key != OWN_SPLIT.key:
+        if split.key != OWN_SPLIT.key:  # they get this split's seed
             models = unfitted_copies(settings, self.data, seed, plain.naming.predictor)
         fit_params = for_rows(self.fit_params, self.data, split.train)
         fit_params = quiet_fit_params(models[0], fit_params) if models else {}
         simplify: Simplify = unchanged
+        # A plainer table is a short cut, unless the model cannot read the user's at all.
         needed = self.converts and unreadable_columns(models, data.X_train).any()
         if (needed or ShortCut.PLAIN_TABLES in short_cuts) and not plain.reads_tables(settings):
             simplify = choose_simplification(models, data.X_train, fit_params)
@@ -115,7 +119,7 @@ class AdapterBuilder:
             data=data,
             fit_params=fit_params,
             output_params=self.output_params,
-            groups=groups if settings.held_out is False else None,
+            groups=groups if settings.held_out is False else None,  # only folds read them
             seed=seed,
             new_folds=split.new_folds,
             family_arguments=self.family_arguments,
@@ -132,15 +136,15 @@ class AdapterBuilder:
             held_out = data.X_conformalize is not None
             argument = "X_conformalize" if held_out else "X_train"
             count = len(data.y_conformalize if held_out else data.y_train)
+            # The level that is furthest from a half needs the most rows.
             level = max(self.settings.levels or [_TRIAL_LEVEL], key=lambda each: abs(each - 0.5))
             raise ValueError(
                 f"`{argument}` has {count} rows, too few to conformalize at the confidence level "
                 f"{level}. Use more rows, or a lower confidence_level. Some scores and splitters "
                 "conformalize on only a part of the rows."
             ) from error
-        if setup.output_params and not _error_without_features(
-            plain(replace(setup, output_params={}))
-        ):
+        without_params = replace(setup, output_params={})
+        if setup.output_params and _error_without_features(plain(without_params)) is None:
             argument = plain.naming.output_params
             raise ValueError(f"`{argument}` does not suit this predictor: {error}") from error
         # A score of the user's may only lack its columns, which is reported with the coalition.
@@ -167,6 +171,7 @@ def _simplified(data: Data, simplify: Simplify) -> Data:
 
 
 def _error_without_features(adapter: Adapter) -> Exception | None:
+    """What MAPIE raises when it fits the constant model and predicts a row, if anything."""
     data = adapter.data
     nothing = np.zeros(len(data.column_names), dtype=bool)
     request = Request(take(data.X_train, slice(1)), data.y_train[:1], _TRIAL_LEVEL)

@@ -6,6 +6,8 @@ probabilities, and then for each level whether MAPIE's set holds the class, and 
 does if ties are broken at random. A chance is NaN where that cannot be known.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._coalitions import Bools, Floats
@@ -16,6 +18,7 @@ PREDICTION, DISPERSION = 0, -1
 
 
 def bound_channels(level: int) -> tuple[int, int]:
+    """Those of the lower and the upper bound. ``level`` is a position among the levels."""
     return 1 + 2 * level, 2 + 2 * level
 
 
@@ -27,6 +30,7 @@ def set_channels(level: int, n_classes: int) -> tuple[slice, slice]:
 
 def stack_sets(probabilities: Floats, sets: Bools, chances: Floats | Bools) -> Floats:
     """From probabilities of shape (rows, classes), and two of shape (rows, classes, levels)."""
+    # Transposed to (levels, 2 * classes, rows), whose first two axes become the channels.
     blocks = np.concatenate([sets, chances], axis=1).T.reshape(-1, len(sets))
     return np.vstack([probabilities.T, blocks], dtype=float)
 
@@ -35,10 +39,10 @@ def interval_channels(regressor: Predictor, X: Table, params: Params) -> Floats:
     return stack_intervals(regressor.predict_interval(X, **params), X.shape[0])
 
 
-def stack_intervals(result: object, n_rows: int) -> Floats:
-    if not (isinstance(result, tuple | list) and len(result) == 2) or (
-        np.size(result[0]) != n_rows or np.shape(result[1])[:2] != (n_rows, 2)
-    ):
+def stack_intervals(result: Any, n_rows: int) -> Floats:
+    """From what ``predict_interval`` returns."""
+    is_pair = isinstance(result, tuple | list) and len(result) == 2
+    if not is_pair or np.size(result[0]) != n_rows or np.shape(result[1])[:2] != (n_rows, 2):
         raise ValueError(
             "predict_interval must return, as MAPIE's does, the predictions of shape (rows,) "
             "and the bounds of shape (rows, 2, levels)."

@@ -1,7 +1,8 @@
 """What the adapters share in dealing with MAPIE: its private attributes, and its trial calls.
 
-MAPIE's predictors cannot be cloned, so their settings are read from private attributes. None is
-read with a default: an attribute that has moved must be an error, not a guess.
+MAPIE's predictors cannot be cloned, so their settings are read from private attributes. One that
+has moved must be an error, not a guess. So only an attribute that MAPIE sets on some predictors and
+not on others is read with a default.
 """
 
 import copy
@@ -27,6 +28,7 @@ Score = Any  # a conformity score, MAPIE's or the user's; None where a predictor
 
 @contextmanager
 def private_access() -> Iterator[None]:
+    """Turns the error from an attribute that has moved into one that names the remedy."""
     try:
         yield
     except (AttributeError, KeyError, TypeError, ArithmeticError) as error:
@@ -71,25 +73,37 @@ def unfitted_score(score: Score) -> Score:
         return None
     kind: type = type(score)
     score = copy.copy(score)
-    state, parameters = score.__dict__, signature(kind).parameters
+    state, parameters = vars(score), signature(kind).parameters
+    # The classifiers' scores also keep the fitted `predictor`.
     learnt = {name for name in state if name.endswith("_") or name == "predictor"} - {*parameters}
-    codes = (getattr(vars(base).get("__init__"), "__code__", None) for base in kind.__mro__)
-    built = learnt & {name for code in codes if code for name in code.co_names}
-    for name in learnt - built:
+    initialized = learnt & _names_in_constructors(kind)
+    for name in learnt - initialized:
         del state[name]
-    if built and parameters.keys() <= state.keys():
-        anew = vars(kind(**{name: state[name] for name in parameters}))
-        state.update({name: anew[name] for name in built & anew.keys()})
+    if initialized and parameters.keys() <= state.keys():  # so a new one can be built, to ask it
+        new = vars(kind(**{name: state[name] for name in parameters}))
+        state.update({name: new[name] for name in initialized & new.keys()})
     return score
+
+
+def _names_in_constructors(kind: type) -> set[str]:
+    """The attributes that any ``__init__`` of the class mentions, among other names.
+
+    A score need not store its arguments, so it cannot always be built anew to see what it sets.
+    Python lists the names that a function uses in its code object.
+    """
+    constructors: list[Any] = [vars(base).get("__init__") for base in kind.__mro__]
+    codes = [each.__code__ for each in constructors if hasattr(each, "__code__")]
+    return {name for code in codes for name in code.co_names}
 
 
 def with_own_generators(predictor: Predictor) -> Predictor:
     """For one prediction, which must not advance the random draws of a stored predictor."""
     kinds = np.random.Generator | np.random.RandomState
-    drawing = {k: v for k, v in getattr(predictor, "__dict__", {}).items() if isinstance(v, kinds)}
-    if drawing:
+    state = getattr(predictor, "__dict__", {})
+    generators = {name: value for name, value in state.items() if isinstance(value, kinds)}
+    if generators:
         predictor = copy.copy(predictor)
-        vars(predictor).update(copy.deepcopy(drawing))
+        vars(predictor).update(copy.deepcopy(generators))
     return predictor
 
 
@@ -103,7 +117,8 @@ def without_draws(regressor: Predictor) -> Predictor:
 class Prefit(StandIn, BaseEstimator):
     """A fitted model, shielded from MAPIE's trial prediction on an array of zeros.
 
-    It is given a copy of its input, which MAPIE may use again.
+    MAPIE makes that trial if a model has ``n_features_in_``, and one that picks columns by name
+    fails it. The model is given a copy of its input, as it may write into it.
     """
 
     def __init__(self, model: Any) -> None:
@@ -132,7 +147,10 @@ class Prefit(StandIn, BaseEstimator):
 
 
 class Precomputed(BaseEstimator):
-    """Stands in for a model whose predictions are at hand: MAPIE is given them as ``X``."""
+    """Stands in for a model whose predictions are at hand: MAPIE is given them as ``X``.
+
+    A regressor's are the ``column`` of ``X``, and a classifier's probabilities are all of it.
+    """
 
     def __init__(self, column: int = 0, classes: np.ndarray | None = None) -> None:
         self.column = column

@@ -27,7 +27,8 @@ class Split:
         """What is unseeded differs between splits, as it would for the user."""
         if self.key == OWN_SPLIT.key:
             return seed
-        return int.from_bytes(hashlib.sha256(f"{seed} {self.key}".encode()).digest()[:4]) >> 1
+        digest = hashlib.sha256(f"{seed} {self.key}".encode()).digest()
+        return int.from_bytes(digest[:4]) // 2  # it must fit a signed 32-bit integer
 
 
 OWN_SPLIT = Split("own")
@@ -41,6 +42,7 @@ def splits_of(
     seed: int,
     why_no_integer: str | None,
 ) -> list[Split]:
+    """The user's ``splits``, checked. ``why_no_integer`` is the error for an integer, if any."""
     if splits is None:
         return [OWN_SPLIT]
     count = int(splits) if isinstance(splits, Integral) else 0
@@ -69,21 +71,21 @@ def subsamples(
 def small_sample(data: Data, size: int) -> Split:
     """About ``size`` of the training rows and of the conformalization rows, in their order."""
     rng, n_train = np.random.default_rng(0), len(data.y_train)
-    train, held_out = (
-        np.sort(rng.permutation(rows)[:size])
-        for rows in np.split(np.arange(data.n_pooled), [n_train])
-    )
+    train = np.sort(rng.permutation(np.arange(n_train))[:size])
+    held_out = np.sort(rng.permutation(np.arange(n_train, data.n_pooled))[:size])
     train = np.union1d(train, _first_of_each_class(data))
     return Split("sample", train, None if data.X_conformalize is None else held_out)
 
 
 def _first_of_each_class(data: Data) -> Ints:
+    """Rows that a sample must have, or its model would not know every class."""
     if not data.has_one_class_per_row:
         return np.arange(0)
     return np.unique(data.y_train, return_index=True)[1]
 
 
 def _split_at(train: Ints, held_out: Ints, data: Data) -> Split:
+    """Its key comes from its rows, so that the same split finds its finished fits again."""
     in_order = np.array_equal(np.r_[train, held_out], np.arange(data.n_pooled))
     if in_order and len(train) == len(data.y_train):
         return OWN_SPLIT

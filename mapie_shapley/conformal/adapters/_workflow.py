@@ -41,7 +41,7 @@ _SUBSAMPLE_SHARES = (0.5, 0.75)  # half of eight groups would be too few for fiv
 
 @dataclass(frozen=True, kw_only=True)
 class Arguments:
-    """What an explainer was told about its predictor, as yet unchecked."""
+    """An explainer's arguments about its predictor, as yet unchecked."""
 
     naming: Naming
     fit_params: Mapping[str, object] | None
@@ -70,6 +70,8 @@ class Workflow:
         self.naming, self.data, self.seed = arguments.naming, data, arguments.seed
         self.memory_budget = DEFAULT_BUDGET  # until a pool of fits sets the user's
         self._offered = self.offered_short_cuts if arguments.short_cuts else ShortCut.NONE
+
+        # Read the predictor, and check the arguments against it.
         self._users_class = type(predictor)
         predictor, plain = as_mapie_class(predictor), family[-1]
         with private_access():
@@ -88,8 +90,9 @@ class Workflow:
                 "is a function. Leave them out, and pass them to MAPIE inside the function."
             )
 
+        # Copy it, so that nothing that the user does to it from now on reaches us.
         copies = unfitted_copies(settings, data, self.seed, self.naming.predictor)
-        if not self.is_function:  # from here on, nothing that the user does to it reaches us
+        if not self.is_function:
             predictor = plain.copy_of(predictor)
             settings = plain.read(predictor)
         self._users_attributes = {} if self.is_function else vars(predictor)
@@ -115,8 +118,10 @@ class Workflow:
                 "`splits`: a number draws splits of the sizes of your own, and there is no "
                 "`X_conformalize`. Pass a scikit-learn splitter, or pairs of indices."
             )
+
+        # Let MAPIE try the settings with a constant model, which costs no fit of the user's.
         self._featureless = self._builder.featureless()
-        self._checked: Adapter | None = None
+        self._checked: Adapter | None = None  # the own split's, once its short cuts are checked
         self.rows_together = self._featureless.rows_together
         self.needs_outcomes = self._featureless.needs_outcomes
         self._own = self._featureless.finish_own(predictor, settings, data)
@@ -141,13 +146,15 @@ class Workflow:
         return self._why_no_integer_splits is None
 
     def splits(self, splits: object) -> list[Split]:
-        given, refusal = self._builder, self._why_no_integer_splits
-        chosen = splits_of(splits, given.settings, self.data, given.groups, self.seed, refusal)
+        """The user's ``splits``. What would fail on them later is refused now."""
+        builder, refusal = self._builder, self._why_no_integer_splits
+        chosen = splits_of(splits, builder.settings, self.data, builder.groups, self.seed, refusal)
         other_rows = [split.train for split in chosen if split.train is not None]
-        if other_rows and (refusal := self._featureless.why_no_other_rows()) is not None:
+        refusal = self._featureless.why_no_other_rows() if other_rows else None
+        if refusal is not None:
             raise ValueError(refusal)
         for rows in other_rows:
-            for_rows(given.fit_params, self.data, rows)  # refuses now what would fail later
+            for_rows(builder.fit_params, self.data, rows)  # it raises if weights are missing
         return chosen
 
     def count_groups(self, rows: Ints | None = None) -> int:
@@ -195,9 +202,10 @@ class Workflow:
         return seconds, seconds * (_FITS_OF_CHECKS_IF_LARGE if is_large else _FITS_OF_CHECKS)
 
     def adapter(self, split: Split, run: Run = operator.call) -> Adapter:
-        """It takes just the short cuts that have given MAPIE's numbers on the user's own split.
+        """The adapter for ``split``, with just the short cuts that have given MAPIE's numbers.
 
-        The first call makes that comparison, through ``run`` if its fits belong in a worker.
+        The first call makes that comparison on the user's own split, through ``run`` if its fits
+        belong in a worker.
         """
         if self._checked is None:
             sample, is_large = None, len(self.data.y_train) > _MANY_ROWS
@@ -230,6 +238,7 @@ class Workflow:
 
     @cached_property
     def _unconverted(self) -> Adapter:
+        """The plain way on the user's own table, which is what a deployed predictor is given."""
         return replace(self._builder, converts=False).adapter(OWN_SPLIT, ShortCut.NONE)
 
     @property
@@ -246,7 +255,7 @@ class Workflow:
         return value_for(self._featureless, value, has_outcomes, label)
 
     def level_for(self, value: Value, wanted: float | None) -> float | None:
-        """Checks ``wanted`` before any fit. Returns it, if the predictor has to be told a level."""
+        """Checks ``wanted`` before any fit. Returns it, if the predictor takes one in each call."""
         if self.levels is not None:
             value.choose_level(wanted, self.levels, len(self.levels))
         if not self.level_comes_with_call:
@@ -278,6 +287,7 @@ class Workflow:
 
     @property
     def reference(self) -> Request:
+        """The reference rows as a request, at a level that few conformity scores suffice for."""
         return self.request(*self.reference_rows, 0.8 if self.level_comes_with_call else None)
 
     def predict_own(self, request: Request, timer: Timer | None = None) -> Floats | None:
@@ -290,7 +300,8 @@ class Workflow:
 
     def predict_with_all(self, request: Request, timer: Timer | None = None) -> Floats:
         """As ``predict_own``; an unfitted predictor is fitted once, by MAPIE and on all columns."""
-        if (channels := self.predict_own(request, timer)) is not None:
+        channels = self.predict_own(request, timer)
+        if channels is not None:
             return channels
         adapter, predictor = self._fit_on_all
         request = adapter.prepare(replace(request, X=copy_table(request.X)))
@@ -304,12 +315,13 @@ class Workflow:
     @cached_property
     def _fit_on_all(self) -> tuple[Adapter, Fitted]:
         everything = np.ones(len(self.data.column_names), dtype=bool)
-        with Attempt("fitting on all columns"):
+        with Attempt("fitting on all columns") as attempt:
             adapter = self._builder.adapter(OWN_SPLIT, ShortCut.NONE)
-            return adapter, adapter.fit(everything, MAIN).predictor
-        # A model may refuse the names of the user's columns, and take plain ones.
-        adapter = self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
-        return adapter, adapter.fit(everything, MAIN).predictor
+            fit = adapter.fit(everything, MAIN)
+        if attempt.error:  # a model may refuse the user's table, and take a plainer one
+            adapter = self._builder.adapter(OWN_SPLIT, self._offered & ShortCut.PLAIN_TABLES)
+            fit = adapter.fit(everything, MAIN)
+        return adapter, fit.predictor
 
     def own_and_refitted(self) -> tuple[Floats, Floats] | None:
         """For a few rows, the channels of the user's predictor and of a refit on all columns.

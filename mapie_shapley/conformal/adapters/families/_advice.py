@@ -82,8 +82,8 @@ def _for_infinite_bounds(setup: Setup) -> str:
             "With these features, too few conformalization rows resemble that row in the outputs "
             "of `feature_map`. Use more rows, a map with fewer outputs, or a lower level."
         )
-    overflow = ", or that the scale model overflows" * has_scale_model(setup.settings)
-    clip = " Or pass a `value` function that clips the width." * (online is not None)
+    overflow = ", or that the scale model overflows" if has_scale_model(setup.settings) else ""
+    clip = "" if online is None else " Or pass a `value` function that clips the width."
     return (
         "Infinite bounds mean that there are too few rows to conformalize at the confidence "
         f"level{overflow}. Use more rows, or a lower level.{clip}"

@@ -31,13 +31,14 @@ class Direct(Adapter):
         *,
         fixed_target: bool = True,
     ) -> Learner:
+        """``fixed_target`` is False for a scale model, whose target differs between coalitions."""
         allowed = self.setup.short_cuts
         if self.settings.predict_params:  # only the model's own `predict` takes them
             allowed &= ~ShortCut.LEAN_TRAINER
         learner = make_learner(model, constant, training, allowed, fixed_target=fixed_target)
         self.learners.append(learner)
         self.short_cuts |= learner.short_cuts
-        self.runs = min(each.trainer.runs for each in self.learners)
+        self.runs = min(each.trainer.runs for each in self.learners)  # the most cautious
         return learner
 
     def prepare(self, request: Request) -> list[PreparedRows]:
@@ -48,7 +49,8 @@ def needed_by_all(learners: list[Learner], models: list[Trained]) -> Bools | Non
     """The columns that any of the models needs, if that is known of each."""
     result = None
     for learner, model in zip(learners, models, strict=True):
-        if (needed := learner.needed(model)) is None:
+        needed = learner.needed(model)
+        if needed is None:
             return None
         result = needed if result is None else result | needed
     return result

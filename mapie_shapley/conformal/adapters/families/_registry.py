@@ -18,7 +18,7 @@ from .sets import ConditionalSetAdapter, CrossSetAdapter, DirectSetAdapter, Spli
 from .split import DirectSplitAdapter, SplitAdapter
 from .time_series import Online, TimeSeriesAdapter
 
-Family = list[type[Adapter]]
+Family = list[type[Adapter]]  # any short cuts, and last the plain way
 
 # What a subclass may define anew. Its constructor is among them, since the settings are read from
 # the finished instance, and so is what Python and scikit-learn write into every subclass.
@@ -56,6 +56,7 @@ def is_function(predictor: object) -> bool:
 
 
 def family_of(predictor: Predictor, naming: Naming) -> Family:
+    """The adapters for ``predictor``. It is refused unless it suits the explainer of ``naming``."""
     if is_function(predictor):
         return [SetFunctionAdapter if naming == SETS else FunctionAdapter]
     argument, name = naming.predictor, type(predictor).__name__
@@ -69,11 +70,13 @@ def family_of(predictor: Predictor, naming: Naming) -> Family:
             f"`{argument}` must be a MAPIE {argument} ({', '.join(wanted)}) or a function; got "
             f"{cause}."
         )
-    if (other := FAMILIES[base][0].naming) != naming:
+    other = FAMILIES[base][0].naming
+    if other != naming:
         raise TypeError(
             f"`{argument}`: {name} is a {other.predictor}. Use {other.explainer} for it."
         )
-    if overridden := _overridden(type(predictor), base):
+    overridden = _overridden(type(predictor), base)
+    if overridden:
         raise TypeError(
             f"`{argument}`: {name} is a subclass of {base.__name__} that overrides "
             f"{', '.join(overridden)}, which the refits would not follow. To use it, "
@@ -110,9 +113,10 @@ def _overridden(kind: type, base: type) -> list[str]:
 
 def check_family_arguments(family: Family, arguments: Params, name: str) -> None:
     """Check the explainer's arguments that only some families read, for the predictor ``name``."""
-    if not (isinstance(ties := arguments.get("ties", "share"), str) and ties in ("share", "keep")):
+    ties, online = arguments.get("ties", "share"), arguments.get("online")
+    if not (isinstance(ties, str) and ties in ("share", "keep")):
         raise ValueError(f"`ties` must be 'share' or 'keep'; got {ties!r}.")
-    if (online := arguments.get("online")) is None:
+    if online is None:
         return
     if not isinstance(online, Online):
         raise TypeError(f"`online` must be an instance of Online, or None; got {online!r}.")
@@ -122,7 +126,8 @@ def check_family_arguments(family: Family, arguments: Params, name: str) -> None
 
 def levels_of(predictor: Predictor) -> list[float] | None:
     """The confidence levels of what a user's function has built, where they can be known."""
-    if (base := _mapie_class_of(predictor)) is None:
+    base = _mapie_class_of(predictor)
+    if base is None:
         return None
     with private_access():
         return FAMILIES[base][-1].read(as_mapie_class(predictor)).levels

@@ -10,6 +10,7 @@ from .._mapie import Score, is_mapies, unfitted_score
 
 
 def regression_score_of(inner: Predictor) -> Score:
+    """The TypeError is for ``private_access``, which reports that MAPIE has changed."""
     if not isinstance(inner.conformity_score, BaseRegressionScore):
         raise TypeError("the conformity score is not a score")
     return inner.conformity_score
@@ -20,14 +21,14 @@ class ScoredRegression(Adapter):
 
     @staticmethod
     def fresh_score(score: Score, y: np.ndarray, seed: int) -> Score:
-        """It is seeded. Its scale model, if any, is supplied for each coalition."""
+        """An unfitted, seeded copy. Its scale model, if any, is supplied for each coalition."""
         score = unfitted_score(score)
         if isinstance(score, ResidualNormalisedScore):
             score.residual_estimator = None
         # MAPIE's consistency check has an absolute tolerance, which large targets exceed.
         if is_mapies(score):
             score.consistency_check = False
-        elif score.consistency_check:
+        elif score.consistency_check:  # the user's own is still checked, to the target's rounding
             score.eps = max(score.eps, 1e-13 * np.abs(y).max())
         return seeded(score, seed)
 

@@ -21,9 +21,11 @@ def as_mapie_weighs(fit_params: Params, model: Estimator) -> Params:
     probe = CrossConformalRegressor(
         Pipeline([("mean", DummyRegressor())]), method="base", cv=2, n_jobs=1, random_state=0
     )
+    # The mean of this target is 0 without the weights, and 0.5 with them.
     X, y = np.zeros((4, 1)), np.array([1.0, 1.0, -1.0, -1.0])
     with config_context(enable_metadata_routing=False):
         probe.fit_conformalize(X, y, fit_params={"sample_weight": 2 + y})
     if probe.predict(X, None)[0] != 0:
         return fit_params
+    # Weights of 0 and 1 drop the same rows, and weigh the others alike.
     return fit_params | {"sample_weight": (fit_params["sample_weight"] != 0).astype(float)}

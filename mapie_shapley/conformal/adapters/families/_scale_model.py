@@ -1,4 +1,8 @@
-"""The scale model of a normalized score. It is the second of a predictor's models."""
+"""The scale model of a normalized score. It is the second of a predictor's models.
+
+The score is |y - prediction| / scale. A prefit scale model predicts the absolute residual itself.
+Otherwise MAPIE fits it, on a part of the conformalization rows, to the logarithm of that residual.
+"""
 
 import copy
 from collections.abc import Callable
@@ -118,12 +122,13 @@ def own_models(settings: Settings, copies: list[Estimator], data: Data) -> list[
     """The models of a predictor that only lacks conformalizing; None if it is not fitted."""
     if not settings.fitted_models:
         return None
-    prefit_scale = has_scale_model(settings) and settings.score.prefit
-    fitted = settings.fitted_models + settings.models[1:] * prefit_scale
+    fitted = list(settings.fitted_models)
+    if has_scale_model(settings) and settings.score.prefit:
+        fitted.append(settings.models[1])
     sample = take(data.X_train, slice(2))
     if not all(is_fitted(model, sample) for model in fitted):
         return None
-    return fitted + copies[len(fitted) :]
+    return fitted + copies[len(fitted) :]  # a scale model that MAPIE fits comes unfitted
 
 
 def _check_default_scale_model(data: Data) -> None:

@@ -3,14 +3,17 @@
 import copy
 
 from mapie.classification import CrossConformalClassifier
+from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegressor
 
 from ...._coalitions import Bools, Floats
 from ...._types import Predictor
 from .._adapter import Adapter, Fit, Part, Request, Settings, view
-from ._any_regressor import any_interval_channels
+from .._channels import interval_channels
 from ._regression_scores import ScoredRegression
 from .conditional import ready_to_predict
+from .quantile import quantile_channels
 from .sets import SetAdapter
+from .split import split_channels
 
 
 class FunctionAdapter(Adapter):
@@ -44,8 +47,14 @@ class FunctionAdapter(Adapter):
         return Fit(predictor)
 
     def channels(self, predictor: Predictor, request: Request) -> Floats:
+        """Its class is known only now. MAPIE's own are read as in their families."""
+        X, params = request.X, self.setup.output_params
         with ready_to_predict(predictor) as regressor:
-            return any_interval_channels(regressor, request.X, self.setup.output_params)
+            if type(regressor) is ConformalizedQuantileRegressor:
+                return quantile_channels(regressor, X, params)
+            if isinstance(regressor, SplitConformalRegressor):
+                return split_channels(regressor, X, params)
+            return interval_channels(regressor, X, params)
 
 
 class SetFunctionAdapter(SetAdapter, FunctionAdapter):

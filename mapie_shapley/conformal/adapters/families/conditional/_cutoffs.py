@@ -2,6 +2,13 @@
 
 MAPIE pivots from one solution of a linear program to the next, in a loop without a bound. Where
 the outputs of the feature map are nearly dependent, or scores tie, it can cycle or fail.
+
+The program is the dual of a quantile regression of the scores S on the map's outputs Phi:
+
+    maximize S @ eta,  where  level - 1 <= eta <= level  and  Phi.T @ eta = -row_dual * row
+
+Here ``row`` has the new row's outputs, and ``row_dual`` is the bound at which its own eta is held.
+The multipliers of the equality are the regression's coefficients, and the cutoff is its prediction.
 """
 
 import copy
@@ -43,7 +50,9 @@ def ready_to_predict(predictor: Predictor, scores: Floats | None = None) -> Iter
     predictor = copy.copy(predictor)
     with private_access():
         outputs = predictor.phi_calib
-        scores = predictor.scores_calib = predictor.scores_calib if scores is None else scores
+        if scores is None:
+            scores = predictor.scores_calib
+        predictor.scores_calib = scores
         search, memoized = predictor._compute_exact_cutoff, predictor._get_calibration_solution
     predictor._compute_exact_cutoff = partial(_cutoff, search.__func__, outputs, scores)
     try:
@@ -52,16 +61,19 @@ def ready_to_predict(predictor: Predictor, scores: Floats | None = None) -> Iter
         memoized.cache_clear()
 
 
-class _Rationed(np.ndarray):
-    """An array that can be indexed only so often, which stops a loop that reads it."""
+class _ReadLimitedArray(np.ndarray):
+    """An array that raises TimeoutError once it has been indexed ``_MOST_READS`` times.
+
+    MAPIE's loop takes no limit and calls nothing of ours, but it indexes its arrays in each pivot.
+    """
 
     reads: Iterator[int] = itertools.repeat(0)  # arrays that are computed from it are not counted
 
     @classmethod
-    def of(cls, array: Floats) -> "_Rationed":
-        rationed = np.asarray(array).view(cls)
-        rationed.reads = itertools.count()
-        return rationed
+    def of(cls, array: Floats) -> "_ReadLimitedArray":
+        limited = np.asarray(array).view(cls)
+        limited.reads = itertools.count()
+        return limited
 
     def __getitem__(self, index: Any) -> Any:
         if next(self.reads) > _MOST_READS:
@@ -80,9 +92,11 @@ def _cutoff(
     row_dual: float,
 ) -> Floats:
     """What MAPIE's ``search`` finds. If it finds nothing, the same program is solved outright."""
-    calibration = SimpleNamespace(phi_calib=_Rationed.of(outputs), scores_calib=scores)
+    # `search` is an unbound method, and reads just these two attributes of its `self`.
+    predictor = SimpleNamespace(phi_calib=_ReadLimitedArray.of(outputs), scores_calib=scores)
     try:
-        return np.asarray(search(calibration, _Rationed.of(levels), primals, duals, row, row_dual))
+        cutoff = search(predictor, _ReadLimitedArray.of(levels), primals, duals, row, row_dual)
+        return np.asarray(cutoff)
     except (TimeoutError, ValueError) as error:  # a singular basis is a ValueError too
         logger.debug("Solving for a cutoff, as MAPIE's search failed: %s", error)
     level, row = levels[-1, 0], np.ravel(row)

@@ -85,6 +85,7 @@ class _MapOfCoalition(StandIn):
         if singular[-1] >= _NEARLY_DEPENDENT * singular[0]:
             return self
         kept = singular > _NEGLIGIBLE * singular[0]
+        # Whitening: the new outputs are orthogonal on `X`, each with a mean square of one.
         basis = directions[kept].T / singular[kept] * np.sqrt(len(X))
         return replace(self, basis=basis / sizes[:, None])
 
@@ -101,7 +102,7 @@ class Conditional(Adapter):
         sample = as_array(take(X, slice(20)))
         with Attempt("giving the feature map an array") as attempt:
             self._map(sample)
-        if attempt.error is not None:
+        if attempt.error is not None:  # it may pick columns by name; any other error is raised
             self._map = replace(self._map, like=take(X, slice(1)) if is_frame(X) else None)
             self._map(sample)
 
@@ -130,7 +131,7 @@ class Conditional(Adapter):
         return predictor
 
     def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
-        if settings.conformalized:
+        if settings.conformalized:  # MAPIE gives its model an array, but it was fitted on a table
             with private_access():
                 name = f"_mapie_{self.naming.predictor}"
                 ensemble = getattr(predictor, name).estimator_

@@ -58,15 +58,16 @@ class FoldAdapter(Adapter):
         X, y = self.weighted_rows()
         half = slice(len(y) // 2)
         groups = None if self.groups is None else self.groups[half]
-        with Attempt("making folds of fewer rows"):  # if it refuses them, it does look at them
+        with Attempt("making folds of fewer rows") as attempt:
             folds = copy.deepcopy(self.splitter).split(take(X, half), y[half], groups)
-            if np.concatenate(next(folds)).max() >= half.stop:
-                return (
-                    "`splits` trains on other rows, but the folds of the predictor's "
-                    f"{type(self.splitter).__name__} are tied to the rows of `X_train`. Give it a "
-                    "`cv` that splits any rows, or leave `splits` out."
-                )
-        return None
+            last_row = np.concatenate(next(folds)).max()
+        if attempt.error or last_row < half.stop:  # if it refuses the rows, it does look at them
+            return None
+        return (
+            "`splits` trains on other rows, but the folds of the predictor's "
+            f"{type(self.splitter).__name__} are tied to the rows of `X_train`. Give it a "
+            "`cv` that splits any rows, or leave `splits` out."
+        )
 
     def arguments(self) -> Params:
         """For the predictor's constructor."""
@@ -110,6 +111,7 @@ class FoldRegression(ScoredRegression, FoldAdapter):
     def __init__(self, setup: Setup, constant: Estimator) -> None:
         FoldAdapter.__init__(self, setup, constant)
         method, self.unscored = self.options["method"], np.arange(0)
+        # In these cases the NaN of such a row may reach the bounds, so it has to stay.
         counts_them = method == "plus" and setup.output_params.get("minimize_interval_width")
         if method == "minmax" or counts_them or not is_mapies(self.settings.score):
             return
@@ -152,12 +154,12 @@ def _unseeded_folds_warning(settings: Settings) -> str | None:
 
 
 def _splitter_in(options: Params) -> BaseCrossValidator:
-    """It may also be a number of folds, a word or None, as MAPIE takes them."""
+    """The ``cv`` or ``resampling``, which may also be a number of folds, a word or None."""
     return next(options[name] for name in _SPLITTERS if name in options)
 
 
 def _is_drawn_by_mapie(splitter: BaseCrossValidator) -> bool:
-    """From the predictor's own ``random_state``."""
+    """Whether MAPIE shuffles the rows itself, with the predictor's ``random_state``."""
     return splitter in (None, "split") or (isinstance(splitter, Integral) and int(splitter) > 1)
 
 
@@ -166,13 +168,14 @@ def _is_random(splitter: BaseCrossValidator) -> bool:
 
 
 def _reads_groups(splitter: BaseCrossValidator) -> bool:
-    """Those of scikit-learn's splitters that do not would say so in every fit."""
+    """Whether to pass it ``groups``. scikit-learn's other splitters would warn in every fit."""
     kind = type(splitter)
     ignores = kind.__module__.startswith("sklearn.") and "Group" not in kind.__name__
     return not (ignores or splitter is None or isinstance(splitter, Integral | str))
 
 
 def _with_fixed_folds(setup: Setup) -> Params:
+    """The predictor's options with integer seeds, so that every coalition draws the same folds."""
     options = copy.deepcopy(setup.settings.options)
     given = None if setup.new_folds else options.get("random_state")
     options["random_state"] = integer_seed(given, setup.seed)

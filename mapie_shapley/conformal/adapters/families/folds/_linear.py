@@ -1,4 +1,12 @@
-"""A short cut for a cross-conformal least-squares model: one factorization per fold."""
+"""A short cut for a cross-conformal least-squares model: one factorization per fold.
+
+Let R_i be the score of training row i, and m_i(x) the prediction of the fold that held it out.
+An upper bound is then, by MAPIE's ``method``, with q the order statistic that the level asks for:
+
+    plus     q of the m_i(x) + R_i, which is CV+
+    minmax   the largest m_i(x), plus q of the R_i
+    base     the prediction of the model of all rows, plus q of the R_i
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +27,10 @@ from ..._mapie import Precomputed
 from ..split import FEW_COLUMNS, outwards, ranks_in
 from ._base import FoldAdapter
 
-_MOST_FOLDS = 30
-_BLOCK_CELLS = 2**17
+_MOST_FOLDS = 30  # each keeps its own factorization and encoded rows
+_BLOCK_CELLS = 2**17  # 1 MB of floats, which stay in the CPU's cache
 _FIT_CELLS = 2**22  # coalitions times training rows
-_NEAR_SCORES = 64
+_NEAR_SCORES = 64  # on each side of a quantile
 
 
 def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
@@ -37,7 +45,8 @@ def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
         or not np.all(params.get("sample_weight", 1))
     ):
         return None
-    if (folds := _partition(adapter)) is None:
+    folds = _partition(adapter)
+    if folds is None:
         return None
     trained_on = [train for train, _ in folds]
     if adapter.options["method"] == "base":
@@ -49,7 +58,8 @@ def linear_folds(adapter: FoldAdapter) -> "LinearFolds | None":
             take(data.X_train, train), data.y_train[train], weights
         )
         learner = make_learner(settings.models[0], constant_regressor(), training, allowed)
-        if (linear := linear_learner(learner)) is None:
+        linear = linear_learner(learner)
+        if linear is None:
             return None
         learners.append(linear)
     return LinearFolds(adapter, learners, [held for _, held in folds])
@@ -60,7 +70,7 @@ def _partition(adapter: FoldAdapter) -> list[tuple[Ints, Ints]] | None:
     cv, data = adapter.splitter, adapter.data
     if cv == -1:  # leave one out
         return None
-    if not hasattr(cv, "split"):
+    if not hasattr(cv, "split"):  # the folds that MAPIE makes of a number or of None
         cv = KFold(cv or 5, shuffle=True, random_state=adapter.options["random_state"])
     rows = (data.X_train, data.y_train, adapter.groups)
     if not 1 < cv.get_n_splits(*rows) <= _MOST_FOLDS:
@@ -92,7 +102,7 @@ class LinearFolds:
         ]
         self.ranks = self._ask_ranks(adapter)
         # Folds predict alike, so only the scores near a quantile can change places with it.
-        reach = _NEAR_SCORES * (self.method == "plus")
+        reach = _NEAR_SCORES if self.method == "plus" else 0
         self.windows = {
             rank: slice(max(rank - reach, 0), min(rank + reach + 1, len(self.y)))
             for rank in self.ranks.tolist()
@@ -104,6 +114,7 @@ class LinearFolds:
         self.tolerance = learners[0].tolerance
 
     def _ask_ranks(self, adapter: FoldAdapter) -> Ints:
+        """Which order statistics MAPIE takes: its bounds, if the scores are 0, 1, 2..."""
         score = AbsoluteConformityScore(sym=self.symmetric)
         probe = CrossConformalRegressor(
             Precomputed(), adapter.settings.levels, score, self.method, KFold(2), 1, random_state=0
@@ -117,9 +128,10 @@ class LinearFolds:
         solutions = [learner.fit(columns) for learner in self.learners]
         scores, near = self.scores(solutions), []
         for window in self.windows.values():
-            order = scores.argpartition(window.start, axis=1)[:, window.start :]
-            order = np.take_along_axis(order, np.take_along_axis(scores, order, 1).argsort(1), 1)
-            order = order[:, : window.stop - window.start]
+            # The rows whose scores have the window's ranks. The lower scores are not sorted.
+            higher = scores.argpartition(window.start, axis=1)[:, window.start :]
+            ascending = np.take_along_axis(scores, higher, axis=1).argsort(axis=1)
+            order = np.take_along_axis(higher, ascending, axis=1)[:, : window.stop - window.start]
             near += [np.take_along_axis(scores, order, axis=1), self.fold_of_row[order]]
         return np.hstack([*solutions, *near])
 
@@ -132,13 +144,14 @@ class LinearFolds:
         return [_design(learner, prepared.X) for learner in self.learners]
 
     def predict(self, fits: Floats, prepared: list[Floats]) -> Reader:
+        # Take each line of `fits` apart, in the order in which `fit` has joined it.
         widths = [learner.width for learner in self.learners]
-        widths += [window.stop - window.start for window in self.windows.values() for _ in (0, 1)]
-        parts, count = np.split(fits, np.cumsum(widths)[:-1], axis=1), len(self.learners)
-        near = dict(
-            zip(self.windows, zip(parts[count::2], parts[count + 1 :: 2], strict=True), strict=True)
-        )
-        return _FoldIntervals(self, parts[:count], near, prepared).read
+        for window in self.windows.values():
+            widths += [window.stop - window.start] * 2
+        parts = iter(np.split(fits, np.cumsum(widths)[:-1], axis=1))
+        solutions = [next(parts) for _ in self.learners]
+        near = {rank: (next(parts), next(parts)) for rank in self.windows}
+        return _FoldIntervals(self, solutions, near, prepared).read
 
 
 def _design(linear: LinearLearner, X: Table) -> Floats:
@@ -164,12 +177,14 @@ class _FoldIntervals:
         if channel == PREDICTION:
             if folds.method == "base":
                 return predictions[:, :, -1].copy()
+            # The mean of m_i(x) over the training rows, so each fold counts by its size.
             return predictions @ (np.bincount(folds.fold_of_row) / len(folds.y))
         return outwards(self._bounds(channel), channel, folds.largest_y)
 
     def _bounds(self, channel: int) -> Floats:
         folds, predictions = self.folds, self._predictions
         is_lower, rank = channel % 2 == 1, int(folds.ranks[channel - 1])
+        # With absolute scores, a lower bound is minus the upper bound of the negated predictions.
         sign = -1 if is_lower and folds.symmetric else 1
         if folds.method == "plus":
             bounds = np.empty(predictions.shape[:2])
@@ -185,9 +200,13 @@ class _FoldIntervals:
         return centre + sign * self.near[rank][0]
 
     def _plus(self, shifts: Floats, block: slice, rank: int) -> Floats:
-        """That order statistic of the scores, each shifted by its own fold's prediction."""
+        """That order statistic of the scores, each shifted by its own fold's prediction.
+
+        ``shifts`` has the shape (coalitions of ``block``, rows, folds).
+        """
         folds, window = self.folds, self.folds.windows[rank]
         scores, fold_of_score = (part[block] for part in self.near[rank])
+        # candidates[row, c, s] = shifts[c, row, fold_of_score[c, s]] + scores[c, s], by one `take`.
         places = np.arange(len(shifts))[:, None] * shifts.shape[2] + fold_of_score.astype(np.intp)
         candidates = shifts.transpose(1, 0, 2).reshape(shifts.shape[1], -1).take(places, axis=1)
         candidates += scores

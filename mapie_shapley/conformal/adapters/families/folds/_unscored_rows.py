@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from mapie.regression import TimeSeriesRegressor
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
@@ -47,12 +48,12 @@ class _AlsoHoldingOut(StandIn, BaseCrossValidator):
         self, X: Table, y: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Iterator[tuple[Ints, Ints]]:
         for number, (train, held_out) in enumerate(self.splitter.split(X, y, groups)):
-            yield train, held_out if number else np.r_[held_out, self.rows]
+            yield train, np.r_[held_out, self.rows] if number == 0 else held_out
 
 
 @contextmanager
 def leaving_unscored(rows: Ints, regressor: Predictor) -> Iterator[None]:
-    """Fit ``regressor`` within this."""
+    """Fit ``regressor`` within this block. It then has no scores for the unscored ``rows``."""
     if not len(rows):
         yield
         return
@@ -65,6 +66,7 @@ def leaving_unscored(rows: Ints, regressor: Predictor) -> Iterator[None]:
 
 
 def strike_off_unscored(regressor: Predictor) -> None:
+    """MAPIE's ``k_`` has the shape (rows, folds), and is NaN where a fold does not score a row."""
     inner = _inner(regressor)
     with private_access():
         ensemble = inner.estimator_
@@ -75,4 +77,8 @@ def strike_off_unscored(regressor: Predictor) -> None:
 
 
 def _inner(regressor: Predictor) -> Predictor:
-    return getattr(regressor, "_mapie_regressor", regressor)
+    """The object that holds the folds. A time series regressor is that itself."""
+    if isinstance(regressor, TimeSeriesRegressor):
+        return regressor
+    with private_access():
+        return regressor._mapie_regressor

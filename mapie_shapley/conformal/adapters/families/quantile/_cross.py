@@ -19,11 +19,12 @@ class CrossQuantileAdapter(ScoredRegression, FoldAdapter):
 
     @staticmethod
     def read(predictor: Predictor) -> Settings:
-        central = predictor._central_estimator
+        models = [or_default_quantile_model(predictor.estimator)]
+        if predictor._central_estimator is not None:
+            models.append(predictor._central_estimator)
         return Settings(
             kind=type(predictor),
-            models=[or_default_quantile_model(predictor.estimator)]
-            + [central] * (central is not None),
+            models=models,
             score=predictor.score,
             levels=levels_from(predictor.alpha),
             predict_params=predictor._predict_params,
@@ -59,6 +60,7 @@ class CrossQuantileAdapter(ScoredRegression, FoldAdapter):
         kind = self.settings.kind
         regressor = kind(central_estimator=self._central_on(columns), **self.arguments())
         constant = isinstance(model, ConstantRegressor)
+        # MAPIE looks up a model's level by its class name, which a wrapper or a constant lacks.
         with private_access():
             regressor.estimator = _AtLevel(model, "quantile" if constant else self._parameter)
             regressor.quantile_estimator_params = {
@@ -68,12 +70,13 @@ class CrossQuantileAdapter(ScoredRegression, FoldAdapter):
         del vars(regressor)["quantile_estimator_params"]  # its class has MAPIE's own
         # MAPIE memoizes this property without a bound, which would keep every fit alive.
         memoized = getattr(getattr(kind, "reverse_key_mapping", None), "fget", None)
-        getattr(memoized, "cache_clear", lambda: None)()
+        if memoized is not None and hasattr(memoized, "cache_clear"):
+            memoized.cache_clear()
         return Fit(regressor)
 
 
 class _AtLevel(StandIn, RegressorMixin, BaseEstimator):
-    """Any quantile model, with its level under the one name that MAPIE is told of."""
+    """Any quantile model, with its level under the one name that MAPIE is given for it."""
 
     def __init__(
         self, model: Estimator, parameter: str, level: float = 0.5, loss: str = "quantile"

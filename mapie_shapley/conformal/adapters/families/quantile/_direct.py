@@ -1,4 +1,8 @@
-"""A short cut for ConformalizedQuantileRegressor, which fits the median model only on demand."""
+"""A short cut for ConformalizedQuantileRegressor, which fits the median model only on demand.
+
+Each bound is its quantile model's prediction, moved outwards by an order statistic of the scores
+lower - y or y - upper. A symmetric correction takes the larger of the two scores for both bounds.
+"""
 
 from dataclasses import dataclass
 
@@ -26,7 +30,10 @@ class _Bounds:
 
 
 class DirectQuantileAdapter(Direct, QuantileRegression):
-    """The main fit is a ``_Bounds``, and the median model is a fit of its own."""
+    """The main fit is a ``_Bounds``, and the median model is a fit of its own.
+
+    The ``learners`` are those of the lower, the upper and the median model, in that order.
+    """
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -42,7 +49,8 @@ class DirectQuantileAdapter(Direct, QuantileRegression):
         probe = self.conformalize(
             [Precomputed()] * 3, np.zeros((count, 1)), np.arange(float(count))
         )
-        return round(corrected_bounds(probe, zero, zero, self.setup.output_params)[1][0])
+        _, upper = corrected_bounds(probe, zero, zero, self.setup.output_params)
+        return round(upper[0])
 
     def part_of(self, channel: int | slice) -> Part:
         return _MEDIAN if channel == PREDICTION else MAIN

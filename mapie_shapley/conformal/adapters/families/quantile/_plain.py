@@ -34,9 +34,8 @@ class QuantileRegression(Adapter):
     def read(predictor: Predictor) -> Settings:
         inner = predictor._mapie_quantile_regressor
         if predictor._prefit:
-            models = fitted = (
-                list(inner.estimator) if isinstance(inner.estimator, list | tuple) else []
-            )
+            is_list = isinstance(inner.estimator, list | tuple)
+            models = fitted = list(inner.estimator) if is_list else []
             if len(models) != 3:
                 raise ValueError(
                     "`regressor`: with prefit=True, ConformalizedQuantileRegressor needs a list of "
@@ -63,11 +62,8 @@ class QuantileRegression(Adapter):
 
     def three_models(self) -> tuple[list[QuantileModel], Training]:
         """The lower, the upper and the median model, and the rows that they are fitted on."""
-        alpha, models, training = (
-            complement(self.level),
-            self.settings.models,
-            self.setup.training(),
-        )
+        models, training = self.settings.models, self.setup.training()
+        alpha = complement(self.level)
         quantiles = [alpha / 2, 1 - alpha / 2, 0.5]
         if len(models) == 1:
             training = _as_mapie_trains(training, models[0])
@@ -113,6 +109,7 @@ class QuantileAdapter(QuantileRegression):
 
 
 def quantile_channels(regressor: Predictor, X: Table, params: Params) -> Floats:
+    """The median and the bounds. The models are asked here, and MAPIE only corrects them."""
     with private_access():
         models, options = regressor._mapie_quantile_regressor.estimators_, regressor._predict_params
     lower, upper, median = (
@@ -126,7 +123,8 @@ def corrected_bounds(
 ) -> tuple[Floats, Floats]:
     """The bounds that MAPIE makes of these predictions of the two quantiles.
 
-    Where it sees bounds cross, MAPIE sets up the user's logging. So it is shown one at a time.
+    Where it sees bounds cross, MAPIE sets up the user's logging. So each row is given to it twice,
+    once with only its lower and once with only its upper quantile. NaN crosses nothing.
     """
     regressor, count = copy.copy(regressor), len(lower)
     with private_access():
@@ -164,7 +162,8 @@ def _as_mapie_trains(training: Training, model: Estimator) -> Training:
     """Where MAPIE fits the three models itself, it drops the rows of weight zero."""
     params = as_mapie_weighs(training.fit_params, model)
     training = replace(training, y=np.asarray(training.y), fit_params=params)
-    if (weights := params.get("sample_weight")) is None or weights.all():
+    weights = params.get("sample_weight")
+    if weights is None or weights.all():
         return training
     kept = weights != 0
     params = params | {"sample_weight": weights[kept]}

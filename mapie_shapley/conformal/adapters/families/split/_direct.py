@@ -23,11 +23,11 @@ from ....tables import take
 from ..._adapter import Batch, Fit, Fitted, Part, Reader, Request, Setup
 from ..._channels import DISPERSION, PREDICTION
 from .._direct import Direct, needed_by_all
-from .._scale_model import scale_params
+from .._scale_model import has_scale_model, scale_params
 from ._plain import SplitRegression
 from ._score_quantiles import SplitRule, outwards, split_rule
 
-_BLOCK_CELLS = 2**19
+_BLOCK_CELLS = 2**19  # coalitions times rows: 4 MB of floats, which stay in the CPU's cache
 _BLOCK_IF_SINGULAR = 64  # each of these fits takes up to milliseconds
 FEW_COLUMNS = 64  # up to here, even a singular least-squares problem takes under a millisecond
 
@@ -50,14 +50,16 @@ class DirectSplitAdapter(Direct, SplitRegression):
         assert rule is not None
         self.rule, scored = rule, data.X_conformalize
         main = self.add_learner(setup.settings.models[0], constant_regressor(), training)
-        for scale in setup.settings.models[1:]:
-            if (rows := rule.scale_rows) is None:
-                on = replace(training, fit_params=scale_params(setup))
+        if has_scale_model(setup.settings):
+            rows = rule.scale_rows
+            if rows is None:  # it is prefit, and so learns from the training rows
+                training = replace(training, fit_params=scale_params(setup))
             else:
-                on = setup.training_on(take(scored, rows), data.y_conformalize[rows], {})
+                training = setup.training_on(take(scored, rows), data.y_conformalize[rows], {})
                 scored = take(scored, rule.scored)
-            self.add_learner(scale, constant_regressor(), on, fixed_target=False)
-            self.scale_rows, self.scale_y = main.encode(on.X), np.asarray(on.y)
+            scale = setup.settings.models[1]
+            self.add_learner(scale, constant_regressor(), training, fixed_target=False)
+            self.scale_rows, self.scale_y = main.encode(training.X), np.asarray(training.y)
         self.scored = encode_for(self.learners, scored)
         self.scored_y = data.y_conformalize[rule.scored]
 
@@ -116,10 +118,8 @@ class _LinearSplit:
         self._largest_y = np.abs(self._y).max()
         cells = len(self._y)
         if len(learners) > 1:
-            self._scale_design, self._scale_y = (
-                learners[0].design(adapter.scale_rows),
-                adapter.scale_y,
-            )
+            self._scale_design = learners[0].design(adapter.scale_rows)
+            self._scale_y = adapter.scale_y
             cells += len(self._scale_y)
         well_conditioned = all(learner.well_conditioned for learner in learners)
         self.cheap = well_conditioned or max(each.width for each in learners) <= FEW_COLUMNS + 1
@@ -149,7 +149,10 @@ class _LinearSplit:
 
 @dataclass
 class _LinearIntervals:
-    """The channels of some fits on some rows, each computed when it is first read."""
+    """The channels of some fits on some rows, each computed when it is first read.
+
+    ``designs`` has a matrix of the shape (coefficients, rows) for each model.
+    """
 
     rule: SplitRule
     fits: Floats
@@ -159,9 +162,11 @@ class _LinearIntervals:
     def read(self, channel: int) -> Floats:
         if channel == PREDICTION:
             return self._point.copy()
-        if self._dispersion is not None and channel in (DISPERSION, 1 + len(self.rule.ranks)):
+        last_channel = 1 + len(self.rule.ranks)
+        if self._dispersion is not None and channel in (DISPERSION, last_channel):
             return self._dispersion.copy()
-        quantile = self.fits[:, sum(map(len, self.designs)) + channel - 1, None]
+        n_coefficients = sum(map(len, self.designs))  # the quantiles come after them
+        quantile = self.fits[:, n_coefficients + channel - 1, None]
         bounds = self.rule.bound(self._point, self._dispersion, quantile)
         return outwards(bounds, channel, self.largest_y)
 

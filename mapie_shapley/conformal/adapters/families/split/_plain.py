@@ -28,7 +28,8 @@ class SplitRegression(WithScaleModel):
     @staticmethod
     def read(predictor: Predictor) -> Settings:
         inner = predictor._mapie_regressor
-        models = with_scale_model(inner.estimator, score := regression_score_of(inner))
+        score = regression_score_of(inner)
+        models = with_scale_model(inner.estimator, score)
         return Settings(
             kind=type(predictor),
             models=models,
@@ -37,7 +38,7 @@ class SplitRegression(WithScaleModel):
             predict_params=predictor._predict_params,
             held_out=True,
             conformalized=predictor._is_conformalized,
-            fitted_models=models[: predictor._is_fitted],
+            fitted_models=models[:1] if predictor._is_fitted else [],
         )
 
     def conformalize(
@@ -56,7 +57,8 @@ class SplitRegression(WithScaleModel):
     def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             return predictor
-        if (models := own_models(settings, self.settings.models, data)) is None:
+        models = own_models(settings, self.settings.models, data)
+        if models is None:
             return None
         everything = np.ones(len(data.column_names), dtype=bool)
         return self.conformalize(models, data.X_conformalize, data.y_conformalize, everything)

@@ -37,14 +37,16 @@ def outwards(bounds: Floats, channel: int, largest_y: float) -> Floats:
     With few distinct rows, many outcomes lie exactly on their bound. Whether they are covered must
     not depend on the last bit of a matrix product, which changes with the other rows of the call.
     """
-    bounds += (-1) ** channel * _ROUNDING * largest_y  # the lower bounds have the odd channels
+    margin, is_lower = _ROUNDING * largest_y, channel % 2 == 1
+    bounds += -margin if is_lower else margin
     return bounds
 
 
 def order_statistics(scores: Floats, ranks: Ints) -> Floats:
     """Shape (coalitions, ranks). It reorders ``scores``; a line with NaN gives NaN."""
     broken = np.isnan(scores.sum(axis=1))
-    if len(distinct := np.unique(ranks)) == 1:  # NumPy's partition is fast for one rank only
+    distinct = np.unique(ranks)
+    if len(distinct) == 1:  # NumPy's partition is fast for one rank only
         scores.partition(distinct[0], axis=1)
     else:
         scores.sort(axis=1)
@@ -53,10 +55,14 @@ def order_statistics(scores: Floats, ranks: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class SplitRule:
-    """From predictions to a split regressor's bounds. NaN marks where MAPIE would raise."""
+    """From predictions to a split regressor's bounds. NaN marks where MAPIE would raise.
+
+    The score is (y - prediction) / scale, and a bound is prediction + scale * q, where q is an
+    order statistic of the scores. The scale is 1, the prediction (gamma score), or the dispersion.
+    """
 
     score: Score
-    ranks: Ints
+    ranks: Ints  # of q among the sorted scores, for the lower and the upper bound of each level
     scored: Ints  # the conformalization rows that give scores
     scale_rows: Ints | None  # those that a scale model is fitted on, unless it is prefit
 
@@ -79,7 +85,7 @@ class SplitRule:
             np.abs(scores, out=scores)
         quantiles = order_statistics(scores, self.ranks)
         if self.score.sym:
-            quantiles[:, ::2] *= -1
+            quantiles[:, ::2] *= -1  # those of the lower bounds
         return quantiles
 
     def bound(self, prediction: Floats, dispersion: Floats | None, quantile: Floats) -> Floats:
@@ -99,6 +105,7 @@ def split_rule(setup: Setup) -> SplitRule | None:
     scored, scale_rows = np.arange(len(y)), None
     try:
         if type(score) is ResidualNormalisedScore and not score.prefit:
+            # The very draw that the score makes.
             scored, scale_rows = train_test_split(
                 scored, test_size=score.split_size, random_state=deepcopy(score.random_state)
             )

@@ -24,14 +24,14 @@ def block_by_block(
     """The channels that ``predict`` gives for each block, while ``regressor`` updates itself."""
     blocks = []
     for block in batches(X.shape[0], online.every):
-        seen = take(X, block), y[block]
-        blocks.append(predict(seen[0]))
-        if block.stop == X.shape[0]:
+        rows, outcomes = take(X, block), y[block]
+        blocks.append(predict(rows))
+        if block.stop == X.shape[0]:  # no row is left to gain from an update
             break
         if online.update:
-            _replace_oldest_scores(regressor, *seen)
+            _replace_oldest_scores(regressor, rows, outcomes)
         if online.gamma:
-            regressor.adapt_conformal_inference(*seen, gamma=online.gamma)
+            regressor.adapt_conformal_inference(rows, outcomes, gamma=online.gamma)
     return np.hstack(blocks)
 
 
@@ -46,12 +46,14 @@ def ready_for_blocks(
     with private_access():
         ensemble, score = regressor.estimator_, regressor.conformity_score_function_
         models = [ensemble.single_estimator_, *ensemble.estimators_]
-    regressor._predict_params = False
-    if at_once and (predictions := _predict_at_once(models, X, online.every, params)) is not None:
+    regressor._predict_params = False  # or MAPIE would demand them; the stand-ins hold them
+    predictions = _predict_at_once(models, X, online.every, params) if at_once else None
+    if predictions is not None:
         ensemble.single_estimator_, *ensemble.estimators_ = map(Precomputed, range(len(models)))
         if online.update and online.gamma and online.every > 1:
             # An outcome can then lie on its own bound, and rounding decides if it is covered.
             ensemble.single_estimator_ = _AsAsked(models[0], X, params)
+        # The new rows hold each model's prediction, and last the row's position in `X`.
         return np.column_stack([*predictions, np.arange(X.shape[0])])
     ensemble.single_estimator_, *ensemble.estimators_ = (
         FromArrays(model, X, params) for model in models
@@ -74,19 +76,16 @@ def _predict_at_once(
     if len(rows) <= every * (len(trials) + 1):  # it would save nothing
         return None
     predictions = []
-    with Attempt("predicting all rows at once"):
-        for model in map(Prefit, models):
+    for model in map(Prefit, models):
+        with Attempt("predicting all rows at once") as attempt:
             whole = np.ravel(model.predict(X, **params))
-            gaps = (
-                np.ravel(model.predict(take(X, some), **params)) - whole[some] for some in trials
-            )
-            if not all(np.abs(gap).max() <= _ROUNDING * np.abs(whole).max() for gap in gaps):
-                break
-            predictions.append(whole)
-    if len(predictions) == len(models):
-        return predictions
-    logger.debug("Predicting block by block, as a row's prediction depends on the other rows.")
-    return None
+            again = [np.ravel(model.predict(take(X, some), **params)) for some in trials]
+            gap = np.abs(np.concatenate(again) - whole[np.concatenate(trials)]).max()
+        if attempt.error or not gap <= _ROUNDING * np.abs(whole).max():  # NaN fails too
+            logger.debug("Predicting block by block, as a row's prediction depends on the others.")
+            return None
+        predictions.append(whole)
+    return predictions
 
 
 @dataclass

@@ -30,7 +30,7 @@ from ._online_updates import block_by_block, ready_for_blocks
 
 
 class TimeSeriesAdapter(WithScaleModel, FoldRegression):
-    """EnbPI or ACI, on resamples or around a prefit model."""
+    """Ensemble (EnbPI) or adaptive (ACI) intervals, on resamples or around a prefit model."""
 
     level_comes_with_call = True
 
@@ -97,7 +97,10 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
             )
 
     def fit(self, columns: Bools, part: Part) -> Fit:
-        data, prefit, fitted = self.data, self.settings.held_out, None
+        data, prefit = self.data, self.settings.held_out
+        # MAPIE fits the folds. One model of all rows is needed if it is prefit, or for the
+        # residuals that a prefit scale model learns.
+        fitted = None
         if prefit or (self._scale is not None and self._scale.prefit):
             fitted = self.model.fit(columns, view(data.X_train, columns), data.targets_as_given[0])
         scale = [] if self._scale is None else [self._scale.on(columns, fitted)]
@@ -119,7 +122,8 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
     def finish_own(self, predictor: Predictor, settings: Settings, data: Data) -> Predictor | None:
         if settings.conformalized:
             return super().finish_own(predictor, settings, data)
-        if (models := own_models(settings, self.settings.models, data)) is None:
+        models = own_models(settings, self.settings.models, data)
+        if models is None:
             return None
         X = copy.deepcopy(data.X_conformalize)
         return self._fit([Prefit(models[0]), *models[1:]], X, data.y_conformalize, {})
@@ -127,7 +131,8 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
     def channels(self, predictor: Predictor, request: Request) -> Floats:
         regressor, X = _scratch_copy(predictor), request.X
         params = self.setup.output_params | {"confidence_level": request.level}
-        if (online := self._online) is None:
+        online = self._online
+        if online is None:
             return _predict(regressor, X, params | self.settings.predict_params)
         if online.gamma:  # which may drive the level to one; a `value` function can clip that
             params = {"allow_infinite_bounds": True} | params
