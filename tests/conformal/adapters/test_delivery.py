@@ -28,6 +28,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, clone
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA, TruncatedSVD
+from sklearn.ensemble import BaggingRegressor
 from sklearn.feature_selection import SelectFromModel, SelectKBest, f_regression
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.model_selection import GridSearchCV, KFold
@@ -349,10 +350,17 @@ def named_by_scikit_learn(labels):
     return make_pipeline(*steps).set_output(transform="pandas")
 
 
+def codes(X):
+    return X.apply(lambda column: column.cat.codes if column.dtype == "category" else column)
+
+
 LABELLED = {
     "LightGBM": lambda labels: lightgbm(),
     "LightGBM with a setting": lambda labels: lightgbm(monotone_constraints=[1, 0, -1]),
     "LightGBM in a search": lambda labels: GridSearchCV(lightgbm(), {"num_leaves": [3]}, cv=2),
+    "LightGBM, bagged": lambda labels: make_pipeline(
+        FunctionTransformer(codes), BaggingRegressor(lightgbm(), 2, random_state=0)
+    ),
     "XGBoost": lambda labels: libraries.xgb(enable_categorical=True),
     "a pipeline": lambda labels: test_models.by_dtype(None),
     "made-up names": named_by_scikit_learn,
@@ -367,6 +375,7 @@ LABELLED = {
         ("LightGBM", ["a[0]", "b:1", ("c", 2)]),
         ("LightGBM with a setting", [10, 20, 30]),
         ("LightGBM in a search", [0, 1, 2]),
+        ("LightGBM, bagged", ["a[0]", "b", "c"]),
         ("XGBoost", ["a", "b[0]", "c<1"]),
         ("a pipeline", [0, "b", 2]),
         ("a pipeline", [0, 1, 2]),

@@ -15,9 +15,9 @@ import numpy as np
 from ...._checks import function_form
 from ...._coalitions import Bools
 from ...._types import Estimator, Params
-from ...tables import Table, is_frame, select
+from ...tables import Table, select
 from ..libraries import CannotRewrite, CoalitionColumns, library_of, map_tables
-from ._step_outputs import plain_labels, with_names
+from ._step_outputs import with_plain_labels
 from ._trial_fits import is_step
 from ._wrappers import ByName, Capped, Guarded, Relabelled, counts_columns
 
@@ -159,10 +159,6 @@ class WithPlainLabels(Node):
 
     def fit_params_on(self, present: Bools | None, params: Params) -> Params:
         return self.node.fit_params_on(present, map_tables(params, with_plain_labels))
-
-
-def with_plain_labels(X: Table) -> Table:
-    return with_names(X, plain_labels(X)) if is_frame(X) else X
 
 
 def _only_predicts(estimator: Estimator) -> bool:

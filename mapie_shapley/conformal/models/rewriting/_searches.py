@@ -54,7 +54,7 @@ class Candidate(Wrapper):
 
     @property
     def stands_for(self) -> Estimator:
-        if self._is_fitted:
+        if "fitted_" in vars(self):
             return self.inner
         # It is the search's `estimator`, which may be incomplete without the grid.
         with Attempt("reading a search's estimator") as attempt:

@@ -70,6 +70,10 @@ def plain_labels(X: Table) -> list[Hashable]:
     return [refused.sub(lambda found: quote(found[0]), str(label)) for label in X.columns]
 
 
+def with_plain_labels(X: Table) -> Table:
+    return with_names(X, plain_labels(X)) if is_frame(X) else X
+
+
 def layout_of(X: Table) -> Layout:
     return list(X.columns) if is_frame(X) else width_of(X)
 

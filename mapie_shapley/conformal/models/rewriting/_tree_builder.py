@@ -17,13 +17,14 @@ from .._fitting import params_of, routed_to_last
 from ..libraries import Reads, library_of, map_tables
 from ._behind_selectors import prepared_for_no_columns
 from ._composite_nodes import Chain, Dropped
-from ._nodes import Node, Shrinking, Unexplainable, WithPlainLabels, with_plain_labels
+from ._nodes import Node, Shrinking, Unexplainable, WithPlainLabels
 from ._read_column_transformer import read_branches
 from ._read_estimator import read_estimator, with_outputs
 from ._reducible import Reducible, Training
 from ._searches import Candidates, is_search, read_search
 from ._stacking import read_stack
 from ._step_input import StepInput
+from ._step_outputs import with_plain_labels
 from ._trial_fits import Findings, FittedStep, StepFailed, is_step, pickled, transformed, try_step
 from ._unknown_models import NeedsColumnsInPlace, held_pipeline
 from ._unknown_steps import read_sampler, read_transformer

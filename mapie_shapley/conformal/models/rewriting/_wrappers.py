@@ -18,11 +18,11 @@ from sklearn.utils import get_tags
 
 from ...._coalitions import Ints
 from ...._types import Estimator, Params
-from ...tables import Table, Target, select, take
+from ...tables import Table, Target, is_frame, select, take
 from .._fitting import fit_step
 from ..libraries import CoalitionColumns, StandIn, is_estimator, library_of
 from ._step_input import SAMPLE_ROWS
-from ._step_outputs import plain_labels, renaming, width_of, with_names
+from ._step_outputs import plain_labels, renaming, width_of, with_names, with_plain_labels
 
 # Parameters that cannot exceed the number of columns, in the estimators that have them.
 _COUNTS = (
@@ -51,10 +51,6 @@ class Wrapper(StandIn, BaseEstimator):
     @property
     def stands_for(self) -> Estimator:
         return self.inner
-
-    @property
-    def _is_fitted(self) -> bool:
-        return "fitted_" in vars(self)  # `hasattr` would ask `inner`
 
     def _given(self, X: Table) -> Table:
         return X
@@ -165,16 +161,18 @@ class Relabelled(Wrapper):
 
     @property
     def stands_for(self) -> Estimator:
-        if not self._is_fitted or hasattr(self.inner, "fit_resample"):  # it only acts in a fit
+        rename = vars(self).get("rename_")
+        if rename is None or hasattr(self.inner, "fit_resample"):  # a sampler acts only in a fit
             return self.inner
-        return make_pipeline(FunctionTransformer(self.rename_), self.inner)
+        return make_pipeline(FunctionTransformer(rename), self.inner)
 
     def _fit(self, method: str, X: Table, y: Target, params: Params) -> Any:
-        self.rename_ = renaming(X, self.names or plain_labels(X))
+        if is_frame(X):
+            self.rename_ = renaming(X, self.names or plain_labels(X))
         return super()._fit(method, X, y, params)
 
     def _given(self, X: Table) -> Table:
-        return with_names(X, self.names or plain_labels(X))
+        return with_names(X, self.names) if self.names else with_plain_labels(X)
 
 
 @dataclass(eq=False, repr=False)
