@@ -12,17 +12,12 @@ import numpy as np
 from ..._coalitions import Bools, Floats
 from ..._memory import DEFAULT_BUDGET, working_memory
 from ..._types import Estimator, Params, Predictor
+from ..models import with_own_generators
 from ..models.rewriting import Node, Reducible, Training, read_model
 from ..models.short_cuts import Runs, ShortCut, Simplify, unchanged
 from ..tables import Data, Table, Target, constant_column_like, copy_table, select, take
 from ._channels import bound_channels, interval_channels
-from ._mapie import (
-    Score,
-    is_mapies,
-    lacks_rows,
-    unfitted_score,
-    with_own_generators,
-)
+from ._mapie import Score, is_mapies, lacks_rows, unfitted_score
 from ._naming import INTERVALS, Naming
 from ._parts import Timer, predict_in_parts
 from ._row_memory import bytes_per_row

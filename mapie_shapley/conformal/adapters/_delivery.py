@@ -22,11 +22,12 @@ _ROUNDING = 1e-9  # of the mean width
 def deliver(
     adapter: Adapter, columns: Bools, kind: type, attributes: Params, rows: Request
 ) -> Predictor:
-    """Fit ``columns`` the plain way, as an object of the user's ``kind`` with their ``attributes``.
+    """Fit ``columns``, as an object of the user's class ``kind`` and with their ``attributes``.
 
     Our stand-ins are taken out of it, provided that this changes no prediction for ``rows``.
     """
     fitted = adapter.fit(columns, MAIN).predictor
+    # The user's own attributes, without those that were worked out from their fit.
     own = {
         name: value
         for name, value in attributes.items()
@@ -40,16 +41,15 @@ def deliver(
     def channels(of: Predictor) -> Floats:
         return adapter.channels(of, replace(rows, X=view(rows.X, columns)))
 
-    is_same = False
-    with Attempt("taking our objects out of a predictor"):
-        plain, ours = independent_copy(predictor, keep_stand_ins=False)
+    with Attempt("taking our objects out of a predictor") as attempt:
+        delivered, ours = independent_copy(predictor, keep_stand_ins=False)
         expected = channels(predictor)
         tolerance = _ROUNDING * adapter.unit(expected)
-        is_same = np.allclose(channels(plain), expected, _ROUNDING, tolerance, equal_nan=True)
-    if not is_same:
-        plain, ours = predictor, []  # if it cannot be pickled, it is never loaded elsewhere
+        is_same = np.allclose(channels(delivered), expected, _ROUNDING, tolerance, equal_nan=True)
+    if attempt.error or not is_same:
+        delivered, ours = predictor, []  # if it cannot be pickled, it is never loaded elsewhere
         with Attempt("copying a predictor"):
-            plain, ours = independent_copy(predictor, keep_stand_ins=True)
+            delivered, ours = independent_copy(predictor, keep_stand_ins=True)
     if ours:
         warn(
             f"This predictor needs mapie-shapley {__version__} wherever it is loaded. A part of "
@@ -57,4 +57,4 @@ def deliver(
             f"mapie_shapley ({', '.join(ours)}). Install that very version there, or write the "
             "model for these columns and fit it with MAPIE."
         )
-    return plain
+    return delivered

@@ -96,17 +96,6 @@ def _names_in_constructors(kind: type) -> set[str]:
     return {name for code in codes for name in code.co_names}
 
 
-def with_own_generators(predictor: Predictor) -> Predictor:
-    """For one prediction, which must not advance the random draws of a stored predictor."""
-    kinds = np.random.Generator | np.random.RandomState
-    state = getattr(predictor, "__dict__", {})
-    generators = {name: value for name, value in state.items() if isinstance(value, kinds)}
-    if generators:
-        predictor = copy.copy(predictor)
-        vars(predictor).update(copy.deepcopy(generators))
-    return predictor
-
-
 def without_draws(regressor: Predictor) -> Predictor:
     """A split regressor has no use for a seed, yet draws one from NumPy's global stream."""
     with private_access():

@@ -109,7 +109,8 @@ def _as_written(value: Any) -> Any:
         return value | changes if changes else value
     if not is_estimator(value) or _is_frozen(value):
         return value
-    value = library_of(value).as_written(_with_own_generators(value))
+    # An estimator may draw from a generator among its parameters when it is asked for them.
+    value = library_of(value).as_written(with_own_generators(value))
     changes = _changed_as_written(value.get_params(deep=False))
     if changes:
         value = copy.copy(value)
@@ -117,8 +118,8 @@ def _as_written(value: Any) -> Any:
     return value
 
 
-def _with_own_generators(estimator: Estimator) -> Estimator:
-    """An estimator may draw from a generator among its parameters when it is asked for them."""
+def with_own_generators(estimator: Any) -> Any:
+    """A shallow copy with random generators of its own, so that drawing leaves the original be."""
     generators = {
         name: copy.deepcopy(value)
         for name, value in getattr(estimator, "__dict__", {}).items()

@@ -62,11 +62,9 @@ def _as_text(group: object) -> str:
 
 
 def _forced_bins(path: str | Path, columns: CoalitionColumns) -> str | None:
-    entries = [
-        entry | {"feature": position}
-        for entry in json.loads(Path(path).read_text())
-        if (position := forms.new_position(entry["feature"], columns)) is not None
-    ]
+    entries = json.loads(Path(path).read_text())
+    moved = [each | {"feature": forms.new_position(each["feature"], columns)} for each in entries]
+    entries = [entry for entry in moved if entry["feature"] is not None]
     return TemporaryFile(json.dumps(entries)) if entries else None
 
 
@@ -74,7 +72,8 @@ def _forced_splits(path: str | Path, columns: CoalitionColumns) -> str | None:
     """A split on an absent column goes, and with it the splits below it."""
 
     def pruned(node: Any) -> Any:
-        if not node or (position := forms.new_position(node["feature"], columns)) is None:
+        position = forms.new_position(node["feature"], columns) if node else None
+        if position is None:
             return None
         sides = {side: pruned(node.get(side)) for side in ("left", "right")}
         below = {side: child for side, child in sides.items() if child}

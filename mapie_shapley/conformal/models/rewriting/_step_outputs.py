@@ -23,7 +23,8 @@ def with_shape(X: Any) -> Table:
     if hasattr(X, "shape"):
         return X
     with suppress(ValueError):  # its items differ in length
-        if (rows := np.asarray(X)).ndim == 2 and rows.dtype.kind in "biuf":
+        rows = np.asarray(X)
+        if rows.ndim == 2 and rows.dtype.kind in "biuf":
             return rows
     return np.fromiter(X, dtype=object, count=len(X))
 

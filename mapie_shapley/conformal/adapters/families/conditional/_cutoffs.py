@@ -25,7 +25,8 @@ from scipy.optimize import linprog
 from ....._coalitions import Floats
 from ....._logging import logger
 from ....._types import Predictor
-from ..._mapie import private_access, with_own_generators
+from ....models import with_own_generators
+from ..._mapie import private_access
 
 _MOST_READS = 2_000  # of its arrays by one search: about 300 pivots, where a few are usual
 _INFEASIBLE = 2  # a status of linprog

@@ -5,11 +5,11 @@ from mapie.regression import SplitConformalRegressor
 
 from ....._coalitions import Bools, Floats
 from ....._types import Estimator, Params, Predictor
-from ....models import constant_regressor
+from ....models import constant_regressor, with_own_generators
 from ....tables import Data, Table
 from ..._adapter import Fit, Part, Request, Settings, Setup, view
 from ..._channels import stack_intervals
-from ..._mapie import Prefit, levels_from, private_access, with_own_generators, without_draws
+from ..._mapie import Prefit, levels_from, private_access, without_draws
 from .._regression_scores import regression_score_of
 from .._scale_model import (
     ScaleModel,
