@@ -15,7 +15,7 @@ from itertools import islice
 import cloudpickle
 from joblib.externals.loky import ProcessPoolExecutor
 
-from ._isolation import caller_context
+from ._isolation import caller_context, worker_context
 from ._job_queue import JobQueue, WorkItem
 from ._tasks import Outcome
 
@@ -120,4 +120,5 @@ def _answer() -> None:
 
 def _run_batch(pickled: bytes) -> list[Outcome]:
     items: list[WorkItem] = pickle.loads(pickled)
-    return [item() for item in items]
+    with worker_context(items[0].task.seed):  # each item enters it too, which then costs nothing
+        return [item() for item in items]
