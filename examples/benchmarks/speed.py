@@ -255,7 +255,7 @@ def cells(row: str, older: Path | None) -> list[str]:
     usual = median_figures(case_of(row), older)
     if row.startswith("older-"):
         return [duration(usual["seconds"]), duration(usual["checks"]), duration(seconds)]
-    return [duration(usual["seconds"]), duration(seconds), f"{1 - usual['seconds'] / seconds:.0%}"]
+    return [duration(usual["seconds"]), duration(seconds), f"{1 - usual['seconds'] / seconds:z.0%}"]
 
 
 def update(page: Path, row: str, figures: list[str]) -> None:
