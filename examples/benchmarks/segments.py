@@ -8,6 +8,7 @@ the fresh rows that its printed words select.
 """
 
 import argparse
+import logging
 import operator
 import re
 import time
@@ -155,7 +156,7 @@ def groups(runs, rng):
                 y, X = draw(10 * size) * 1.0, pd.DataFrame({"group": np.arange(10).repeat(size)})
                 explainer = explainer_for(pd.concat([X, X]), rng)
                 with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "The limits are NaN|The rows of `X` are")
+                    warnings.filterwarnings("ignore", "The limits are NaN|The rows of|.* drifts")
                     table = explainer.segments(X, y, by="group", value=lambda i: i.y + 0 * i.lower)
                 table = table[1:].dropna()
                 held += list((table.low <= truth) & (truth <= table.high))
@@ -236,7 +237,8 @@ def main():
     parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "X does not have valid feature names|.*appear fitted")
+    warnings.filterwarnings("ignore", "X does not have valid|.*appear fitted|.*unseen labels")
+    logging.disable(logging.INFO)  # MAPIE logs a line wherever bounds cross
     for name in arguments.parts:
         parts[name](arguments.runs, np.random.default_rng(arguments.seed))
 

@@ -360,7 +360,6 @@ def test_groups_that_cannot_be_seen_bring_a_warning():
     explainer = explainer_for(noise(), groups=np.arange(2 * N) // 10)
     with pytest.warns(UserWarning, match="cannot know those of `X`"):
         explainer.segments(noise(), outcomes(np.full(N, 0.1)))
-    explainer.segments(noise(), outcomes(np.full(N // 10, 0.2), seed=1).repeat(10))
 
 
 @pytest.mark.filterwarnings("ignore:The coverage drifts slowly")

@@ -105,11 +105,11 @@ def _are_serial(values: Floats, name: str, workflow: Workflow) -> bool:
             "table. Limits may then be too narrow, and a segment may be named only because its "
             "column drifts too. Check on later rows, or shuffle a table that is merely sorted."
         )
-    if workflow.has_groups and not is_serial:
+    if workflow.has_groups:
         warn(
-            "The explainer has `groups`, but cannot know those of `X`, whose rows are taken as "
-            "independent. If rows of one group are alike, limits are too narrow and a segment may "
-            "be chance. Keep each group's rows together in `X`, so that this is allowed for."
+            "The explainer has `groups`, but cannot know those of `X`. If rows of one group are "
+            "alike, limits may be too narrow and a segment may be chance. Keep each group's rows "
+            "together in `X`, which allows for most of that, and check a segment on other groups."
         )
     return is_serial
 
