@@ -69,3 +69,12 @@ def quick_work_leaves_the_caller(monkeypatch, processes_are_ready):
     monkeypatch.setattr(_refits, "_SECONDS_WORTH_WORKERS", 1e-9)
     monkeypatch.setattr(_batch_fits, "_SECONDS_WORTH_THREADS", 1e-9)
     monkeypatch.setattr(_batch_fits, "batches", lambda total, size: batches(total, 2))
+
+
+@pytest.fixture
+def no_short_cut_fails(caplog):
+    """A broken short cut switches itself off, after which the numbers are right without it."""
+    caplog.set_level(logging.INFO, "mapie_shapley")
+    yield
+    messages = [record.getMessage() for record in caplog.get_records("call")]
+    assert [message for message in messages if message.startswith("Switched off")] == []

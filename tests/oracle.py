@@ -3,6 +3,7 @@
 Nothing here imports the package.
 """
 
+import warnings
 from itertools import permutations, product
 from math import factorial
 
@@ -45,7 +46,10 @@ def plain_loop(build, data, X_test, masks=None, level=0, **interval_params):
     results = []
     for mask in subsets(X_train.shape[1]) if masks is None else masks:
         held_out = None if X_held_out is None else columns(X_held_out, mask)
-        regressor = build(columns(X_train, mask), y_train, held_out, y_held_out, not mask.any())
+        with warnings.catch_warnings():
+            # MAPIE tries a prefit model out on an array of zeros, whatever it was fitted on.
+            warnings.filterwarnings("ignore", "X does not have valid feature names")
+            regressor = build(columns(X_train, mask), y_train, held_out, y_held_out, not mask.any())
         prediction, bounds = regressor.predict_interval(columns(X_test, mask), **interval_params)
         results.append([prediction, bounds[:, 0, level], bounds[:, 1, level]])
     prediction, lower, upper = np.array(results, dtype=float).transpose(1, 0, 2)

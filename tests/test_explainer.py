@@ -203,14 +203,17 @@ def test_in_workers_the_models_own_warnings_come_once_and_its_chatter_never(capf
     [LGBMRegressor(n_estimators=2), RandomForestRegressor(2, verbose=3)],
     ids=["boosted", "forest"],
 )
-def test_a_model_is_quietened_through_its_parameters(model, n_jobs, capfd):
+@pytest.mark.usefixtures("quick_work_leaves_the_caller")
+def test_a_model_is_quietened_through_its_parameters(model, n_jobs, capfd, sent_away):
     explainer_of(model, n_jobs=n_jobs, progress=False)(X_TEST)
+    assert bool(sent_away) == (n_jobs == 2)
     assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.filterwarnings("ignore:Bounds are crossed")
 @pytest.mark.parametrize("backend", ["sequential", "threading"])
-def test_global_state_is_left_as_it_was(backend, monkeypatch):
+@pytest.mark.usefixtures("quick_work_leaves_the_caller")
+def test_global_state_is_left_as_it_was(backend, monkeypatch, sent_away):
     import joblib
     import shap  # noqa: F401 - its import adds warning filters of its own
 
@@ -233,6 +236,7 @@ def test_global_state_is_left_as_it_was(backend, monkeypatch):
     with joblib.parallel_config(backend, n_jobs=2):
         ConformalExplainer(regressor, *DATA)(X_TEST.assign(a=-30))
         explainer_of(RandomForestRegressor(2))(X_TEST)
+    assert bool(sent_away) == (backend == "threading")
     assert state() == before
 
 
@@ -257,7 +261,7 @@ def test_unset_seeds_come_from_random_state():
     assert not np.allclose(explain(None, 3), explain(None, 4))
 
 
-@pytest.mark.filterwarnings("ignore:The estimate is mostly noise")
+@pytest.mark.filterwarnings("ignore:The estimate is mostly noise", "ignore:Reweighting left")
 @pytest.mark.parametrize("allocation", ["shapley", "proportional"])
 @pytest.mark.parametrize("method", [Exact(), PermutationSampling(4)])
 def test_rows_taken_in_parts_give_the_same(allocation, method, monkeypatch):
@@ -305,6 +309,7 @@ def test_the_repr_says_what_it_wraps_and_holds():
     )
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_scale_model_from_other_rows_is_named_as_the_cause():
     model = clone(TREE).fit(*DATA[:2])
     scale = clone(TREE).fit(DATA[2], np.abs(DATA[3] - model.predict(DATA[2])))

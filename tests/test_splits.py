@@ -20,7 +20,10 @@ from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, PermutationSampling, Surrogate, allocate
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(crossed|mostly noise|valid feature names)")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*(crossed|mostly noise|valid feature names)"),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 DATA, X_TEST = make_data()
 Y_TEST = np.array([22.0, 30.0, 23.5, 18.0, 24.0, 21.0])
@@ -54,6 +57,11 @@ def assert_mean_of(result, each):
     assert_allclose(result.upper_bounds - result.values, margin, atol=1e-7)
 
 
+# Some quantile bounds are the same with and without features, and their fractions are NaN.
+@pytest.mark.filterwarnings(
+    "ignore:`normalize=True`",
+    "ignore:(divide by zero|invalid value) encountered::(test_splits|oracle)",
+)
 @pytest.mark.parametrize("name", CASES)
 def test_the_mean_and_its_error_equal_a_plain_loop(name):
     regressor, build = CASES[name]
@@ -70,7 +78,8 @@ def test_the_mean_and_its_error_equal_a_plain_loop(name):
     assert explainer.n_fits == 3 * 8
 
 
-def test_an_integer_starts_with_the_users_split_and_more_reuse_the_fits(tmp_path):
+@pytest.mark.usefixtures("quick_work_leaves_the_caller")
+def test_an_integer_starts_with_the_users_split_and_more_reuse_the_fits(tmp_path, sent_away):
     explainer = ConformalExplainer(CASES["tree"][0], *DATA, cache_dir=tmp_path)
     own = explainer(X_TEST, value="upper")
     two = explainer(X_TEST, value="upper", splits=2)
@@ -83,6 +92,7 @@ def test_an_integer_starts_with_the_users_split_and_more_reuse_the_fits(tmp_path
     assert again.n_fits == 0
     with joblib.parallel_config(n_jobs=2):
         parallel = ConformalExplainer(CASES["tree"][0], *DATA)(X_TEST, value="upper", splits=4)
+    assert sent_away
     assert_array_equal(parallel.values, four.values)
 
 
@@ -206,6 +216,7 @@ def test_summary(normalize):
 
 
 @pytest.mark.parametrize("method", [Surrogate(12), PermutationSampling(3)])
+@pytest.mark.filterwarnings("ignore:There are no 95% limits")
 def test_first_and_last_come_from_real_fits_also_for_an_estimate(method):
     data, X_test = make_data(5)
     width = plain_loop(oracle.split(TREE), data, X_test)["width"].mean(axis=1)
@@ -236,6 +247,7 @@ def test_an_unknown_keyword_is_refused():
         ConformalExplainer(CASES["tree"][0], *DATA).summary(X_TEST, n_splits=3)
 
 
+@pytest.mark.filterwarnings("ignore:There are no 95% limits")
 def test_the_luck_of_the_users_seed_is_not_what_a_feature_adds_last():
     data, X_test = oracle.change_tables(DATA, X_TEST, lambda X: X.assign(c=0.0))
     own = Split(clone(TREE).fit(data[0][:60], data[1][:60])).conformalize(*data[2:])

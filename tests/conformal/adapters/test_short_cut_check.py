@@ -192,6 +192,7 @@ def test_many_rows_are_sampled_but_for_one_feature(n_rows, monkeypatch):
     monkeypatch.setattr(LeanLightGBM, "_train", spoilt)
     explainer = ConformalExplainer(Split(BOOSTED, prefit=False), *DATA)
     assert_same_game(explainer, X_TEST, plain_loop(oracle.split(BOOSTED), DATA, X_TEST))
+    assert any(rows == n_rows for rows, _ in seen)
     assert all(rows == 40 or width == 1 for rows, width in seen)
 
 

@@ -36,10 +36,13 @@ from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 from mapie_shapley.conformal.adapters import OWN_SPLIT
 from mapie_shapley.conformal.adapters.families._registry import FAMILIES
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(crossed|are empty|feature names|at least one point|empty slice|never holds)",
-    "error:A refit on",
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore:.*(crossed|are empty|feature names|at least one point|empty slice|never holds)",
+        "error:A refit on",
+    ),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 
 @dataclass(frozen=True)
@@ -288,11 +291,13 @@ def test_the_users_objects_are_unchanged(name):
     assert case.as_function or (after[1] == stream[1] and (after[0] == stream[0]).all())
 
 
+@pytest.mark.usefixtures("quick_work_leaves_the_caller")
 @every_case
-def test_serial_equals_parallel(name):
+def test_serial_equals_parallel(name, sent_away):
     case = CASES[name]
     data, X_test = data_of(case)
     result = explain(case, explainer_of(case, data, n_jobs=2), X_test)
+    assert sent_away
     assert_allclose(result.values, result_of(name)[1].values, rtol=0, atol=1e-12)
 
 

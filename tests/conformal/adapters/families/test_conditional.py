@@ -140,6 +140,7 @@ def fail(*_):
 
 @pytest.mark.parametrize("search", [cycle, hunt_for_a_basis, fail])
 @pytest.mark.parametrize("options", [{"randomize": True}, {"conformity_score": "gamma"}])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_search_that_never_ends_gives_the_right_bounds(search, options, monkeypatch):
     options = options | {"confidence_level": 0.83}
     expected = loop(**options)

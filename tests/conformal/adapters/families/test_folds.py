@@ -15,6 +15,8 @@ from sklearn.model_selection import KFold, PredefinedSplit, ShuffleSplit, TimeSe
 
 from mapie_shapley import ConformalExplainer
 
+pytestmark = pytest.mark.usefixtures("no_short_cut_fails")
+
 (X, Y, _, _), X_TEST = make_data()
 WEIGHTS = np.random.default_rng(0).integers(0, 4, len(Y)).astype(float)
 SHUFFLES = ShuffleSplit(2, test_size=0.4, random_state=0)

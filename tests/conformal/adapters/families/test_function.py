@@ -42,6 +42,7 @@ def loop(function, data, X, method):
     )
 
 
+@pytest.mark.filterwarnings("ignore:(All-NaN slice|invalid value) encountered::mapie")
 def test_a_venn_abers_width(recipes):
     if not hasattr(recipes.calibration, "VennAbersCalibrator"):
         pytest.skip("this MAPIE lacks it")

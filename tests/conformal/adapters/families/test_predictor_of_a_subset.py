@@ -109,6 +109,7 @@ def test_a_conditional_predictor(kind, as_frame):
             assert_allclose(getattr(each, method)(X[KEPT] if as_frame else X_few)[1], expected)
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_function_gives_what_it_builds():
     def build(X, y, X_held_out, y_held_out):
         return SplitConformalRegressor(Ridge().fit(X, y)).conformalize(X_held_out, y_held_out)

@@ -33,7 +33,10 @@ from xgboost import XGBRegressor
 
 from mapie_shapley import ConformalExplainer, WeightedShapley
 
-pytestmark = pytest.mark.filterwarnings("ignore:Bounds are crossed", "error:A refit on all")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Bounds are crossed", "error:A refit on all"),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 DATA, X_TEST = make_data()
 WEIGHTS = np.random.default_rng(0).integers(0, 4, len(DATA[1])).astype(float)
@@ -113,6 +116,7 @@ def test_every_value_and_allocation_equals_the_plain_loop(name):
 
 
 @pytest.mark.parametrize("name", ["SMR", "LACP", "LACP on a slice", "CQR", "CQR, XGBoost"])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_conformalized_regressor_gives_the_same_and_is_not_changed(name):
     build = CASES[name][1]
     regressor = build(*DATA, False)
@@ -126,6 +130,7 @@ def test_a_conformalized_regressor_gives_the_same_and_is_not_changed(name):
 
 
 @pytest.mark.parametrize("conformalized", [False, True])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_rows_add_up_to_the_users_interval_even_if_a_refit_differs(conformalized):
     model = RandomForestRegressor(3, random_state=5).fit(DATA[0][:50], DATA[1][:50])
     own = Split(model).conformalize(*DATA[2:])
@@ -151,6 +156,7 @@ def test_another_point_prediction_is_noticed_when_it_is_explained():
 
 @pytest.mark.parametrize("model", [TREE, LinearRegression()])
 @pytest.mark.parametrize("prefit", [True, False])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_dispersion_is_the_scale_model(model, prefit):
     score = ResidualNormalisedScore(model, prefit=prefit, random_state=0)
     build = (oracle.lacp if prefit else oracle.log_lacp)(model, model)
@@ -208,15 +214,19 @@ def test_predict_params_default_to_those_of_the_regressor():
             oracle.split(TREE, weights=WEIGHTS, params=lambda X: {"sample_weight": WEIGHTS}),
         ),
         (CQR(QUANTILE), oracle.cqr(QUANTILE, weights=WEIGHTS)),
-        *[
-            (build(*DATA, False), build)
-            for scale_weights in (WEIGHTS, None)
-            for build in [oracle.lacp(TREE, TREE, weights=WEIGHTS, scale_weights=scale_weights)]
-        ],
     ],
 )
 def test_sample_weight(regressor, build):
     explainer = ConformalExplainer(regressor, *DATA, fit_params={"sample_weight": list(WEIGHTS)})
+    assert_same_game(explainer, X_TEST, plain_loop(build, DATA, X_TEST))
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+@pytest.mark.parametrize("scale_weights", [WEIGHTS, None], ids=["weighted", "unweighted"])
+def test_sample_weight_with_a_scale_model(scale_weights):
+    build = oracle.lacp(TREE, TREE, weights=WEIGHTS, scale_weights=scale_weights)
+    fit_params = {"sample_weight": list(WEIGHTS)}
+    explainer = ConformalExplainer(build(*DATA, False), *DATA, fit_params=fit_params)
     assert_same_game(explainer, X_TEST, plain_loop(build, DATA, X_TEST))
 
 
@@ -250,6 +260,7 @@ class Remembering(AbsoluteConformityScore):
 
 
 @pytest.mark.parametrize("score", [lambda: Stretched(3.0), Remembering])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_score_starts_as_its_constructor_left_it(score):
     regressor = unfitted(TREE, score()).fit(*DATA[:2]).conformalize(*DATA[2:])
     expected = plain_loop(oracle.split(TREE, score), DATA, X_TEST)
@@ -265,6 +276,7 @@ def test_mapie_does_not_warn_of_each_negative_scale():
     assert explainer.game(DATA[2], value="dispersion")(subsets(3)).min() < 0
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_a_function_gets_each_coalitions_columns_once():
     seen = []
 
@@ -332,7 +344,7 @@ def test_cross_conformalized_quantiles(central, prefit):
         }
 
     def build(X, y, _, __, empty):
-        options = {"cv": 3, "random_state": 0, "fit_central_estimator": not prefit}
+        options = {"cv": 2, "random_state": 0, "fit_central_estimator": not prefit}
         if central is not None:
             centre = DummyRegressor() if empty else clone(central)
             options["central_estimator"] = centre.fit(X, y) if prefit else centre
@@ -341,7 +353,7 @@ def test_cross_conformalized_quantiles(central, prefit):
             return WithConstants(constant, **options).fit_conformalize(X, y)
         model = make_pipeline(
             make_column_transformer((StandardScaler(), list(X.columns))),
-            GradientBoostingRegressor(loss="quantile", n_estimators=4, random_state=0),
+            GradientBoostingRegressor(loss="quantile", n_estimators=2, random_state=0),
         )
         kind = mapie.regression.CrossConformalizedQuantileRegressor
         return kind(model, **options).fit_conformalize(X, y)

@@ -16,7 +16,10 @@ from sklearn.tree import DecisionTreeClassifier
 
 from mapie_shapley import ConformalSetExplainer
 
-pytestmark = pytest.mark.filterwarnings("ignore:Sets are empty", "error:Ties cannot be shared")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Sets are empty", "error:Ties cannot be shared"),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 TREE = DecisionTreeClassifier(random_state=0)
 
@@ -263,6 +266,7 @@ def test_so_are_rows_that_a_feature_parts_by_less_than_the_folds_do(aggregate):
 
 
 @pytest.mark.parametrize("level", [0.8, 0.87])
+@pytest.mark.filterwarnings("ignore:.*conformalization dataset has less labels")
 def test_a_conditional_classifier_shares_within_each_group(level):
     pytest.importorskip("cvxpy")
     module = pytest.importorskip("mapie.conditional_conformal_prediction")

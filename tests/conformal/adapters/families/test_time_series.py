@@ -18,10 +18,14 @@ from sklearn.tree import DecisionTreeRegressor
 
 from mapie_shapley import ConformalExplainer, Online
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:(?s).*(at least one point|empty slice|behavior has|never holds|Deprecated|in divide)",
-    "error:A refit on",
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore:(?s).*(at least one point|empty slice|never holds|in divide)",
+        "ignore:(?s).*(behavior has|Deprecated)",
+        "error:A refit on",
+    ),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 (X, Y, X_LATER, Y_LATER), _ = change_tables(*make_data(n_held_out=40), pd.DataFrame.to_numpy)
 Y_LATER = Y_LATER + np.linspace(0, 3, 40)  # a drift, so that updating matters
@@ -106,13 +110,13 @@ def test_online_with_a_frame_and_a_pipeline_by_name(score):
         return pd.DataFrame(X, columns=list("abc"))
 
     def make(model):
-        return series(model, "aci", score)
+        return TimeSeriesRegressor(model, "aci", KFold(2), conformity_score=score)
 
     same = StandardScaler(with_mean=False, with_std=False)
     model = make_pipeline(
         make_column_transformer((same, ["a", "b"]), ("passthrough", ["c"])), Ridge()
     )
-    online = Online(gamma=0.02)
+    online = Online(3, gamma=0.02)
     explainer = ConformalExplainer(make(model), frame(X), Y, online=online)
     assert_same(explainer, loop(make, online), frame(X_TEST))
 

@@ -36,6 +36,7 @@ def test_the_remedy_for_empty_sets(labels, score, params, remedy):
 @pytest.mark.parametrize(
     ("prefit", "cause"), [(True, "A prefit scale model"), (False, "random part.*random_state=0")]
 )
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_why_a_scale_model_is_not_reproduced(prefit, cause):
     scale = LinearRegression().fit(DATA[0], 2 + DATA[0].b)
     score = ResidualNormalisedScore(scale, prefit, random_state=1)
@@ -46,6 +47,7 @@ def test_why_a_scale_model_is_not_reproduced(prefit, cause):
         ConformalExplainer(regressor, *DATA)(X_TEST)
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_other_scores_of_a_split_regressor_are_not_blamed_on_updates():
     regressor = SplitConformalRegressor(LinearRegression().fit(*DATA[:2]))
     regressor.conformalize(DATA[2], DATA[3] + 2)

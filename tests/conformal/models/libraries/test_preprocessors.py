@@ -312,6 +312,7 @@ def test_a_join_goes_with_its_key(compare, mixed):
         lambda n: "auto",
     ],
 )
+@pytest.mark.filterwarnings("ignore:`(distance_matrix|minkowski_distance).* is deprecated")
 def test_smote_with_categories(compare, mixed, categorical):
     samplers = pytest.importorskip("imblearn.over_sampling")
     X = mixed[0][["a", "b", "c"]].astype({"a": "category", "c": "category"})

@@ -21,9 +21,10 @@ from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScale
 
 from mapie_shapley import ConformalExplainer
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The inplace keyword", "ignore:Could not infer format"
-)
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The inplace keyword", "ignore:Could not infer format"),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 
 def new(path, *args, **params):
@@ -49,7 +50,8 @@ def chain(*steps):
 
 
 def lgbm(**params):
-    return new("lightgbm.LGBMRegressor", n_estimators=4, colsample_bytree=0.7, verbose=-1, **params)
+    quiet = {"verbose": -1, "n_jobs": 1}
+    return new("lightgbm.LGBMRegressor", n_estimators=4, colsample_bytree=0.7, **quiet, **params)
 
 
 def xgb(**params):
@@ -161,7 +163,8 @@ def test_on_text(write, dtype):
     assert_as_by_hand(write, *change_tables(*make_data(), with_text), fit=True)
 
 
-def test_a_rewritten_file_reaches_the_workers(tmp_path):
+@pytest.mark.usefixtures("quick_work_leaves_the_caller")
+def test_a_rewritten_file_reaches_the_workers(tmp_path, sent_away):
     def write(names):
         path = tmp_path / "".join(names)
         path.write_text(
@@ -170,6 +173,7 @@ def test_a_rewritten_file_reaches_the_workers(tmp_path):
         return lgbm(max_bin=3, forcedbins_filename=str(path))
 
     assert_as_by_hand(write, *make_data(), n_jobs=2)
+    assert sent_away
 
 
 def test_catboost_stops_early_on_a_pool():

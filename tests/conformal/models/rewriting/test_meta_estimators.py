@@ -24,9 +24,12 @@ from sklearn.utils.validation import has_fit_parameter
 
 from mapie_shapley import ConformalExplainer, ConformalSetExplainer
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:No features were selected", "ignore:No categorical columns found"
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore:No features were selected", "ignore:No categorical columns found"
+    ),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 NUMBERS = make_data()
 EMPTY = change_tables(*NUMBERS, lambda X: X.assign(b=np.nan))

@@ -41,7 +41,10 @@ from xgboost import XGBRegressor
 
 from mapie_shapley import ConformalExplainer
 
-pytestmark = pytest.mark.filterwarnings("ignore:Bounds are crossed")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Bounds are crossed"),
+    pytest.mark.usefixtures("no_short_cut_fails"),
+]
 
 NUMBERS = make_data()
 # Here "b" is text, and "c" has gaps.
@@ -114,7 +117,8 @@ def dropping(X):
 
 
 def searched(X):
-    grid = {"model__alpha": [0.1, 30], "prepare__numbers__polynomialfeatures__degree": [1, 2]}
+    degree = "prepare__numbers__polynomialfeatures__degree"
+    grid = [{"model__alpha": [30], degree: [2]}, {"model__alpha": [0.1], degree: [1]}]
     return GridSearchCV(by_name(X, Ridge()), grid, cv=2)
 
 

@@ -22,6 +22,8 @@ from sklearn.preprocessing import OneHotEncoder, SplineTransformer, TargetEncode
 
 from mapie_shapley import ConformalExplainer
 
+pytestmark = pytest.mark.usefixtures("no_short_cut_fails")
+
 NUMBERS = make_data()
 ARRAYS = change_tables(*NUMBERS, lambda X: X.to_numpy().copy())
 TEXT = change_tables(*NUMBERS, lambda X: X.assign(b=np.array(["pp", "qq", "rr"])[X.index % 3]))

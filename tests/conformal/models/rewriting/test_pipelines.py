@@ -39,6 +39,8 @@ from xgboost import XGBRegressor
 from mapie_shapley import ConformalExplainer
 from mapie_shapley.conformal.models.rewriting import Training, read_model
 
+pytestmark = pytest.mark.usefixtures("no_short_cut_fails")
+
 NUMBERS = make_data()
 TEXT = change_tables(
     *NUMBERS, lambda X: X.assign(b=np.array(list("pqrstuvwxyz"))[np.arange(len(X)) * 7 % 11])
