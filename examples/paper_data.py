@@ -53,6 +53,13 @@ def split(X: pd.DataFrame, y: np.ndarray, seed: int = 0) -> Split:
     return Split(X_train, y_train, X_held_out, y_held_out, X_test)
 
 
+def split_again(train: tuple, held_out: tuple, seed: int) -> tuple[tuple, tuple]:
+    """The rows of two ``(X, y)`` pairs, divided anew into pairs of the same sizes."""
+    X, y = pd.concat([train[0], held_out[0]]), np.r_[train[1], held_out[1]]
+    parts = np.split(np.random.default_rng(seed).permutation(len(y)), [len(train[1])])
+    return tuple((X.iloc[rows].reset_index(drop=True), y[rows]) for rows in parts)
+
+
 def lightgbm(rounds: int, **params: object) -> LGBMRegressor:
     return LGBMRegressor(n_estimators=rounds, verbose=-1, **params)
 

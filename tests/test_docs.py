@@ -16,6 +16,7 @@ from packaging.version import Version
 pytestmark = pytest.mark.filterwarnings(
     "error::DeprecationWarning:mapie_shapley",
     "ignore:Bounds are crossed|X does not have valid feature names|.*is non-interactive",
+    "ignore:(All-NaN slice|invalid value) encountered::mapie._venn_abers",
 )
 
 ROOT = Path(__file__).parents[1]
@@ -109,13 +110,12 @@ def run(monkeypatch, capsys):
     return run_script
 
 
+# The examples that repeat a page of the manual are slow, so .ci/run runs those, once.
+@pytest.mark.filterwarnings("ignore:The estimate is mostly noise", "ignore:.*unseen labels")
 @pytest.mark.parametrize(
     ("script", "printed", "n_figures"),
     [
-        ("quickstart.py", "added_last", 1),
         ("ames_pipeline.py", "Neighborhood", 0),
-        ("prediction_sets.py", "added_last", 2),
-        ("time_series.py", "earlier demand", 1),
         ("shap_plots.py", "Figures are in", 4),
         ("custom_weight_system.py", "cheapest, sampled", 0),
         ("dask_cluster.py", "x3: -", 0),
@@ -142,14 +142,30 @@ def write_data(name):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "n_cells", "n_figures"),
-    [("--data concrete --models LGB RF Q-LR", 5, 9), ("--data facebook --models LR Q-RF", 3, 5)],
+    ("arguments", "expected"),
+    [
+        ("--data concrete --methods SMR --models LGB", ["concrete-SMR-LGB-width"]),
+        (
+            "--data facebook --models LR",
+            ["facebook-SMR-LR-width", "facebook-LACP-LR-width", "facebook-LACP-LR-dispersion"],
+        ),
+    ],
 )
-def test_the_papers_grid(arguments, n_cells, n_figures, run):
+def test_the_papers_grid(arguments, expected, run):
     name = arguments.split()[1]
     write_data(name)
     output, figures = run("paper/real_data.py", "--quick", "--data-dir", ".", *arguments.split())
-    assert output.count(name) == n_cells and len(figures) == n_figures
+    assert re.findall(rf"^ *({name}\S+) +3 +8 ", output, re.M) == expected  # 3 features, 8 fits
+    assert figures == sorted(f"{cell}.png" for cell in expected)
+
+
+def test_the_papers_rankings_can_be_redrawn_without_the_data(run):
+    write_data("concrete")
+    write_data("facebook")
+    output, figures = run("paper/rankings.py", "--quick", "--splits", 2, "--data-dir", ".")
+    assert figures == ["paper_figure_3.png", "paper_figure_4.png"]
+    tables, _ = run("paper/rankings.py", "--redraw", "--splits", 2)
+    assert output.endswith(tables) and tables.count("another split") == 6
 
 
 def test_the_speed_benchmark_agrees_with_its_loop(run):
