@@ -73,7 +73,7 @@ def unfitted_score(score: Score) -> Score:
         return None
     kind: type = type(score)
     score = copy.copy(score)
-    state, parameters = vars(score), signature(kind).parameters
+    state, parameters = score.__dict__, signature(kind).parameters
     # The classifiers' scores also keep the fitted `predictor`.
     learnt = {name for name in state if name.endswith("_") or name == "predictor"} - {*parameters}
     initialized = learnt & _names_in_constructors(kind)

@@ -95,7 +95,8 @@ class Workflow:
         if not self.is_function:
             predictor = plain.copy_of(predictor)
             settings = plain.read(predictor)
-        self._users_attributes = {} if self.is_function else vars(predictor)
+        # A new dict: Python 3.13.0 may empty the values of a `__dict__` that outlives its object.
+        self._users_attributes = {} if self.is_function else dict(vars(predictor))
         given = arguments.predict_params
         params = as_dict(settings.predict_params if given is None else given, "predict_params")
         settings = replace(settings, predict_params=params)

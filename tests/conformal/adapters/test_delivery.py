@@ -3,6 +3,7 @@
 The models and families are those of the other test files. One other process loads them all.
 """
 
+import gc
 import io
 import pickle
 import subprocess
@@ -309,6 +310,7 @@ def test_it_shares_nothing_with_the_explainer_the_user_or_another_predictor(name
     own, data = FAMILIES[name](), NUMBERS[0][: 2 if name == "folds" else 4]
     own.notes = ["mine"]
     explainer = ConformalExplainer(own, *data)
+    gc.collect()  # the explainer's copy of an unfitted predictor is garbage by now
     first, second = explainer.predictor(["b", "c"]), explainer.predictor(["b", "c"])
     ours, others = changeable_parts(first), changeable_parts((explainer, own, data, second))
     assert first.notes == ["mine"] and len(ours) > 10

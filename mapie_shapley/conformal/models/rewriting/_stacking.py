@@ -25,7 +25,7 @@ class Stack(Node):
         if present is not None and not present.any():
             return None
 
-        def reduced(node: Node) -> Estimator:
+        def reduced(node: Node) -> Estimator | None:
             member = node.on(present)
             return self.members.constant if member is None else member
 
