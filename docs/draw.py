@@ -23,7 +23,6 @@ from PIL import Image, ImageOps
 DOCS = Path(__file__).resolve().parent
 BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.S)
 FROM_EXAMPLES = {
-    "quickstart": ["width_importance"],
     "prediction_sets": ["set_size"],
     "time_series": ["timeline"],
 }
@@ -66,7 +65,7 @@ def draw_example(script: str) -> None:
 
 
 def draw_report() -> None:
-    """A picture of the findings that open the page of report.md's example."""
+    """A picture of the findings that open the quickstart's page."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
         sys.exit("The picture of the report needs Chromium on the PATH.")
@@ -75,8 +74,8 @@ def draw_report() -> None:
     if os.name == "posix" and os.geteuid() == 0:
         options.append("--no-sandbox")  # Chromium does not start as root with it
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        exec(BLOCK.search(find_page("report").read_text(encoding="utf-8"))[2], {})
-        page = Path("report.html").resolve()
+        runpy.run_path(str(DOCS.parent / "examples/quickstart.py"))
+        page = Path("output/report.html").resolve()
         opening = page.read_text(encoding="utf-8").partition("<h2>")[0]
         page.write_text(opening, encoding="utf-8")
         options += [f"--user-data-dir={folder}/profile", "--window-size=900,1200"]

@@ -1,14 +1,17 @@
 """The 95% limits of a mean, as a statement about new data."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
+from scipy.stats import betabinom
 
 from .._coalitions import Floats
 from .._wording import ROUNDING
+from ..conformal.tables import Data
 
 _RUNS_OF_ROWS = 10
 _PRIOR_DRAWS = 2  # what the other features' variance counts for, in a moderated one
@@ -105,6 +108,18 @@ def from_rows(by_row: Floats, *, in_order: bool) -> Variance:
     if in_order and len(by_row) > _RUNS_OF_ROWS:
         by_row = np.array([run.mean(axis=0) for run in np.array_split(by_row, _RUNS_OF_ROWS)])
     return Variance.between(by_row).times(1 / max(len(by_row), 1))
+
+
+def chance_of_so_few_covered(coverage: float, n_rows: int, level: float, data: Data) -> float:
+    """How often a sound predictor would reach at most this coverage on so many new rows.
+
+    A predictor that takes the k-th smallest of n conformity scores covers new rows at a rate that
+    is itself random, with the distribution Beta(k, n + 1 - k): see Vovk (2012), "Conditional
+    validity of inductive conformal predictors". So the number of covered rows is beta-binomial.
+    """
+    n_scores = len(data.y_train if data.X_conformalize is None else data.y_conformalize)
+    rank = min(math.ceil((n_scores + 1) * level), n_scores)
+    return float(betabinom.cdf(round(coverage * n_rows), n_rows, rank, n_scores + 1 - rank))
 
 
 def without_rounding(table: pd.DataFrame, scale: float | None = None) -> pd.DataFrame:

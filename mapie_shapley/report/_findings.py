@@ -50,6 +50,7 @@ class Group:
     others: float = math.nan
     below: float = math.nan  # the shares of outcomes that fell under and over their intervals
     above: float = math.nan
+    wrongly_sure: float = math.nan  # the share of a class's rows that get one other class
     falls_short: bool = False  # of the coverage that was asked for, clearly and by much
 
     @property

@@ -201,6 +201,7 @@ def test_a_rare_class_and_its_empty_sets(data, read):
     sets = pd.DataFrame(classifier.predict_set(X[TEST])[1][:, :, 0], X.index[TEST], ["high", "low"])
     held = sets["high"][y[TEST] == "high"].mean()
     assert f"only {held:.0%} of the time for the class “high”" in page.findings[0]
+    assert "got a single wrong class" in page.findings[0]
     assert f"{(sets.sum(axis=1) != 1).mean():.0%} of rows are left undecided" in page.opening
     shown = re.findall("Row “(.*?)”", page["The least certain rows"])
     assert len(shown) == 3 and not sets.loc[shown].any(axis=None)

@@ -168,7 +168,7 @@ def test_no_direction_is_claimed_within_the_limits(page_of, means, margins, sent
             "60% of the time, down from 80%",
         ),
         (dropping(["a", "b"], NAN, tolerance=None), "No limit was set on the loss."),
-        (dropping(list("abc")), "could lose more than the 5% that is allowed."),
+        (dropping(list("abc")), "could lose more than the 5% that this page was told to allow."),
         (dropping(list("abc"), best_guess=2), "A test on about 4,000 rows would decide it."),
     ],
 )

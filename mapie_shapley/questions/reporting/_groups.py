@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import betabinom, binom
+from scipy.stats import binom
 
 from ...conformal.adapters import Workflow
 from ...report import Coverage, Estimate, Group, Omitted, Uncertainty
+from .._confidence_limits import chance_of_so_few_covered
 from ..segments import FEWEST_ROWS_TO_SEARCH, SIDES, Segment, segment_table
 from ._predictions import Predictions, about
 from ._rows import are_alike
@@ -34,22 +35,15 @@ def coverage(predictions: Predictions, deadline: float | None) -> Coverage | Non
         classes = [_judged_class(each, level, len(classes)) for each in classes]
     when_decided = math.nan
     if "undecided" in by_row and not by_row["undecided"].all():
+        is_wrong = (by_row["undecided"] == 0) & (by_row["coverage"] == 0)
+        classes = [replace(each, wrongly_sure=is_wrong[each.rows].mean()) for each in classes]
         when_decided = float(by_row["coverage"][by_row["undecided"] == 0].mean())
     return Coverage(overall, segments, omitted, classes, when_decided)
 
 
 def _has_failed(overall: Group, level: float, workflow: Workflow) -> bool:
-    """Whether so few rows are covered that a sound predictor would hardly ever do as badly.
-
-    A predictor that takes the k-th smallest of n conformity scores covers new rows at a rate that
-    is itself random, with the distribution Beta(k, n + 1 - k): see Vovk (2012), "Conditional
-    validity of inductive conformal predictors". So the number of covered rows is beta-binomial.
-    """
-    data = workflow.data
-    n_scores = len(data.y_train if data.X_conformalize is None else data.y_conformalize)
-    rank = min(math.ceil((n_scores + 1) * level), n_scores)
-    n_covered = round(overall.mean.value * overall.n_rows)
-    chance = betabinom.cdf(n_covered, overall.n_rows, rank, n_scores + 1 - rank)
+    """Whether so few rows are covered that a sound predictor would hardly ever do as badly."""
+    chance = chance_of_so_few_covered(overall.mean.value, overall.n_rows, level, workflow.data)
     if chance >= _FALSE_ALARMS:
         return False
     # That takes the rows for independent, so the limits, which allow for runs of misses, must

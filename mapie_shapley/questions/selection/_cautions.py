@@ -1,14 +1,14 @@
 """Warnings where a selection's claim may not hold for the predictor that is delivered."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..._coalitions import Bools
 from ...conformal.adapters import OWN_SPLIT
 from ...conformal.fits import Call
+from .._confidence_limits import chance_of_so_few_covered
 from .._inquiry import Inquiry
 
-_CLEARLY = ndtri(0.999)  # standard errors
+_FALSE_ALARMS = 0.001  # for a sound predictor
 
 
 def warn_if_rows_mislead(inquiry: Inquiry, n_splits: int, call: Call) -> None:
@@ -29,11 +29,7 @@ def warn_if_rows_mislead(inquiry: Inquiry, n_splits: int, call: Call) -> None:
         return  # a function's own kind of target
     covered = inquiry.about(workflow.value("coverage", True).as_deployed())
     coverage = covered.refitted(split, everything, call).mean()
-    # A sound predictor's coverage varies with these rows, and with its conformalization rows.
-    data = workflow.data
-    n_scores = len(data.y_train if data.X_conformalize is None else data.y_conformalize)
-    error = np.sqrt(level * (1 - level) * (1 / len(question.y) + 1 / n_scores))
-    if coverage < level - _CLEARLY * error:
+    if chance_of_so_few_covered(coverage, len(question.y), level, workflow.data) < _FALSE_ALARMS:
         call.warn_once(
             "failed coverage",
             f"With all features, only {coverage:.0%} of the outcomes `y` are covered, where "

@@ -80,11 +80,15 @@ class Selection:
     def _undecided(self) -> list[str]:
         if "undecided" not in self.path or self._keeps_all:
             return []
-        shares = self.path["undecided"]
-        return [
-            f"{shares[len(self.features)]:.1%} of the rows are undecided (no class or several), "
-            f"against {shares.iloc[-1]:.1%} with all."
-        ]
+        chosen, with_all = self.path.loc[len(self.features)], self.path.iloc[-1]
+        text = (
+            f"{chosen['undecided']:.1%} of the rows are undecided (no class or several), against "
+            f"{with_all['undecided']:.1%} with all."
+        )
+        is_size = self.path.columns.name == "size"
+        if is_size and chosen["difference"] > 0 and chosen["undecided"] < with_all["undecided"]:
+            text += " That is no gain: where empty sets go, wrong single classes come."
+        return [text]
 
     def _best_guess(self) -> list[str]:
         if (count := self.path.attrs.get("best_guess")) is None:

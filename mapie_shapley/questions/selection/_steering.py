@@ -98,8 +98,8 @@ def divide_rows(inquiry: Inquiry, n_splits: int, call: Call) -> tuple[Steering, 
     data, question = inquiry.workflow.data, inquiry.question
     loss = _proper_loss(inquiry)
     pooled = Question(*data.pooled, question.value, question.confidence_level)
-    # The user's own function knows best what counts. A width or a size says less than the loss.
-    value = question.value if question.value.key is None else loss
+    # Refits are ranked by the value that will judge them, but a width says less than the loss.
+    value = loss if question.value.key in ("width", "interval_score") else question.value
     splits = inquiry.splits_and_subsamples(n_splits)
     held_out = [(split, rows) for split in splits if len(rows := _held_out(split, inquiry))]
     if held_out:

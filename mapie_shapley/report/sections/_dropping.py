@@ -54,7 +54,8 @@ def what_can_go(found: Findings) -> Section:
         remedy = f"Keep them, unless that risk is acceptable. {mend_first}"
         finding = Finding(claim, f"{cost} {doubts}", remedy, "caution")
     else:
-        finding = Finding(f"{count} can be dropped: {named(dropped)}.", cost, mend_first)
+        claim = f"{count} can be dropped: {named(dropped)}."
+        finding = Finding(f"{claim} But not yet." if mend_first else claim, cost, mend_first)
     body = [
         f"{finding.claim} {finding.detail} {finding.remedy}",
         f"What would go: {named(dropped, None)}.",
@@ -168,13 +169,13 @@ def _thin_evidence(dropping: Dropping) -> str:
     attrs = dropping.selection.path.attrs
     if attrs["tolerance"] is None:
         return "No smaller choice of them came close to the best."
-    allowed = f"the {100 * attrs['tolerance']:g}% that is allowed"
+    allowed = f"the {100 * attrs['tolerance']:g}% that this page was told to allow"
     if attrs["best_guess"] is None:
         return f"Each smaller choice that was tried could lose more than {allowed}."
     remedy = "More data, or more time for trials, would decide it."
     if attrs["rows_needed"]:
         remedy = f"A test on about {attrs['rows_needed']:,} rows would decide it."
     return (
-        f"As few as {count_of(attrs['best_guess'], 'feature')} may be enough, but the evidence is "
-        f"too thin to rule out a loss of more than {allowed}. {remedy}"
+        f"Keeping only {count_of(attrs['best_guess'], 'feature')} may be enough, but the evidence "
+        f"is too thin to rule out a loss of more than {allowed}. {remedy}"
     )

@@ -50,8 +50,8 @@ def which_features(found: Findings) -> Section:
     levels = table.attrs["without_features"], table.attrs["with_features"]
     without, with_all = map(level_writer(quantity, max(levels, key=abs)), levels)
     gain = (
-        f"In retrained copies of the model, the {quantity.noun} averages {without} without any "
-        f"feature and {with_all} with all."
+        f"In retrained copies of the model, the {quantity.noun} averages {without} with no "
+        f"features at all and {with_all} with all."
     )
     caveat = "" if is_tested else " This rests on too few trials to rule out chance."
     claim = _who_helps(lines, f"{subject} {better}")

@@ -8,7 +8,7 @@ from .._findings import Coverage, Findings, Group
 from .._words import Finding, Section, listed, no_segments, percent, quoted, truth
 
 _HEADING = "Does the promise hold?"
-_MEANWHILE = "Until then, do not rely on the model for these rows."
+_MEANWHILE = "Until then, do not rely on the model for any group that fails."
 _FEWEST_ROWS = 30  # with fewer, a miss or two would put Wilson's limits under the level
 _WORTH_A_WORD = 0.01  # a gap in coverage
 _LOPSIDED = 3  # times as many misses on one side as on the other
@@ -103,9 +103,11 @@ def _verdict(found: Findings, overall: Group) -> Finding:
         return Finding("The model does not state its promise.", f"{held}.")
     held += f", where {_promised(found)} was promised."
     if overall.falls_short:
+        has_shifted = found.change is not None and found.change.shifts
+        why = "As the features have shifted" if has_shifted else "If the data has changed"
         remedy = (
             f"Do not rely on these {sets} until they are calibrated again, on recent rows like "
-            "these. If the data has changed, train the model again too."
+            f"these. {why}, train the model again too."
         )
         return Finding(f"The {sets} fail their promise.", held, remedy, "alarm")
     if reached.high < level and overall.n_rows >= _FEWEST_ROWS:
@@ -143,9 +145,15 @@ def _gaps(found: Findings, coverage: Coverage) -> Finding | None:
             f"For those {count_of(group.n_rows, 'row')}, they held {truth(found)} only "
             f"{percent(group.mean.value)} of the time."
         )
+    if classes and classes[0].wrongly_sure > 0:
+        detail += (
+            f" Of the rows of the class {quoted(classes[0].name)}, "
+            f"{percent(classes[0].wrongly_sure)} got a single wrong class, and so no review."
+        )
     if n_more := len(classes) + len(segments) - len(failing):
         detail += f" See below for {count_of(n_more, 'more such group')}."
     if found.has_failed:  # its remedy comes first, and may close these gaps too
+        detail += " That does not make the other rows safe."
         return Finding(f"The {found.kind}s fail most for some rows.", detail, gravity="caution")
     if classes:
         remedy = (

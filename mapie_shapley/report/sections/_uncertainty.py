@@ -5,7 +5,7 @@ import math
 from ..._wording import Quantity, count_of
 from .._charts import Chart, Line, chart
 from .._findings import Findings
-from .._words import Finding, Section, level_writer, no_segments, percent, quoted
+from .._words import Finding, Section, level_writer, named, no_segments, percent, quoted
 
 _HEADINGS = {
     "width": "Who gets the wide intervals?",
@@ -38,7 +38,10 @@ def who_is_uncertain(found: Findings) -> Section:
         body.append(no_segments(uncertainty.not_searched, "stands out"))
     if found.coverage is not None and not math.isnan(found.coverage.when_decided):
         right = percent(found.coverage.when_decided)
-        body.append(f"Where a set held a single class, it was the right one {right} of the time.")
+        text = f"Where a set held a single class, it was the right one {right} of the time."
+        if failing := [group.name for group in found.coverage.classes if group.falls_short]:
+            text += f" That hides how often it was wrong for {named(failing)}: see above."
+        body.append(text)
     return Section(_HEADINGS[uncertainty.measure], body, findings=[Finding(claim, detail)])
 
 
@@ -65,7 +68,9 @@ def _extent(found: Findings) -> tuple[str, str]:
         if math.isnan(uncertainty.undecided):  # a row may have several true labels
             return claim, ""
         return claim, f"{percent(uncertainty.undecided)} of rows are left undecided."
-    unit = "" if found.target is None else f", in the unit of {quoted(found.target)}"
+    unit = " from end to end"
+    if found.target is not None:
+        unit += f", in the unit of {quoted(found.target)}"
     if uncertainty.all_alike and uncertainty.overall.n_rows > 1:
         return f"Every interval is {mean} wide{unit}.", "Hard rows get no more room than easy ones."
     return f"The intervals are {mean} wide on average{unit}.", ""
