@@ -342,7 +342,7 @@ def test_a_conditional_predictor_of_frames(feature_map, container):
 
 
 def lightgbm(**params):
-    return libraries.lgbm(n_jobs=1, min_child_samples=5, min_data_per_group=2, **params)
+    return libraries.lgbm(min_child_samples=5, min_data_per_group=2, **params)
 
 
 def named_by_scikit_learn(labels):
