@@ -104,8 +104,8 @@ def selection(
         dots = ax.axvline(limit, color=ORANGE, linewidth=1.5, linestyle=":")
         key.append((dots, f"a loss of {100 * tolerance:g}%"))
     if len(guess := lines[is_guess[shown]]):
-        style = {"color": ORANGE, "markersize": 10, "fillstyle": "none"}
-        key.append((ax.plot(values[guess], guess, "D", **style)[0], "best guess"))
+        (mark,) = ax.plot(values[guess], guess, "D", color=ORANGE, markersize=10, fillstyle="none")
+        key.append((mark, "best guess"))
 
     scale = np.abs(values).max()
     cells = [(i, format_number(value, scale), ink(ax)) for i, value in enumerate(values)]

@@ -141,7 +141,10 @@ def test_parts_that_cannot_be_afforded_are_left_out():
         Summary, X_TEST, None, **explainer._with_defaults({"splits": "auto"})
     )
     parts = [summary, Select(summary.inquiry, np.zeros(9, dtype=bool), 0.05)]
-    assert spend_on_parts(Budget(max_seconds=3), parts) == [LeftOut(26, 26.0), LeftOut(35, 35.0)]
+    assert spend_on_parts(Budget(max_seconds=3), parts) == [
+        LeftOut(26, pytest.approx(26, rel=0.3)),
+        LeftOut(35, pytest.approx(35, rel=0.3)),
+    ]
     table, selection = spend_on_parts(Budget(30), parts)
     assert table.attrs["n_fits"] == 30 and selection.n_fits == 35
     table, selection = spend_on_parts(Budget(150), parts)

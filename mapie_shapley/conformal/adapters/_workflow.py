@@ -35,6 +35,7 @@ _REFERENCE_ROWS = 64
 _REFERENCE_ROWS_ONE_BY_ONE = 6  # a predictor that learns from outcomes pays for each row
 # With more training rows than this, the short cuts are mostly checked on a sample.
 _MANY_ROWS, _SAMPLE_ROWS = 5_000, 2_000
+_TYPICAL_OVER_FULL = 0.75  # the time of a fit on half of the columns, over that on all
 _FITS_OF_CHECKS, _FITS_OF_CHECKS_IF_LARGE = 8, 3  # about what that takes, in typical fits
 _SUBSAMPLE_SHARES = (0.5, 0.75)  # half of eight groups would be too few for five folds
 
@@ -184,19 +185,19 @@ class Workflow:
 
         It fits once, and checks nothing. A short cut that fits many at once counts as no time.
         """
-        columns = self.data.columns_of(np.arange(len(self.data.player_names)) % 2 == 0)
+        columns = np.ones(len(self.data.column_names), dtype=bool)
         if self._checked is not None:
             adapter = self._checked
         elif self._builder.knows_its_models:
             adapter = self._builder.adapter(OWN_SPLIT, self._offered)
-        else:  # taking columns from an unknown model would need trial fits
-            adapter, columns = self._featureless, np.ones_like(columns)
+        else:  # reading an unknown model takes trial fits, and all columns need no reading
+            adapter = self._featureless
         if adapter.batch() is not None:
             return 0.0, 0.0
         rows = adapter.prepare(self.reference)
         start = time.perf_counter()
         adapter.predict(adapter.fit(columns, MAIN).predictor, columns, rows, MAIN)
-        seconds = time.perf_counter() - start
+        seconds = _TYPICAL_OVER_FULL * (time.perf_counter() - start)
         if self._checked is not None or self.is_function or not self._offered:
             return seconds, 0.0
         is_large = len(self.data.y_train) > _MANY_ROWS

@@ -28,7 +28,8 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4
 _FITS_FOR_A_PACE = 4  # on each core; fewer mostly show the time that setting up takes
 _LARGEST_LEAP = 64  # where nothing less buys a better method
 # Shares of `max_seconds`. A round is planned to end early, and is only given up when it is late.
-_AIM, _CUT_OFF = 0.92, 1.12
+# The first has nothing to fall back on, so it is begun even if it may end a little late.
+_AIM, _AIM_OF_FIRST, _CUT_OFF = 0.92, 1.16, 1.18
 
 
 def spend(budget: Budget, work: Work[Answer]) -> Answer:
@@ -150,7 +151,8 @@ class _Rounds(Generic[Answer]):
         first = self._first_budget()
         best = self._answer_in_time(first)
         if best is None:
-            raise self._refusal("time ran out first")
+            n_missing = self.work.count_missing(first)
+            raise self._refusal(f"time ran out with {n_missing} still to run")
         while (max_fits := self._next_budget(best.max_fits)) is not None:
             if (larger := self._answer_in_time(max_fits)) is None:
                 break
@@ -172,7 +174,7 @@ class _Rounds(Generic[Answer]):
             needed = self._seconds(fewest)
         else:  # to count what is missing would start the checks
             needed += fewest * pool.seconds_per_fit
-        if needed <= self.budget.seconds_left(_CUT_OFF):
+        if needed <= self.budget.seconds_left(_AIM_OF_FIRST):
             return fewest
         in_all = time.monotonic() - self.budget.start + needed
         raise self._refusal(f"it needs about {in_words(in_all)}")
