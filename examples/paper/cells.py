@@ -12,6 +12,8 @@ from quantile_forest import RandomForestQuantileRegressor
 from scipy.stats import rankdata, spearmanr
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import paper_data
@@ -55,7 +57,10 @@ class Cell:
         }
         if self.model == "Q-LR":
             # The paper's solver is Frisch-Newton, which scikit-learn does not have.
-            return paper_data.cqr(QuantileRegressor(alpha=0, solver="highs-ipm"))
+            # HiGHS's interior-point method can fail on facebook's raw columns. Scaling them
+            # changes no fit, as there is no penalty.
+            linear = QuantileRegressor(alpha=0, solver="highs-ds")
+            return paper_data.cqr(make_pipeline(StandardScaler(), linear))
         if self.model == "Q-RF":
             forest["max_samples_leaf"] = None  # quantiles of all the rows in a leaf, not of one
             levels = (0.05, 0.95, 0.5)

@@ -84,7 +84,7 @@ def report_figure_3(args: argparse.Namespace) -> None:
         labels = ("mean (SHAP)", "LACP width")
         plots.rank_comparison(means[0], widths[0], labels=labels, ax=ax, show=False)
         ax.set_title(cell.model, loc="right")
-    figure.savefig(args.output / "paper_figure_3.png", dpi=80)
+    figure.savefig(args.output / "paper_figure_3.png", dpi=80, bbox_inches="tight")
 
 
 def report_figure_4(args: argparse.Namespace) -> None:
