@@ -219,6 +219,8 @@ class _Rounds(Generic[Answer]):
         try:
             with recording_warnings(hold=True) as warnings, inner_call() as call:
                 _run_fits(work, work.planned_fits(max_fits), call)
+                if call.deadline is not None:  # the last fit may end just too late to be used
+                    call.deadline += pool.seconds_per_fit or 0.0
                 start, n_before = time.monotonic(), pool.n_fits
                 answer = work.answer(max_fits, call)
         except OutOfTime:
