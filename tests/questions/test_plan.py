@@ -34,6 +34,7 @@ def test_the_call_makes_the_planned_fits_and_reuses_those_of_the_plan(model, opt
 
 
 @pytest.mark.parametrize("splits", [None, 3])
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_the_time_on_a_clock_that_only_fits_move(splits, monkeypatch):
     clock = [0.0]
     monkeypatch.setattr(_timing, "time", types.SimpleNamespace(perf_counter=lambda: clock[0]))
