@@ -32,7 +32,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def _thread_pools(kind: str) -> ThreadpoolController:
-    """Those of one kind only, since a limit ends by resetting all the pools that it knows."""
+    """The pools of one kind only, since a limit ends by resetting all those that it knows."""
     key = len(sys.modules)  # finding them takes milliseconds, so look again only after an import
     if (controller := _controllers.get(key)) is None:
         _controllers.clear()

@@ -92,20 +92,20 @@ class _Planner:
     def __init__(
         self, n_players: int, system: WeightSystem, n_splits: int | None, with_margins: bool
     ) -> None:
-        self._players, self._system = n_players, system
-        self._splits, self._with_margins = n_splits, with_margins
-        self._all = 2**n_players  # coalitions
-        self._fewest_exact = (n_splits or 2) * self._all
+        self._n_players, self._system = n_players, system
+        self._n_given_splits, self._with_margins = n_splits, with_margins
+        self._n_coalitions = 2**n_players
+        self._fewest_exact = (n_splits or 2) * self._n_coalitions
         # Weights that differ by row need the players alone in each split, and are slow to model.
         self._by_row = weighs_by_row(system)
         self._usual_splits = _SPLITS // 2 if self._by_row else _SPLITS
-        self._margins = Outline(n_players, 1, system).fits_of_margins
+        self._fits_of_margins = Outline(n_players, 1, system).fits_of_margins
         tiny = self._fewest_exact <= self._fewest_estimated(all_margins=True)
         self._exact_only = tiny or not can_sample(system)
 
     def fewest(self) -> int:
         if self._exact_only:
-            Exact()._check(self._players, self._system)
+            Exact()._check(self._n_players, self._system)
             return self._fewest_exact
         return self._fewest_estimated(self._with_margins)
 
@@ -114,9 +114,9 @@ class _Planner:
         check_count("max_fits", max_fits, 1)
         max_fits, fewest = int(max_fits), self.fewest()
         if max_fits < fewest:
-            job = f"{self._players:,} features"
-            if (self._splits or 1) > 1:
-                job += f" and {self._splits} splits"
+            job = f"{self._n_players:,} features"
+            if (self._n_given_splits or 1) > 1:
+                job += f" and {self._n_given_splits} splits"
             raise ValueError(
                 f"`max_fits={max_fits}` is too small for an honest answer with {job}. The "
                 f"smallest that would do is max_fits={fewest}."
@@ -135,9 +135,13 @@ class _Planner:
     def _divide(self, max_fits: int, cheap: bool) -> Strategy:
         """Exact if that fits. Else the surrogate, unless the fits are too many for it to model."""
         n_splits = self._n_splits(max_fits)
-        affordable = self._players <= MAX_EXACT_PLAYERS and n_splits * self._all <= max_fits
+        affordable = (
+            self._n_players <= MAX_EXACT_PLAYERS and n_splits * self._n_coalitions <= max_fits
+        )
         if affordable or self._exact_only:
-            return self._exact(self._splits or min(max_fits // self._all, _MOST_SPLITS))
+            return self._exact(
+                self._n_given_splits or min(max_fits // self._n_coalitions, _MOST_SPLITS)
+            )
         most_modelled = MAX_MODELLED * n_splits
         if cheap and not self._by_row:
             most_modelled = _MODELLED_FITS_IF_CHEAP
@@ -149,23 +153,27 @@ class _Planner:
 
     def by_default(self, cheap: bool) -> Strategy:
         """Without a budget. Margins change nothing here, so that a call and a summary agree."""
-        players, system = self._players, self._system
+        players, system = self._n_players, self._system
         # From 13 to 16 players, 1,000 fits leave too much of a noisy model's error.
         shared = 2_000 if _EXACT_PLAYERS < players <= 16 else default_budget(players)
-        n_splits = self._splits or self._usual_splits
+        n_splits = self._n_given_splits or self._usual_splits
         if cheap:
             # Beyond 12 players, orders over many splits beat the exact splits of the same time.
             players_up_to = (
-                _EXACT_PLAYERS_IF_CHEAP if self._splits or self._by_row else _EXACT_PLAYERS
+                _EXACT_PLAYERS_IF_CHEAP if self._n_given_splits or self._by_row else _EXACT_PLAYERS
             )
-            exact = players <= players_up_to and n_splits * self._all <= _EXACT_FITS_IF_CHEAP
+            exact = (
+                players <= players_up_to and n_splits * self._n_coalitions <= _EXACT_FITS_IF_CHEAP
+            )
         else:
             affordable = 2**_EXACT_PLAYERS if n_splits == 1 else _WORTH_BEING_EXACT * shared
-            exact = n_splits * self._all <= affordable
+            exact = n_splits * self._n_coalitions <= affordable
         if exact:
             return self._exact(n_splits)
         if self._exact_only:
-            return self._exact(self._splits or min(max(shared // self._all, 4), _SPLITS))
+            return self._exact(
+                self._n_given_splits or min(max(shared // self._n_coalitions, 4), _SPLITS)
+            )
         # Many cheap orders beat the few thousand coalitions that a surrogate can digest, unless
         # they have to be reweighted for each row.
         if is_built_in(system) and (not cheap or self._by_row):
@@ -177,89 +185,91 @@ class _Planner:
         else:
             fits = _SAMPLED_FITS_IF_CHEAP if cheap else _SAMPLED_FITS
             n_orders = max(fits // players, _DEFAULT_ORDERS)
-        n_splits = self._splits or min(_SPLITS, n_orders // _FEWEST_ORDERS_PER_SPLIT)
+        n_splits = self._n_given_splits or min(_SPLITS, n_orders // _FEWEST_ORDERS_PER_SPLIT)
         return self._sampled(n_orders // n_splits, n_splits, _MOST_MARGIN_SPLITS)
 
     def _n_splits(self, budget: int) -> int:
         """A small budget is divided as evenly between splits and within them as it can be."""
-        if self._splits is not None:
-            return self._splits
+        if self._n_given_splits is not None:
+            return self._n_given_splits
         # Beyond the usual number, each further split is to get eight fits for each player.
-        most = min(max(_SPLITS, budget // (8 * self._players)), _MOST_SPLITS)
+        most = min(max(_SPLITS, budget // (8 * self._n_players)), _MOST_SPLITS)
         wanted = min(isqrt(budget) + 1, most)
         if self._by_row:
-            wanted = min(wanted, budget // (3 * self._players), self._usual_splits)
+            wanted = min(wanted, budget // (3 * self._n_players), self._usual_splits)
         if self._with_margins or is_built_in(self._system):
-            budget -= self._margin_splits(budget) * self._margins
+            budget -= self._margin_splits(budget) * self._fits_of_margins
         return max(min(wanted, budget // self._least_share), _FEWEST_ESTIMATED_SPLITS)
 
     @property
     def _least_share(self) -> int:
         """The fewest fits that any split gets, besides its margins."""
         if is_built_in(self._system):
-            for_weights = self._players if self._by_row else 0  # each player alone
+            for_weights = self._n_players if self._by_row else 0  # each player alone
             return _FEWEST_PER_SPLIT + for_weights
-        orders = _FEWEST_ORDERS if self._splits == 1 else _FEWEST_ORDERS_PER_SPLIT
+        orders = _FEWEST_ORDERS if self._n_given_splits == 1 else _FEWEST_ORDERS_PER_SPLIT
         # A user's rule may ask for every player alone, which costs as much as one order.
-        return (orders + 1) * self._players
+        return (orders + 1) * self._n_players
 
     def _margin_splits(self, budget: int) -> int:
         """How many splits get their margins. It takes two to show a variance."""
-        share = _MARGIN_SHARE_OF_GIVEN_SPLITS if self._splits else _MARGIN_SHARE
-        affordable = int(share * budget) // (2 * self._players)
+        share = _MARGIN_SHARE_OF_GIVEN_SPLITS if self._n_given_splits else _MARGIN_SHARE
+        affordable = int(share * budget) // (2 * self._n_players)
         most = max(_MOST_MARGIN_SPLITS, budget // _FITS_PER_MARGIN_SPLIT)
-        return min(max(affordable, 1 if self._splits else 2), most)
+        return min(max(affordable, 1 if self._n_given_splits else 2), most)
 
     def _fewest_estimated(self, all_margins: bool) -> int:
         """``all_margins`` says that the caller will evaluate those of every given split."""
         if not (all_margins or is_built_in(self._system)):
             margin_splits = 0  # only the surrogate needs them for itself
-        elif self._splits is None:
+        elif self._n_given_splits is None:
             margin_splits = 2
         else:
-            margin_splits = self._splits if all_margins else 1
-        n_splits = self._splits or _FEWEST_ESTIMATED_SPLITS
-        shares = max(n_splits * self._least_share, int(_FEWEST_PER_PLAYER * self._players))
-        return shares + margin_splits * self._margins
+            margin_splits = self._n_given_splits if all_margins else 1
+        n_splits = self._n_given_splits or _FEWEST_ESTIMATED_SPLITS
+        shares = max(n_splits * self._least_share, int(_FEWEST_PER_PLAYER * self._n_players))
+        return shares + margin_splits * self._fits_of_margins
 
     def _exact(self, n_splits: int) -> Strategy:
-        Exact()._check(self._players, self._system)
+        Exact()._check(self._n_players, self._system)
         return self._strategy(Exact(), n_splits, n_splits)
 
     def _modelled(self, budget: int, n_splits: int, all_margins: bool) -> Strategy:
         """The surrogate: margins for the first splits, and the rest shared evenly by all."""
-        check_players(self._players)
+        check_players(self._n_players)
         margin_splits = n_splits
-        if not (all_margins and self._splits):
-            affordable = (budget - n_splits * self._least_share) // self._margins
+        if (
+            self._n_given_splits is None or not all_margins
+        ):  # only given splits all need their margins
+            affordable = (budget - n_splits * self._least_share) // self._fits_of_margins
             margin_splits = min(self._margin_splits(budget), affordable, n_splits)
-        share = (budget - margin_splits * self._margins) // n_splits
-        method = Surrogate(min(share, MAX_MODELLED - self._margins))
+        share = (budget - margin_splits * self._fits_of_margins) // n_splits
+        method = Surrogate(min(share, MAX_MODELLED - self._fits_of_margins))
         return self._strategy(method, n_splits, margin_splits, designed=margin_splits)
 
     def _sampled_within(self, max_fits: int, n_splits: int) -> Strategy:
-        margin_splits = self._splits or min(self._margin_splits(max_fits), n_splits)
-        for_margins = margin_splits * self._margins if self._with_margins else 0
+        margin_splits = self._n_given_splits or min(self._margin_splits(max_fits), n_splits)
+        for_margins = margin_splits * self._fits_of_margins if self._with_margins else 0
         share = (max_fits - for_margins) // n_splits
         if not is_built_in(self._system):
-            share -= self._players  # a user's rule may ask for every player alone
-        n_orders = min(self._orders_within(share), most_orders(self._players))
+            share -= self._n_players  # a user's rule may ask for every player alone
+        n_orders = min(self._orders_within(share), most_orders(self._n_players))
         return self._sampled(n_orders, n_splits, margin_splits)
 
     def _orders_within(self, share: int) -> int:
         """The most random orders that cannot meet more than ``share`` coalitions."""
-        counts = range(1, min(share, _EXACT_FITS_IF_CHEAP // self._players) + 1)
-        return bisect_right(counts, share, key=lambda n: most_coalitions_met(self._players, n))
+        counts = range(1, min(share, _EXACT_FITS_IF_CHEAP // self._n_players) + 1)
+        return bisect_right(counts, share, key=lambda n: most_coalitions_met(self._n_players, n))
 
     def _sampled(self, n_orders: int, n_splits: int, margin_splits: int) -> Strategy:
         method = PermutationSampling(max(n_orders, _FEWEST_ORDERS_PER_SPLIT))
-        method._check(self._players, self._system)
+        method._check(self._n_players, self._system)
         return self._strategy(method, n_splits, min(margin_splits, n_splits))
 
     def _strategy(
         self, method: Method, n_splits: int, margin_splits: int, designed: int = 0
     ) -> Strategy:
         """``designed`` counts the splits whose margins the surrogate itself asks for."""
-        outline = Outline(self._players, n_splits, self._system, designed)
-        margin_splits = self._splits or margin_splits
+        outline = Outline(self._n_players, n_splits, self._system, designed)
+        margin_splits = self._n_given_splits or margin_splits
         return Strategy(method, outline, margin_splits, self._with_margins, automatic=True)

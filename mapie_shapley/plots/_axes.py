@@ -144,7 +144,8 @@ def _add_key(ax: Axes, key: Key) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + below,
-        ncols=2 if inches > 4.5 else 1,
+        ncols=2 if inches > 4.5 else 1,  # two would not fit side by side in less
+        # A whisker's sign needs a cap at each of its very ends.
         handler_map=dict.fromkeys(whiskers, HandlerLine2D(marker_pad=0, numpoints=2)),
         numpoints=1,
         frameon=False,

@@ -57,7 +57,7 @@ class AllocationWork(Work[Answer]):
         return isinstance(self.method, str) and self.method == "auto"
 
     def splits(self, count: int) -> list[Split]:
-        """Those whose games are allocated, for a mean over ``count`` splits."""
+        """The splits whose games are allocated, for a mean over ``count`` splits."""
         return self.inquiry.splits(count)
 
     def fewest_fits(self) -> int:
@@ -102,7 +102,7 @@ class AllocationWork(Work[Answer]):
         )
 
     def _games_per_split(self, n_splits: int | None) -> int:
-        """Two where each split comes with a subsample."""
+        """One game for each split, or two where each comes with a subsample."""
         count = n_splits or 2
         return len(self.splits(count)) // count
 

@@ -6,7 +6,7 @@ numbers. A ``Value`` turns predictions into the explained number.
 """
 
 from ..models.short_cuts import Runs
-from ._adapter import MAIN, Adapter, Batch, Fit, Part, Reader, Request, reader_of
+from ._adapter import MAIN, Adapter, Batch, Fit, FitName, Reader, Request, reader_of
 from ._channels import PREDICTION
 from ._naming import INTERVALS, SETS, Naming
 from ._parts import agree
@@ -25,11 +25,11 @@ __all__ = [
     "Arguments",
     "Batch",
     "Fit",
+    "FitName",
     "IntervalValue",
     "Intervals",
     "Naming",
     "Online",
-    "Part",
     "Reader",
     "Request",
     "Runs",

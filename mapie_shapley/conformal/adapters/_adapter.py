@@ -23,8 +23,8 @@ from ._parts import Timer, predict_in_parts
 from ._row_memory import bytes_per_row
 
 # The name of a fit. A family may give some channel a fit of its own, run only if that is read.
-Part = str
-MAIN: Part = "main"
+FitName = str
+MAIN: FitName = "main"
 # A coalition's predictions are an array (channels, rows). A reader gives one channel of many
 # coalitions as (coalitions, rows), or a slice of channels as (coalitions, channels, rows).
 Reader = Callable[[Any], Floats]
@@ -204,10 +204,10 @@ class Adapter(ABC):
         return True
 
     @abstractmethod
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         """Fit and conformalize on the columns of this mask."""
 
-    def part_of(self, channel: int | slice) -> Part:
+    def fit_name_of(self, channel: int | slice) -> FitName:
         """The fit that this channel comes from."""
         return MAIN
 
@@ -215,13 +215,15 @@ class Adapter(ABC):
         """The rows, as ``predict`` takes them. Done once for all coalitions."""
         return replace(request, X=self.setup.simplify(request.X))
 
-    def predict(self, predictor: Fitted, columns: Bools, prepared: Prepared, part: Part) -> Floats:
+    def predict(
+        self, predictor: Fitted, columns: Bools, prepared: Prepared, fit_name: FitName
+    ) -> Floats:
         """Shape (channels, rows), from what ``fit`` has made."""
         request = replace(prepared, X=view(prepared.X, columns))
         return self.in_parts(self.channels, predictor, request)
 
     def channels(self, predictor: Predictor, request: Request) -> Floats:
-        """The same from a MAPIE predictor, such as the user's own. It may write into the rows."""
+        """Shape (channels, rows), from a whole MAPIE predictor. It may write into the rows."""
         params = self.setup.output_params
         return interval_channels(with_own_generators(predictor), request.X, params)
 

@@ -18,12 +18,12 @@ PREDICTION, DISPERSION = 0, -1
 
 
 def bound_channels(level: int) -> tuple[int, int]:
-    """Those of the lower and the upper bound. ``level`` is a position among the levels."""
+    """The lower and the upper bound's channels. ``level`` is a position among the levels."""
     return 1 + 2 * level, 2 + 2 * level
 
 
 def set_channels(level: int, n_classes: int) -> tuple[slice, slice]:
-    """Those of the membership, and those of the chances."""
+    """The channels of the membership, and those of the chances."""
     start = (1 + 2 * level) * n_classes
     return slice(start, start + n_classes), slice(start + n_classes, start + 2 * n_classes)
 

@@ -231,13 +231,15 @@ class _PlainWay:
 
 def _predict(adapter: Adapter, columns: Bools, prepared: Prepared, n_channels: int) -> _Prediction:
     """Each channel from the fit that it belongs to."""
-    parts = [adapter.part_of(channel) for channel in range(n_channels)]
+    fit_names = [adapter.fit_name_of(channel) for channel in range(n_channels)]
     made, needed = {}, np.zeros_like(columns)
-    for part in dict.fromkeys(parts):
-        fit = adapter.fit(columns, part)
-        made[part] = adapter.predict(fit.predictor, columns, prepared, part)
+    for fit_name in dict.fromkeys(fit_names):
+        fit = adapter.fit(columns, fit_name)
+        made[fit_name] = adapter.predict(fit.predictor, columns, prepared, fit_name)
         needed |= columns if fit.needed is None else fit.needed
-    return _Prediction(np.vstack([made[part][at] for at, part in enumerate(parts)]), needed)
+    return _Prediction(
+        np.vstack([made[fit_name][at] for at, fit_name in enumerate(fit_names)]), needed
+    )
 
 
 def _test_coalitions(n_players: int, n_halves: int) -> Bools:

@@ -24,7 +24,7 @@ class BatchFits:
         self._loaded: set[str] = set()
 
     def missing(self, coalitions: Bools) -> Bools:
-        """Those that are neither in the table nor in `cache_dir`."""
+        """The coalitions that are neither in the table nor in `cache_dir`."""
         new = coalitions[self.table.missing(coalition_keys(coalitions))]
         if not len(new) or (folder := self._store.folder()) is None:
             return new

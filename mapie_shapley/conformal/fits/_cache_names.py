@@ -124,8 +124,10 @@ class Cache:
         players = np.arange(len(adapter.data.player_names))
         everyone, every_third = np.ones(len(players), dtype=bool), players % 3 == 1
         # The point prediction may have a model of its own, which the second trial then tries.
-        trials = [(MAIN, everyone), (adapter.part_of(PREDICTION), every_third)]
-        tasks = [FitTask(fitter, rows, adapter.data.columns_of(c), part) for part, c in trials]
+        trials = [(MAIN, everyone), (adapter.fit_name_of(PREDICTION), every_third)]
+        tasks = [
+            FitTask(fitter, rows, adapter.data.columns_of(c), fit_name) for fit_name, c in trials
+        ]
         with closing(workers):
             return workers.outcomes(tasks, fitter.open().runs)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._coalitions import Bools, CoalitionTable, Floats, batches, coalition_keys
 from ..._memory import Memory, working_memory
 from ..._threads import one_blas_thread
-from ..adapters import MAIN, Part, Reader, Request, Workflow
+from ..adapters import MAIN, FitName, Reader, Request, Workflow
 from ._batch_fits import BatchFits
 from ._refits import PendingPredictions, Refits, fill, is_inner
 from ._rows import Rows, size_of
@@ -51,15 +51,17 @@ class Predictions:
     def batch_for(self, rows: Rows) -> BatchFits | None:
         return None if rows.for_batch is None else self.batch_fits
 
-    def channels(self, coalitions: Bools, rows: Rows, call: Call, part: Part = MAIN) -> Floats:
+    def channels(
+        self, coalitions: Bools, rows: Rows, call: Call, fit_name: FitName = MAIN
+    ) -> Floats:
         """Shape (coalitions, channels, rows), from real fits."""
-        table, keys = rows.tables[part], coalition_keys(coalitions)
+        table, keys = rows.tables[fit_name], coalition_keys(coalitions)
         if len(table.missing(keys)):
             # Once these rows take half of the memory for predictions, more would push out all
             # else. They then go into a table that is dropped afterwards.
             if len(keys) > 1 and rows.nbytes > self._memory.room // 2:
                 table = CoalitionTable()
-            fill([PendingPredictions(self.refits, coalitions, rows, part, table)], call)
+            fill([PendingPredictions(self.refits, coalitions, rows, fit_name, table)], call)
         return table.get(keys)
 
     def reader(self, coalitions: Bools, rows: Rows, call: Call) -> Callable[..., Floats]:
@@ -67,13 +69,13 @@ class Predictions:
 
         Nothing is fitted until it is read, as some channels need a fit of their own (a ``Part``).
         """
-        made: dict[Part, Floats] = {}
+        made: dict[FitName, Floats] = {}
 
         def read(channel: int | slice, block: slice = slice(None)) -> Floats:
-            part = self.adapter.part_of(channel)
-            if part not in made:
-                made[part] = self.channels(coalitions, rows, call, part)
-            return made[part][block, channel].copy()
+            fit_name = self.adapter.fit_name_of(channel)
+            if fit_name not in made:
+                made[fit_name] = self.channels(coalitions, rows, call, fit_name)
+            return made[fit_name][block, channel].copy()
 
         return read
 

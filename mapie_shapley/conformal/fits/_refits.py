@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..._coalitions import Bools, CoalitionTable, Floats, coalition_keys, unpack
-from ..adapters import Fit, Part, Workflow
+from ..adapters import Fit, FitName, Workflow
 from ._rows import Rows
 from .storage import Store
 from .workers import Call, FitTask, Fitter, Job, Outcome, coalition_error
@@ -46,16 +46,22 @@ class PendingPredictions:
     """
 
     def __init__(
-        self, refits: Refits, coalitions: Bools, rows: Rows, part: Part, table: CoalitionTable
+        self,
+        refits: Refits,
+        coalitions: Bools,
+        rows: Rows,
+        fit_name: FitName,
+        table: CoalitionTable,
     ) -> None:
         self.refits, self._store = refits, refits.store
-        self._rows, self._part, self._table = rows, part, table
+        self._rows, self._fit_name, self._table = rows, fit_name, table
         self._n_players = coalitions.shape[1]
-        keys = coalition_keys(coalitions[table.missing(coalition_keys(coalitions))])
-        self._sources = {key: self._store.source_of(key, part) for key in keys}
+        wanted = coalition_keys(coalitions)
+        keys = [wanted[position] for position in table.missing(wanted)]  # each once
+        self._sources = {key: self._store.source_of(key, fit_name) for key in keys}
         self.unfitted = [key for key in keys if self._sources[key] is None]
         self.unfitted.sort(key=self._size, reverse=True)
-        self._skipped: deque[tuple[bytes, bytes]] = deque()
+        self._skipped: deque[tuple[bytes, bytes]] = deque()  # each coalition with its source
         self._predicted: dict[bytes, Floats] = {}
 
     @staticmethod
@@ -72,7 +78,7 @@ class PendingPredictions:
         joblib draws them in another thread, so only ``link_skipped`` writes to the store.
         """
         for key in self.unfitted:
-            if (source := self._store.spare_fit_for(key, self._part)) is None:
+            if (source := self._store.spare_fit_for(key, self._fit_name)) is None:
                 yield self._job(key, None, call)
             else:
                 self._skipped.append((key, source))
@@ -82,7 +88,7 @@ class PendingPredictions:
         while self._skipped:
             key, source = self._skipped.popleft()
             self._sources[key] = source
-            self._store.link(key, source, self._part)
+            self._store.link(key, source, self._fit_name)
             call.progress.advance(1)
 
     def unpredicted(self) -> list[bytes]:
@@ -92,7 +98,7 @@ class PendingPredictions:
 
     def predicting_jobs(self, call: Call) -> Iterator[Job]:
         return (
-            self._job(key, self._store.get(key, self._part), call) for key in self.unpredicted()
+            self._job(key, self._store.get(key, self._fit_name), call) for key in self.unpredicted()
         )
 
     def _job(self, key: bytes, stored: Fit | bytes | None, call: Call) -> Job:
@@ -101,7 +107,7 @@ class PendingPredictions:
             call.workers.broadcast(self.refits, self.refits.fitter),
             call.workers.broadcast(self._rows, self._rows.prepared),
             self.refits.workflow.data.columns_of(coalition),
-            self._part,
+            self._fit_name,
             stored,
             checks_draws=self._store.fits_repeat is None,
         )
@@ -114,13 +120,13 @@ class PendingPredictions:
         if outcome.returned is not None:
             self._predicted[key] = outcome.returned
         if outcome.fit is not None:
-            store.put(key, self._part, outcome.fit, outcome.files)
+            store.put(key, self._fit_name, outcome.fit, outcome.files)
         if outcome.error is not None:
             raise coalition_error(workflow, coalition, outcome.error)
         if outcome.fit is not None and outcome.needed is not None:
             needed = np.zeros_like(coalition)
             needed[workflow.data.player_of_column[outcome.needed]] = True
-            store.note_needed(key, self._part, np.packbits(needed).tobytes())
+            store.note_needed(key, self._fit_name, np.packbits(needed).tobytes())
         if outcome.repeats is not None:
             store.fits_repeat = outcome.repeats
         was_unfitted = key in self._sources and self._sources[key] is None

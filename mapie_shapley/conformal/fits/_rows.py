@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 
 from ..._coalitions import CoalitionTable, Floats
-from ..adapters import Part, Request
+from ..adapters import FitName, Request
 from ..tables import nbytes_of
 
 _BYTES_PER_KEY, _BYTES_PER_ROWS = 150, 8_000  # of Python's objects
@@ -20,7 +20,7 @@ class Rows:
     prepared, for_batch
         The rows as the adapter takes them, and as its batch does (None: it cannot serve them).
     tables : dict
-        For each part, the predictions of the coalitions that have been asked for.
+        For each fit name, the predictions of the coalitions that have been asked for.
     own : array of shape (channels, rows), or None
         The predictions of the user's own predictor, if it is fitted and this is its split.
     """
@@ -29,7 +29,7 @@ class Rows:
         self.key: Hashable = None
         self.count = request.X.shape[0]
         self.prepared, self.for_batch = prepared, for_batch
-        self.tables: dict[Part, CoalitionTable] = defaultdict(CoalitionTable)
+        self.tables: dict[FitName, CoalitionTable] = defaultdict(CoalitionTable)
         self.own: Floats | None = None
         self._rows_bytes = size_of([prepared, for_batch]) + _BYTES_PER_ROWS
 

@@ -28,7 +28,7 @@ def weights_in(params: Params) -> Params:
 
 
 def params_of(step: str, params: Params) -> Params:
-    """Those that a pipeline hands to ``step``, without their prefix."""
+    """The parameters that a pipeline hands to ``step``, without their prefix."""
     prefix = f"{step}__"
     return {name.removeprefix(prefix): v for name, v in params.items() if name.startswith(prefix)}
 
@@ -45,7 +45,7 @@ def transformed_on_the_way(pipeline: Estimator, params: Params) -> Params:
 
 
 def routed_to_last(pipeline: Estimator, params: Params) -> Params:
-    """Those without a prefix that reach its last step as they are, by metadata routing."""
+    """The parameters without a prefix, which metadata routing hands to its last step."""
     passing = transformed_on_the_way(pipeline, params)
     return {name: value for name, value in routed(params).items() if name not in passing}
 

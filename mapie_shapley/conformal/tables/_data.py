@@ -269,7 +269,7 @@ def prepare_data(
 
 
 def _name_of(y: Any) -> str | None:
-    """That of a Series, or of a frame's one column, if it is text."""
+    """The name of a Series, or of a frame's one column, if it is text."""
     name = y.columns[0] if is_frame(y) and y.shape[1] == 1 else getattr(y, "name", None)
     return name if isinstance(name, str) and name else None
 

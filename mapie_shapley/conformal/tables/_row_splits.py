@@ -161,10 +161,11 @@ def _run_splitter(splitter: Any, data: Data, groups: ArrayLike | None, seed: int
     if hasattr(splitter, "random_state"):  # a seeded copy, so that no generator of the user's moves
         state = splitter.random_state
         splitter = copy.copy(splitter)
-        unseeded = state is None or state is np.random or state is np.random.mtrand._rand
-        splitter.random_state = seed if unseeded else copy.deepcopy(state)
+        is_global = state is np.random or state is np.random.mtrand._rand  # NumPy's own generator
+        splitter.random_state = seed if state is None or is_global else copy.deepcopy(state)
+    X, y = data.pooled
     try:
-        return list(splitter.split(*data.pooled, groups))
+        return list(splitter.split(X, y, groups))
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"`splits`: {type(splitter).__name__} cannot split the {data.n_pooled} pooled rows: "

@@ -112,12 +112,12 @@ class PermutationSampling(Method):
         return np.vstack(parts)[: self.n_permutations]
 
     def _besides_orders(self, n_players: int, system: WeightSystem, probed: bool) -> Bools:
-        """The coalitions that a run evaluates apart from those along its orders."""
+        """The coalitions that a run evaluates apart from those along its orders. Some repeat."""
         coalitions = [empty_and_full(n_players)]
-        if probed:
+        if probed:  # under a tolerance, for an outlier that all orders may have missed
             coalitions += probes(n_players)
         if weighs_by_row(system) or weighs_by_row(self._source(system)):
-            coalitions.append(np.eye(n_players, dtype=bool))
+            coalitions.append(np.eye(n_players, dtype=bool))  # each alone, which sets its weight
         return np.vstack(coalitions)
 
     def _knows_its_coalitions(self, system: WeightSystem) -> bool:

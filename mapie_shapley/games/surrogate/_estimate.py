@@ -45,10 +45,10 @@ def model_and_allocate(
         together = splits if len(groups) == 1 else [SplitGame(problem, split) for split in members]
         group = _SplitGroup(problem, together, [designs[split] for split in members], kernel)
         posterior, mapping = group.model(stretch(report, 0, modelled))
-        errors = group.allocate(tally, posterior, mapping, stretch(report, modelled, 1))
+        of_sum, of_each = group.allocate(tally, posterior, mapping, stretch(report, modelled, 1))
         # Groups shrink alike, so their errors are added as if they were one and the same.
-        error_of_sum += errors[0]
-        sum_of_variances += errors[1] ** 2
+        error_of_sum += of_sum
+        sum_of_variances += of_each**2
         del posterior, mapping, together, group  # before the next group takes as much memory
 
     n_splits = games.n_splits
@@ -71,7 +71,7 @@ class _SplitGroup:
         self, problem: Problem, splits: list[SplitGame], designs: list[Bools], kernel: Kernel
     ) -> None:
         self._problem, self._splits, self._designs, self._kernel = problem, splits, designs, kernel
-        self._n_lines = sum(map(len, designs))
+        self._n_points = sum(map(len, designs))
 
     def model(self, report: OnProgress) -> tuple[Posterior, AllocationMap]:
         """Fit the process, or find it in memory. Maps that depend on the rows are not kept."""
@@ -104,7 +104,7 @@ class _SplitGroup:
         each = [priorities_of(system, split.sample) for split in self._splits]
         levels = np.vstack([of_split.levels for of_split in each])
         weights = np.vstack([of_split.weights for of_split in each])
-        count = n_anchors(weights.shape[1], len(each), self._n_lines)
+        count = n_anchors(weights.shape[1], len(each), self._n_points)
         return Priorities(levels, weights)[evenly(len(levels), count)]
 
     def allocate(
@@ -113,10 +113,11 @@ class _SplitGroup:
         """Add each split's allocation to ``tally``, and return two arrays (rows + 1, players): the
         standard error of the splits' sum, and the root of the sum of their variances. The last
         line of each is for the mean over the rows. ``_posterior.py`` has the formulas."""
-        problem, splits, n_points = self._problem, self._splits, self._n_lines
+        problem, splits, n_points = self._problem, self._splits, self._n_points
         n_rows, n_players = tally.values.shape
         errors = np.zeros((2, n_rows + 1, n_players))
         # Rows' errors are correlated as their residuals are, so those are summed for the mean.
+        # There is one for each coalition, and one more for a step of whole numbers that none met.
         of_mean = np.zeros((2, n_points + 1, n_players))
         # Weights that differ by row are so much slower that progress needs smaller blocks.
         block_rows = _BLOCK_CELLS // (n_points * (len(splits) if mapping.by_row else 1))
@@ -128,12 +129,15 @@ class _SplitGroup:
             priorities = [priorities_of(problem.system, game) for game in games if mapping.by_row]
             for block in batches(batch.stop - batch.start, block_rows):
                 rows = slice(batch.start + block.start, batch.start + block.stop)
-                empty, full = (np.array([table[end, block] for table in tables]) for end in (0, 1))
+                empty = np.array([table[0, block] for table in tables])  # a design begins so
+                full = np.array([table[1, block] for table in tables])
                 factors = 1 / np.array([divisor[block] for divisor in divisors])  # (splits, rows)
                 weights = [of_split[block] for of_split in priorities]
                 gains = np.vstack([table[:, block] - table[0, block] for table in tables])
-                in_steps = whole_numbers(gains) & self._kernel.in_steps
-                gains -= gains.mean(axis=0)
+                in_steps = whole_numbers(gains) & self._kernel.in_steps  # as set sizes are
+                gains -= gains.mean(
+                    axis=0
+                )  # the process has mean zero; a constant changes no share
                 # A negative divisor turns a row's error round.
                 in_mean = np.sign(factors.sum(axis=0)) * tally.row_weights[rows]
 
@@ -143,7 +147,7 @@ class _SplitGroup:
                     values = mapping.allocate(posterior, coefficients, weights)
                     unit = _ERROR_MARGIN * mapping.unit_errors(factors, weights)
                     residuals = posterior.residuals(whitened, in_steps)
-                    of_mean += residuals * in_mean @ unit
+                    of_mean += (residuals * in_mean) @ unit
 
                 # The model passes through both ends, so what keeps a row from adding up is only
                 # the quadrature's error. It is shared equally.

@@ -160,7 +160,7 @@ class _Rounds(Generic[Answer]):
         return best
 
     def _first_budget(self) -> int:
-        """The smallest, if one timed fit shows that it can be had in time."""
+        """The smallest ``max_fits``, if one timed fit shows that it can be had in time."""
         pool, fewest = self.work.inquiry.pool, self.work.fewest_fits()
         if self.budget.seconds_left() <= 0:
             raise self._refusal("time ran out first")
@@ -180,7 +180,7 @@ class _Rounds(Generic[Answer]):
         raise self._refusal(f"it needs about {in_words(in_all)}")
 
     def _next_budget(self, last: int) -> int | None:
-        """A larger one. None if the time is too short for it, or more fits buy nothing."""
+        """A larger ``max_fits``. None if the time is too short, or more fits buy nothing."""
         used, limit = self.work.count_fits(last), self.budget.max_fits or _LARGEST_LEAP * last
         most = min(_MOST_GROWTH * last, limit)
         while most < limit and self.work.count_fits(most) < _LEAST_GROWTH * used:
@@ -199,7 +199,7 @@ class _Rounds(Generic[Answer]):
         return most if self.work.count_fits(most) >= _LEAST_GROWTH * used else None
 
     def _finished_budgets(self, least: int) -> list[int]:
-        """Those that were answered before, and that need no new fit for this question."""
+        """The values of ``max_fits`` that were answered before, and need no new fit now."""
         most = self.budget.max_fits or float("inf")
         earlier = {n_fits for _, n_fits in self.work.inquiry.pool.answered}
         allowed = sorted(n_fits for n_fits in earlier if least <= n_fits <= most)

@@ -20,7 +20,7 @@ _GRAVEST_FIRST = ["alarm", "caution", "plain"]
 
 
 def sections(found: Findings) -> list[Section]:
-    """Those between the opening and the foot, in the order of the page."""
+    """The sections between the opening and the foot, in the order of the page."""
     writers = [the_promise, who_is_uncertain, what_changed]
     writers += [which_features, what_can_go, least_certain_rows]
     written = (write(found) for write in writers)

@@ -7,7 +7,7 @@ from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegre
 
 from ...._coalitions import Bools, Floats
 from ...._types import Predictor
-from .._adapter import Adapter, Fit, Part, Request, Settings, view
+from .._adapter import Adapter, Fit, FitName, Request, Settings, view
 from .._channels import interval_channels
 from ._regression_scores import ScoredRegression
 from .conditional import ready_to_predict
@@ -31,7 +31,7 @@ class FunctionAdapter(Adapter):
     def reads_tables(settings: Settings) -> bool:
         return True
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         data = self.data
         tables = (data.X_train, data.X_conformalize)
         X_train, X_held_out = (None if X is None else view(X, columns) for X in tables)

@@ -14,7 +14,7 @@ import numpy as np
 from ...._coalitions import Bools, Floats
 from ...._logging import Attempt
 from ...._types import Params
-from ...adapters import Adapter, Fit, Part, Runs
+from ...adapters import Adapter, Fit, FitName, Runs
 from ..storage import FileAccess, UserClasses, watching_files
 from ._broadcast import Broadcast
 from ._global_draws import global_state, has_drawn
@@ -100,7 +100,7 @@ class FitTask:
     fitter: Broadcast[Fitter]
     rows: Broadcast[object]
     columns: Bools
-    part: Part
+    fit_name: FitName
     stored: bytes | Fit | None = None
     checks_draws: bool = False  # whether to look for draws from NumPy's global generator
 
@@ -126,19 +126,19 @@ class FitTask:
             return
         before = global_state() if alone and self.checks_draws and self.columns.any() else None
         with watching_files() if fitter.watches_files else nullcontext() as outcome.files:
-            fit = fitter.adapter.fit(self.columns, self.part)
+            fit = fitter.adapter.fit(self.columns, self.fit_name)
             outcome.fit, outcome.needed = fitter.pack(fit), fit.needed
             outcome.returned = self._predict(fit)
         if before is not None and has_drawn(before):
             # Another thread may have drawn, or the draw be unused. Only a second fit can tell.
-            again = self._predict(fitter.adapter.fit(self.columns, self.part))
+            again = self._predict(fitter.adapter.fit(self.columns, self.fit_name))
             outcome.repeats = np.allclose(
                 again, outcome.returned, rtol=1e-9, atol=0, equal_nan=True
             )
 
     def _predict(self, fit: Fit) -> Floats:
         adapter = self.fitter.open().adapter
-        return adapter.predict(fit.predictor, self.columns, self.rows.open(), self.part)
+        return adapter.predict(fit.predictor, self.columns, self.rows.open(), self.fit_name)
 
 
 @dataclass

@@ -138,7 +138,10 @@ class Library:
     def rewrite_fit_params(
         self, estimator: Estimator, params: Params, columns: CoalitionColumns
     ) -> Params:
-        """Likewise for the arguments of ``fit``. Tables that are not listed are cut by width."""
+        """The arguments of ``fit`` for the coalition's columns, such as a validation table.
+
+        A table under a name that is not listed loses columns if it has as many as the model gets.
+        """
         if columns.whole:
             return params
 

@@ -83,7 +83,7 @@ def _refuse_leak(step: str | None, label: str) -> None:
 
 
 def _key(node: Node, label: str) -> Hashable:
-    """The same for copies of a model that differ only in their seeds."""
+    """A key that is equal for copies of a model that differ only in their seeds."""
     # Models and splitters among the values are left out, as their seeds would come with them.
     settings = [
         (type(part).__qualname__, name, value)

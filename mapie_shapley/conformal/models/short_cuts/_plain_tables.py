@@ -49,7 +49,7 @@ def choose_simplification(models: list[Estimator], X: Table, fit_params: Params)
 
 
 def unreadable_columns(models: list[Estimator], X: Table) -> Bools:
-    """Those that a bare boosting model takes only once simplified, so that this is no short cut.
+    """The columns that a bare boosting model takes only once simplified, short cuts or not.
 
     Such a model refuses text, and its compiled code may abort on one of polars' other types.
     """

@@ -58,5 +58,5 @@ class Trainer:
         return self.model.fit(columns, X, y)
 
     def used_columns(self, fitted: Estimator) -> Bools | None:
-        """Those of its columns that it cannot do without, if the others change nothing."""
+        """The columns that ``fitted`` cannot do without, if the others change nothing."""
         return None

@@ -8,7 +8,7 @@ from ....._coalitions import Bools
 from ....._types import Predictor
 from ....models import constant_regressor
 from ....tables import Data
-from ..._adapter import Batch, Fit, Part, Settings, Setup
+from ..._adapter import Batch, Fit, FitName, Settings, Setup
 from ..._mapie import levels_from
 from .._regression_scores import regression_score_of
 from ._base import FoldRegression
@@ -49,7 +49,7 @@ class CrossAdapter(FoldRegression):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, constant_regressor())
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         model, fit_params = self.model.on(columns)
         regressor = self.settings.kind(model, **self.arguments())
         with leaving_unscored(self.unscored, regressor):

@@ -147,7 +147,7 @@ class LinearFolds:
         # Take each line of `fits` apart, in the order in which `fit` has joined it.
         widths = [learner.width for learner in self.learners]
         for window in self.windows.values():
-            widths += [window.stop - window.start] * 2
+            widths += [window.stop - window.start] * 2  # the scores, and their folds
         parts = iter(np.split(fits, np.cumsum(widths)[:-1], axis=1))
         solutions = [next(parts) for _ in self.learners]
         near = {rank: (next(parts), next(parts)) for rank in self.windows}

@@ -7,7 +7,7 @@ from ....._coalitions import Bools, Floats
 from ....._types import Estimator, Predictor
 from ....models import ConstantRegressor, StandIn, constant_regressor, fit_model
 from ....tables import Table
-from ..._adapter import Fit, Part, Settings, Setup, view
+from ..._adapter import Fit, FitName, Settings, Setup, view
 from ..._mapie import Prefit, levels_from, private_access
 from .._regression_scores import ScoredRegression
 from ..folds import FoldAdapter
@@ -55,7 +55,7 @@ class CrossQuantileAdapter(ScoredRegression, FoldAdapter):
         X, y = view(self.data.X_train, columns), self.data.targets_as_given[0]
         return Prefit(self._central.fit(columns, X, y))
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         model, fit_params = self.model.on(columns)
         kind = self.settings.kind
         regressor = kind(central_estimator=self._central_on(columns), **self.arguments())

@@ -10,13 +10,13 @@ import numpy as np
 
 from ....._coalitions import Bools, Floats
 from ....models.short_cuts import PreparedRows, Trained, encode_for
-from ..._adapter import MAIN, Fit, Fitted, Part, Setup
+from ..._adapter import MAIN, Fit, FitName, Fitted, Setup
 from ..._channels import PREDICTION
 from ..._mapie import Precomputed
 from .._direct import Direct, needed_by_all
 from ._plain import QuantileRegression, corrected_bounds
 
-_MEDIAN: Part = "median"
+_MEDIAN: FitName = "median"
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,14 @@ class DirectQuantileAdapter(Direct, QuantileRegression):
         _, upper = corrected_bounds(probe, zero, zero, self.setup.output_params)
         return round(upper[0])
 
-    def part_of(self, channel: int | slice) -> Part:
+    def fit_name_of(self, channel: int | slice) -> FitName:
         return _MEDIAN if channel == PREDICTION else MAIN
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
-        learners = self.learners[2:] if part == _MEDIAN else self.learners[:2]
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
+        learners = self.learners[2:] if fit_name == _MEDIAN else self.learners[:2]
         models = [learner.fit(columns) for learner in learners]
         needed = needed_by_all(learners, models)
-        if part == _MEDIAN:
+        if fit_name == _MEDIAN:
             return Fit(models[0], needed)
         lower, upper = (self._predict(i, models[i], self._scored) for i in (0, 1))
         scores = np.array([lower - self.data.y_conformalize, self.data.y_conformalize - upper])
@@ -71,9 +71,9 @@ class DirectQuantileAdapter(Direct, QuantileRegression):
         return Fit(_Bounds(models[0], models[1], below, above), needed)
 
     def predict(
-        self, predictor: Fitted, columns: Bools, prepared: list[PreparedRows], part: Part
+        self, predictor: Fitted, columns: Bools, prepared: list[PreparedRows], fit_name: FitName
     ) -> Floats:
-        if part == _MEDIAN:
+        if fit_name == _MEDIAN:
             return self._predict(2, predictor, prepared)[None]
         lower = self._predict(0, predictor.lower, prepared) - predictor.below
         upper = self._predict(1, predictor.upper, prepared) + predictor.above

@@ -14,7 +14,7 @@ from ....._types import Estimator, Params, Predictor
 from ....models import constant_regressor, is_fitted, quantile_level
 from ....models.rewriting import Training
 from ....tables import Data, Table, take
-from ..._adapter import Adapter, Fit, Part, Request, Settings, Setup, view
+from ..._adapter import Adapter, Fit, FitName, Request, Settings, Setup, view
 from ..._mapie import Precomputed, Prefit, complement, levels_from, private_access
 from .._sample_weights import as_mapie_weighs
 
@@ -101,7 +101,7 @@ class QuantileAdapter(QuantileRegression):
             setup.read_model(each.model, each.constant, self._training) for each in three
         ]
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         X, y, data = self._training.X, self._training.y, self.data
         models = [model.fit(columns, view(X, columns), y) for model in self._models]
         held_out = view(data.X_conformalize, columns)

@@ -9,7 +9,7 @@ from mapie.classification import CrossConformalClassifier, SplitConformalClassif
 from ....._coalitions import Bools, Floats
 from ....._types import Estimator, Predictor
 from ....tables import Table
-from ..._adapter import Adapter, Part, Request, view
+from ..._adapter import Adapter, FitName, Request, view
 from ..._channels import stack_sets
 from ..._mapie import private_access
 from ..._naming import SETS
@@ -25,7 +25,7 @@ class SetAdapter(Adapter):
     naming = SETS
 
     def predict(
-        self, predictor: Predictor, columns: Bools, prepared: Request, part: Part
+        self, predictor: Predictor, columns: Bools, prepared: Request, fit_name: FitName
     ) -> Floats:
         request = replace(prepared, X=view(prepared.X, columns))
         return self.in_parts(self.shared_channels, predictor, request)
@@ -93,7 +93,7 @@ def _is_classifier(predictor: Predictor) -> bool:
 
 
 def _probabilities(classifier: Predictor, X: Table, shape: tuple[int, ...]) -> Floats:
-    """Those that the sets are made from, for each model. NaN if there are none."""
+    """The probabilities that the sets are made from, for each model. NaN if there are none."""
     if not _is_classifier(classifier):
         given = classifier.predict_proba(X) if hasattr(classifier, "predict_proba") else None
         if isinstance(given, list) and np.shape(given) == (*shape[::-1], 2):

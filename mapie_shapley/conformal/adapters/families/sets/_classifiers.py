@@ -11,7 +11,7 @@ from ....._coalitions import Bools
 from ....._types import Estimator, Predictor
 from ....models import ConstantClassifier, is_fitted
 from ....tables import Data, Table, take
-from ..._adapter import Adapter, Fit, Part, Settings, Setup, view
+from ..._adapter import Adapter, Fit, FitName, Settings, Setup, view
 from ..._arguments import as_dict
 from ..._mapie import Prefit, integer_seed, levels_from, private_access
 from ..folds import FoldAdapter
@@ -113,7 +113,7 @@ class SplitSetAdapter(SplitClassification):
         super().__init__(setup)
         self._model = setup.read_model(setup.settings.models[0], ConstantClassifier())
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         data = self.data
         model = self._model.fit(columns, view(data.X_train, columns), data.targets_as_given[0])
         return Fit(self.conformalize(model, data.X_conformalize, data.y_conformalize, columns))
@@ -132,7 +132,7 @@ class CrossSetAdapter(Classification, FoldAdapter):
                 "that hold out every row, such as KFold, or use ShuffleSplit."
             )
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         model, fit_params = self.model.on(columns)
         classifier = self.settings.kind(model, **self.arguments())
         return Fit(self.fit_conformalize(classifier, columns, fit_params))

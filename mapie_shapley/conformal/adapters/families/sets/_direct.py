@@ -10,7 +10,7 @@ from ....._coalitions import Bools, Floats
 from ....._types import Predictor
 from ....models import ConstantClassifier
 from ....models.short_cuts import VALIDATION_LOCK, PreparedRows, Trained
-from ..._adapter import Fit, Fitted, Part, Prepared, Request, Setup
+from ..._adapter import Fit, FitName, Fitted, Prepared, Request, Setup
 from ..._mapie import Precomputed, is_mapies, private_access
 from .._direct import Direct
 from ._channels import check_class_order
@@ -36,7 +36,7 @@ class DirectSetAdapter(Direct, SplitClassification):
     def _probabilities(self, model: Trained, rows: PreparedRows) -> Floats:
         return self._learner.predict(model, rows, "predict_proba", **self.settings.predict_params)
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         model = self._learner.fit(columns)
         check_class_order(model.estimator)
         probabilities = self._probabilities(model, self._scored)
@@ -69,7 +69,9 @@ class DirectSetAdapter(Direct, SplitClassification):
         inner.conformity_scores_ = score.get_conformity_scores(y, checked, y_enc=codes)
         return classifier
 
-    def predict(self, predictor: Fitted, columns: Bools, prepared: Prepared, part: Part) -> Floats:
+    def predict(
+        self, predictor: Fitted, columns: Bools, prepared: Prepared, fit_name: FitName
+    ) -> Floats:
         model, classifier = predictor
         X = self._probabilities(model, prepared[0])
         with VALIDATION_LOCK:

@@ -20,7 +20,7 @@ from ....models.short_cuts import (
     linear_learner,
 )
 from ....tables import take
-from ..._adapter import Batch, Fit, Fitted, Part, Reader, Request, Setup
+from ..._adapter import Batch, Fit, FitName, Fitted, Reader, Request, Setup
 from ..._channels import DISPERSION, PREDICTION
 from .._direct import Direct, needed_by_all
 from .._scale_model import has_scale_model, scale_params
@@ -63,7 +63,7 @@ class DirectSplitAdapter(Direct, SplitRegression):
         self.scored = encode_for(self.learners, scored)
         self.scored_y = data.y_conformalize[rule.scored]
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         main = self.learners[0]
         models = [main.fit(columns)]
         for scale in self.learners[1:]:
@@ -75,7 +75,7 @@ class DirectSplitAdapter(Direct, SplitRegression):
         return Fit((models, quantiles[:, None]), needed_by_all(self.learners, models))
 
     def predict(
-        self, predictor: Fitted, columns: Bools, prepared: list[PreparedRows], part: Part
+        self, predictor: Fitted, columns: Bools, prepared: list[PreparedRows], fit_name: FitName
     ) -> Floats:
         models, quantiles = predictor
         prediction, dispersion = self._predict(models, prepared)

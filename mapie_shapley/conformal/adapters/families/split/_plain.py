@@ -7,7 +7,7 @@ from ....._coalitions import Bools, Floats
 from ....._types import Estimator, Params, Predictor
 from ....models import constant_regressor, with_own_generators
 from ....tables import Data, Table
-from ..._adapter import Fit, Part, Request, Settings, Setup, view
+from ..._adapter import Fit, FitName, Request, Settings, Setup, view
 from ..._channels import stack_intervals
 from ..._mapie import Prefit, levels_from, private_access, without_draws
 from .._regression_scores import regression_score_of
@@ -72,7 +72,7 @@ class SplitAdapter(SplitRegression):
         self._model = setup.read_model(self.settings.models[0], constant_regressor())
         self._scale = ScaleModel(setup) if has_scale_model(self.settings) else None
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         data = self.data
         models = [self._model.fit(columns, view(data.X_train, columns), data.targets_as_given[0])]
         if self._scale is not None:

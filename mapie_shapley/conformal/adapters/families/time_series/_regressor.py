@@ -12,7 +12,7 @@ from ....._types import Estimator, Params, Predictor
 from ....models import constant_regressor
 from ....models.short_cuts import ShortCut
 from ....tables import Data, Table
-from ..._adapter import Fit, Part, Request, Settings, Setup, view
+from ..._adapter import Fit, FitName, Request, Settings, Setup, view
 from ..._channels import stack_intervals
 from ..._mapie import Prefit, is_mapies
 from .._scale_model import (
@@ -96,7 +96,7 @@ class TimeSeriesAdapter(WithScaleModel, FoldRegression):
                 f"{n_scores} conformity scores that there are. Lower `every`."
             )
 
-    def fit(self, columns: Bools, part: Part) -> Fit:
+    def fit(self, columns: Bools, fit_name: FitName) -> Fit:
         data, prefit = self.data, self.settings.held_out
         # MAPIE fits the folds. One model of all rows is needed if it is prefit, or for the
         # residuals that a prefit scale model learns.
