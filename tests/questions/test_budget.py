@@ -135,6 +135,18 @@ def test_too_little_time_is_refused_after_one_fit_with_what_would_do(name):
     QUESTIONS[name](explainer, max_fits=named_budget(str(refusal.value)))
 
 
+def test_time_that_the_predictions_would_exceed_is_refused_after_one_fit():
+    class SlowForEachRow(DecisionTreeRegressor):
+        def predict(self, X):
+            Clock.now += len(X) / 1000
+            return super().predict(X)
+
+    explainer = ConformalExplainer(SplitConformalRegressor(SlowForEachRow(), prefit=False), *DATA)
+    with pytest.raises(ValueError, match=r"`max_seconds=20` is too short.* about \d"):
+        explainer(make_data(9, n_test=5000)[1], max_seconds=20)
+    assert Clock.now < 1 and explainer.n_fits == 0
+
+
 def test_parts_that_cannot_be_afforded_are_left_out():
     explainer = explainer_of()
     _, summary = explainer._allocation(

@@ -64,3 +64,16 @@ def agree(first: Floats, second: Floats) -> bool:
     """Whether two predictions of the same rows differ by no more than float32's rounding."""
     rounding = 1e-6 * np.abs(second[np.isfinite(second)]).max(initial=0)
     return np.allclose(first, second, rtol=1e-5, atol=rounding, equal_nan=True)
+
+
+def estimate_seconds(predict: Callable[[slice], Floats], n_rows: int) -> float:
+    """How long ``predict`` would take for all rows, from growing parts until one takes a moment."""
+    size, seconds, per_row = 0, 0.0, 0.0
+    while size < n_rows and per_row * size < 0.05:
+        larger, start = min(max(8 * size, 4), n_rows), time.perf_counter()
+        predict(slice(larger))
+        longer = time.perf_counter() - start
+        if size:  # the first part shows what a call costs, whatever its rows
+            per_row = max(longer - seconds, 0.0) / (larger - size)
+        size, seconds = larger, longer
+    return seconds + per_row * (n_rows - size)

@@ -25,7 +25,7 @@ from ._builder import AdapterBuilder, unfitted_copies
 from ._delivery import deliver
 from ._mapie import private_access
 from ._naming import SETS, Naming
-from ._parts import Timer
+from ._parts import Timer, estimate_seconds
 from ._resplitting import OWN_SPLIT, Split, small_sample, splits_of, subsamples
 from ._short_cut_check import Run, checked_adapter, short_cuts_of
 from .families import Family, as_mapie_class, check_family_arguments, levels_of, value_for
@@ -180,8 +180,8 @@ class Workflow:
                 return drawn
         return []
 
-    def time_one_fit(self) -> tuple[float, float]:
-        """The seconds of a typical fit, and those that the checks before the first will take.
+    def time_one_fit(self, request: Request) -> tuple[float, float]:
+        """The seconds for a typical fit and its predictions, and for the checks before the first.
 
         It fits once, and checks nothing. A short cut that fits many at once counts as no time.
         """
@@ -194,14 +194,20 @@ class Workflow:
             adapter = self._featureless
         if adapter.batch() is not None:
             return 0.0, 0.0
-        rows = adapter.prepare(self.reference)
         start = time.perf_counter()
-        adapter.predict(adapter.fit(columns, MAIN).predictor, columns, rows, MAIN)
-        seconds = _TYPICAL_OVER_FULL * (time.perf_counter() - start)
+        predictor = adapter.fit(columns, MAIN).predictor
+        fitting = _TYPICAL_OVER_FULL * (time.perf_counter() - start)
+
+        def predict(rows: slice) -> Floats:
+            y = None if request.y is None else request.y[rows]
+            part = replace(request, X=copy_table(take(request.X, rows)), y=y)
+            return adapter.predict(predictor, columns, adapter.prepare(part), MAIN)
+
+        seconds = fitting + estimate_seconds(predict, request.X.shape[0])
         if self._checked is not None or self.is_function or not self._offered:
             return seconds, 0.0
         is_large = len(self.data.y_train) > _MANY_ROWS
-        return seconds, seconds * (_FITS_OF_CHECKS_IF_LARGE if is_large else _FITS_OF_CHECKS)
+        return seconds, fitting * (_FITS_OF_CHECKS_IF_LARGE if is_large else _FITS_OF_CHECKS)
 
     def adapter(self, split: Split, run: Run = operator.call) -> Adapter:
         """The adapter for ``split``, with just the short cuts that have given MAPIE's numbers.

@@ -123,11 +123,11 @@ class FitPool:
         self.memory.trim()
         self._cache.end_call()
 
-    def time_one_fit(self) -> tuple[float, float]:
+    def time_one_fit(self, request: Request) -> tuple[float, float]:
         """As the workflow's. A fit that fails counts as no time: the run will say what is wrong."""
         seconds = 0.0, 0.0
         with Attempt("timing a fit"), fitting_context(self._config):
-            seconds = self.workflow.time_one_fit()
+            seconds = self.workflow.time_one_fit(request)
         return seconds
 
     def has_seen(self, split: Split) -> bool:

@@ -67,7 +67,7 @@ class Predictions:
     def reader(self, coalitions: Bools, rows: Rows, call: Call) -> Callable[..., Floats]:
         """A function that reads a channel, for all of ``coalitions`` or a block of them.
 
-        Nothing is fitted until it is read, as some channels need a fit of their own (a ``Part``).
+        Nothing is fitted until it is read, as some channels need a fit of their own.
         """
         made: dict[FitName, Floats] = {}
 
@@ -95,6 +95,9 @@ class Predictions:
                     values[block] = evaluate(coalitions[block], read)
             return values
 
+        if len(coalitions) == 1:  # which spares the prediction that sizes the chunks
+            values[:] = evaluate(coalitions, self.reader(coalitions, rows, call))
+            return values
         # Workers get chunks as large as memory allows, and those are evaluated in small blocks.
         coalition_bytes = _BYTES_PER_PREDICTION * self.channels(self.full, rows, call).size
         chunk_size = working_memory(self._memory.budget) // coalition_bytes

@@ -47,6 +47,8 @@ class ValueFunction:
         The full coalition is a refit like the others, and not the user's own predictor.
     as_a_check : bool
         The values will be computed again, so crossed bounds and empty sets are not counted now.
+    is_tried : bool
+        The value has been computed for other rows, so the full coalition need not predict these.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class ValueFunction:
         for_learning: bool = False,
         refitted_only: bool = False,
         as_a_check: bool = False,
+        is_tried: bool = False,
     ) -> None:
         self._pool, self._split, self._call = pool, split, call
         self._value, self._y = question.value, question.outcomes(rows)
@@ -70,6 +73,8 @@ class ValueFunction:
         request = question.request(pool, rows)
         self.predictions = pool.under(split, call)
         self.rows = pool.rows(split, self.predictions, request, call)
+        if is_tried:
+            return
 
         (refitted,) = self.predictions.channels(self.predictions.full, self.rows, call)
         self._value.bind(refitted, question.confidence_level, pool.levels(self.predictions))

@@ -5,7 +5,7 @@ Ctrl-C. With one, each is computed, and its pace decides how large the next can 
 """
 
 import time
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -151,8 +151,7 @@ class _Rounds(Generic[Answer]):
         first = self._first_budget()
         best = self._answer_in_time(first)
         if best is None:
-            n_missing = self.work.count_missing(first)
-            raise self._refusal(f"time ran out with {n_missing} still to run")
+            raise self._refusal("time ran out before the last of them was used")
         while (max_fits := self._next_budget(best.max_fits)) is not None:
             if (larger := self._answer_in_time(max_fits)) is None:
                 break
@@ -168,7 +167,9 @@ class _Rounds(Generic[Answer]):
             return finished[0] if self.work.count_missing(fewest) else fewest
         needed = 0.0
         if pool.seconds_per_fit is None:
-            seconds, needed = pool.time_one_fit()
+            seconds, needed = pool.time_one_fit(
+                self.work.inquiry.question.request(pool, slice(None))
+            )
             pool.seconds_per_fit = seconds / self.call.workers.count_cores()
         if pool.n_fits or pool.has_cache:
             needed = self._seconds(fewest)
@@ -194,9 +195,19 @@ class _Rounds(Generic[Answer]):
         budgets = range(last + 1, most + 1)
         if not budgets or seconds_left <= 0:
             return None
+        first = last + 1 + bisect_left(budgets, _LEAST_GROWTH * used, key=self.work.count_fits)
+        if first > most:
+            return None
+        affordable = most
         if self._seconds(most) > seconds_left:
-            most = last + bisect_right(budgets, seconds_left, key=self._seconds)
-        return most if self.work.count_fits(most) >= _LEAST_GROWTH * used else None
+            affordable = last + bisect_right(budgets, seconds_left, key=self._seconds)
+        if affordable >= first:
+            return affordable
+        # The pace of a search is a rough guide. So with much time left, a near miss is tried.
+        is_worth_a_try = (
+            self.budget.seconds_left(0.5) > 0 and self._seconds(first) < 2 * seconds_left
+        )
+        return first if is_worth_a_try else None
 
     def _finished_budgets(self, least: int) -> list[int]:
         """The values of ``max_fits`` that were answered before, and need no new fit now."""

@@ -14,7 +14,8 @@ from ...conformal.fits import Call, Question, ValueFunction
 from ...conformal.tables import mix, nbytes_of, take
 from .._inquiry import Inquiry
 
-_MOST_ROWS = 2_000  # of one split
+# Of one split. Shuffled rows are predicted once for each feature in each step.
+_MOST_ROWS, _MOST_SHUFFLED_ROWS = 2_000, 500
 _MOST_SPLITS = 4
 _USUAL_LEVEL = 0.9  # for a function whose result does not state its own
 _COPIES_OF_A_TABLE = 8  # about so many are made on its way to a prediction
@@ -45,7 +46,10 @@ class Steering:
         pool = self.inquiry.pool
         self._fit(present[None], self.questions)
         losses = np.zeros(len(players))
-        for split, question in self.questions:
+        for split, all_rows in self.questions:
+            question = _thinned(all_rows, np.arange(all_rows.X.shape[0]), _MOST_SHUFFLED_ROWS)
+            # As they are, the rows show what is wrong with the loss itself, and bind its level.
+            self._values(split, replace(question, value=self.loss), present[None])
             # A sparse table is small beside the mask that says which of its cells are shuffled.
             nbytes = _COPIES_OF_A_TABLE * nbytes_of(question.X) + math.prod(question.X.shape)
             size = working_memory(pool.memory.budget) // nbytes
@@ -66,7 +70,7 @@ class Steering:
             rows, X=X, y=None if rows.y is None else rows.y[own_rows], value=self.loss
         )
         try:
-            losses = self._values(split, question, present[None])
+            losses = self._values(split, question, present[None], is_tried=True)
         except ValueError as error:
             # A shuffled row may be one that cannot be predicted, as when a gamma score meets a
             # negative prediction. The model then plainly depends on that feature.
@@ -81,10 +85,13 @@ class Steering:
         on_first_rows = replace(self.inquiry, question=questions[0][1])
         on_first_rows.fit(coalitions, [split for split, _ in questions], self.call)
 
-    def _values(self, split: Split, question: Question, coalitions: Bools) -> Floats:
+    def _values(
+        self, split: Split, question: Question, coalitions: Bools, *, is_tried: bool = False
+    ) -> Floats:
         self.call.check_deadline()
+        options = {"for_learning": True, "refitted_only": True, "is_tried": is_tried}
         value_of = ValueFunction(
-            self.inquiry.pool, split, question, self.call, for_learning=True, refitted_only=True
+            self.inquiry.pool, split, question, self.call, slice(None), **options
         )
         return value_of(coalitions)
 
@@ -134,9 +141,9 @@ def _count_training_rows(split: Split, inquiry: Inquiry) -> int:
     return round(5 * len(data.y_train if split.train is None else split.train) / data.n_pooled)
 
 
-def _thinned(question: Question, rows: Ints) -> Question:
-    """At most ``_MOST_ROWS`` of these rows, evenly spaced."""
-    step = math.ceil(len(rows) / _MOST_ROWS)
+def _thinned(question: Question, rows: Ints, most: int = _MOST_ROWS) -> Question:
+    """At ``most`` so many of these rows, evenly spaced."""
+    step = math.ceil(len(rows) / most)
     return _of_rows(question, rows[::step])
 
 
