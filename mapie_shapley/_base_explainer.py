@@ -478,8 +478,9 @@ class BaseExplainer(ABC):
         -------
         MAPIE predictor
             A new object of your class. It takes a table with just those features' columns, in the
-            order that they have in ``X_train``, such as ``X[selection.columns]``. It can be pickled
-            and loaded without this package; where it cannot, a warning says so.
+            order that they have in ``X_train``: ``X[selection.columns]`` of a frame, or
+            ``X[:, selection.columns]`` of an array. It can be pickled and loaded without this
+            package; where it cannot, a warning says so.
 
         Examples
         --------

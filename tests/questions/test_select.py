@@ -94,6 +94,15 @@ def test_with_thin_evidence_all_stay_and_the_text_names_a_guess_and_what_would_d
     repr(thin).encode("ascii")
 
 
+def test_the_rows_that_would_decide_are_more_than_those_that_did_not():
+    (X, y, *_), (X_new, y_new) = make(linear, 8)
+    explainer = ConformalExplainer(CrossConformalRegressor(Ridge(), cv=3, random_state=0), X, y)
+    tolerances = np.geomspace(0.002, 0.05, 6)
+    paths = [explainer.select(X_new, y_new, splits=None, tolerance=t).path for t in tolerances]
+    needed = [path.attrs["rows_needed"] for path in paths if path.attrs["rows_needed"]]
+    assert needed and min(needed) > len(X_new)  # although half of them steered the search
+
+
 def test_without_limits_nothing_is_dropped():
     data, (X, _) = make(linear, 8)
     with pytest.warns(UserWarning, match="no 95% limits.*same for all rows"):

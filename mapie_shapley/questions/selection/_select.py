@@ -166,7 +166,8 @@ class Select(Work[Selection]):
         else:  # a test of non-inferiority; all features always pass it
             allowed = self.tolerance * abs(values[-1])
             chosen = int(np.argmax(path["high"] <= allowed))
-            path.attrs |= _best_guess(path, loss, chosen, allowed, inquiry.question.X.shape[0])
+            n_rows = self.inquiry.question.X.shape[0]  # with any that have steered the search
+            path.attrs |= _best_guess(path, loss, chosen, allowed, n_rows)
             if n_splits > 1 and inquiry.splits(n_splits)[0].key == OWN_SPLIT.key:
                 warn_if_own_split_loses(inquiry, coalitions[[chosen, -1]], self.tolerance, call)
         data = inquiry.workflow.data
