@@ -59,6 +59,7 @@ def explain(name, predictor):
     return (ConformalSetExplainer if sets else ConformalExplainer)(predictor, *data)(X, **level)
 
 
+@pytest.mark.filterwarnings("ignore:The predictor's Subsample has no")  # on MAPIE 1.0.1
 @pytest.mark.parametrize("name", FAMILIES)
 def test_one_with_its_own_constructor_and_methods_is_explained_as_its_base(name):
     base, options = mapies(name), FAMILIES[name][0]
