@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from importlib.metadata import PackageNotFoundError, version
-from numbers import Integral, Real
+from numbers import Integral
 from typing import TypeVar
 
 import numpy as np
 from sklearn import config_context, get_config
 
-from ..._checks import warn
+from ..._checks import is_number, warn
 from ..._coalitions import Bools, Floats, coalition_keys
 from ..._logging import Attempt, logger
 from ..._memory import Memory
@@ -55,8 +55,7 @@ class Resources:
         if not isinstance(self.progress, bool) and self.progress != "auto":
             raise ValueError(f"`progress` must be True, False or 'auto'; got {self.progress!r}.")
         size = self.max_memory  # a float such as 2e9 will do
-        is_number = isinstance(size, Real) and not isinstance(size, bool)
-        if size is not None and not (is_number and 0 <= size < np.inf and size % 1 == 0):
+        if size is not None and not (is_number(size) and 0 <= size < np.inf and size % 1 == 0):
             raise ValueError(
                 "`max_memory` must be a whole number of bytes, such as 4 * 2**30 for 4 GB, or "
                 f"None for the default; got {size!r}."

@@ -1,11 +1,11 @@
 """The value function of one game: one value, of some rows, under one split."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._coalitions import Bools, Floats, describe_coalition
+from ..._coalitions import Bools, Floats, Ints, describe_coalition
 from ..adapters import Reader, Request, Split, Value, reader_of
 from ..tables import Table, take
 from ._pool import FitPool
@@ -22,8 +22,12 @@ class Question:
     value: Value
     confidence_level: float | None
 
-    def outcomes(self, rows: slice) -> np.ndarray | None:
+    def outcomes(self, rows: slice | Ints) -> np.ndarray | None:
         return None if self.y is None else self.y[rows]
+
+    def of_rows(self, rows: Ints) -> "Question":
+        """The question about just the rows at these positions."""
+        return replace(self, X=take(self.X, rows), y=self.outcomes(rows))
 
     def request(self, pool: FitPool, rows: slice) -> Request:
         """What an adapter needs to predict these rows. It also checks the level."""

@@ -2,11 +2,10 @@
 
 import time
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 
-from ..._checks import check_count
+from ..._checks import check_count, is_number
 
 
 @dataclass(frozen=True)
@@ -21,8 +20,7 @@ class Budget:
         if self.max_fits is not None:
             check_count("max_fits", self.max_fits, 1)
         seconds = self.max_seconds
-        is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
-        if seconds is not None and not (is_number and 0 < seconds < np.inf):
+        if seconds is not None and not (is_number(seconds) and 0 < seconds < np.inf):
             raise ValueError(
                 f"`max_seconds` must be a positive number, such as 60, or None; got {seconds!r}."
             )

@@ -10,7 +10,6 @@ import numpy as np
 from ..._coalitions import Floats, Ints
 from ...conformal.adapters import Sets
 from ...conformal.fits import Call, OutOfTime, several_own_values
-from ...conformal.tables import take
 from .._inquiry import Inquiry
 from ..budget import Budget
 from ..segments import SIDES
@@ -80,9 +79,7 @@ def sample(inquiry: Inquiry, n_rows: int, size: int) -> Ints:
 
 
 def on_rows(inquiry: Inquiry, rows: Ints) -> Inquiry:
-    question = inquiry.question
-    y = None if question.y is None else question.y[rows]
-    return replace(inquiry, question=replace(question, X=take(question.X, rows), y=y))
+    return replace(inquiry, question=inquiry.question.of_rows(rows))
 
 
 def about(inquiry: Inquiry, name: str) -> Inquiry:

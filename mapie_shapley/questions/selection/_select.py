@@ -4,12 +4,12 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..._checks import is_number
 from ..._coalitions import Bools, Floats
 from ..._wording import ROUNDING
 from ...conformal.adapters import OWN_SPLIT, Split
@@ -57,8 +57,7 @@ class Select(Work[Selection]):
 
     def __post_init__(self) -> None:
         tolerance = self.tolerance
-        is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
-        if tolerance is not None and not (is_number and 0 <= tolerance < np.inf):
+        if tolerance is not None and not (is_number(tolerance) and 0 <= tolerance < np.inf):
             raise ValueError(
                 "`tolerance` is the share of the value with all features that may be lost. It must "
                 f"be a number of at least 0, such as 0.05 for 5%, or None; got {tolerance!r}."

@@ -11,7 +11,7 @@ from ..._logging import logger
 from ..._memory import working_memory
 from ...conformal.adapters import SETS, Intervals, Sets, Split, Value
 from ...conformal.fits import Call, Question, ValueFunction
-from ...conformal.tables import mix, nbytes_of, take
+from ...conformal.tables import mix, nbytes_of
 from .._inquiry import Inquiry
 
 # Of one split. Shuffled rows are predicted once for each feature in each step.
@@ -66,9 +66,7 @@ class Steering:
         own_rows = np.tile(np.arange(n_rows), len(players))
         intact = workflow.data.player_of_column != np.repeat(players, n_rows)[:, None]
         X = mix(rows.X, rows.X, own_rows, permutation[own_rows], intact)
-        question = replace(
-            rows, X=X, y=None if rows.y is None else rows.y[own_rows], value=self.loss
-        )
+        question = replace(rows, X=X, y=rows.outcomes(own_rows), value=self.loss)
         try:
             losses = self._values(split, question, present[None], is_tried=True)
         except ValueError as error:
@@ -120,7 +118,7 @@ def divide_rows(inquiry: Inquiry, n_splits: int, call: Call) -> tuple[Steering, 
         steering_rows, judging_rows = np.array_split(rows, 2)
         half = _thinned(replace(question, value=value), steering_rows)
         questions = [(split, half) for split in splits[:_MOST_SPLITS]]
-        inquiry = replace(inquiry, question=_of_rows(question, judging_rows))
+        inquiry = replace(inquiry, question=question.of_rows(judging_rows))
     else:  # only the training rows have outcomes; a width, unlike a loss, is not flattered there
         trained = _thinned(pooled, np.arange(data.n_pooled))
         questions = [(split, trained) for split in splits[:_MOST_SPLITS]]
@@ -144,12 +142,7 @@ def _count_training_rows(split: Split, inquiry: Inquiry) -> int:
 def _thinned(question: Question, rows: Ints, most: int = _MOST_ROWS) -> Question:
     """At ``most`` so many of these rows, evenly spaced."""
     step = math.ceil(len(rows) / most)
-    return _of_rows(question, rows[::step])
-
-
-def _of_rows(question: Question, rows: Ints) -> Question:
-    y = None if question.y is None else question.y[rows]
-    return replace(question, X=take(question.X, rows), y=y)
+    return question.of_rows(rows[::step])
 
 
 def _proper_loss(inquiry: Inquiry) -> Value:
